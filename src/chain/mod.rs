@@ -1,0 +1,148 @@
+//! Handlers and chains of them. Knows no platform and no framework.
+
+mod rejection;
+mod reply;
+
+use std::{fmt, sync::Arc};
+
+use async_trait::async_trait;
+use futures_util::future::BoxFuture;
+
+pub use rejection::Rejection;
+pub(crate) use rejection::catch_panic;
+pub use reply::Reply;
+
+/// What a handler returns: the reply to the sender, or why there is none.
+pub type Outcome = Result<Reply, Rejection>;
+
+/// One step in a [`Chain`].
+///
+/// A handler passes its input on with [`Next::run`], changed or not, and sees what comes back.
+/// It stops the chain by returning without that call. Any async closure or function of the
+/// right shape is a handler:
+///
+/// ```
+/// use exthooks::{Chain, Next, Rejection, Request};
+///
+/// let chain = Chain::new().with(async |request: Request, next: Next<Request>| {
+///     if request.header("x-gateway").is_none() {
+///         return Err(Rejection::new(403, "use the gateway"));
+///     }
+///     next.run(request).await
+/// });
+/// ```
+///
+/// For a handler with state, implement this trait under [`#[async_trait]`](crate::async_trait).
+#[diagnostic::on_unimplemented(
+    message = "`{Self}` is not a handler of `{T}`",
+    note = "a handler looks like `async |input: {T}, next: Next<{T}>| next.run(input).await`",
+    note = "prefix handlers take a `Request`; before-storage and suffix handlers take a `Delivery`"
+)]
+#[async_trait]
+pub trait Handler<T>: Send + Sync + 'static {
+    /// Handles `input`, usually by calling `next.run(input)` at some point.
+    async fn handle(&self, input: T, next: Next<T>) -> Outcome;
+}
+
+impl<T, F, Fut> Handler<T> for F
+where
+    F: Fn(T, Next<T>) -> Fut + Send + Sync + 'static,
+    Fut: Future<Output = Outcome> + Send + 'static,
+{
+    fn handle<'a, 'future>(&'a self, input: T, next: Next<T>) -> BoxFuture<'future, Outcome>
+    where
+        'a: 'future,
+    {
+        Box::pin(self(input, next))
+    }
+}
+
+type Handlers<T> = Arc<Vec<Arc<dyn Handler<T>>>>;
+
+/// Handlers that run in the order added. A chain is itself a handler, so chains nest.
+pub struct Chain<T> {
+    handlers: Handlers<T>,
+}
+
+impl<T: Send + 'static> Chain<T> {
+    /// A chain with no handlers.
+    pub fn new() -> Self {
+        Self { handlers: Arc::default() }
+    }
+
+    /// Adds a handler at the end.
+    #[must_use]
+    pub fn with(mut self, handler: impl Handler<T>) -> Self {
+        Arc::make_mut(&mut self.handlers).push(Arc::new(handler));
+        self
+    }
+
+    /// Like nesting `other`, without the cost at run time.
+    pub(crate) fn extended(mut self, other: &Self) -> Self {
+        Arc::make_mut(&mut self.handlers).extend(other.handlers.iter().cloned());
+        self
+    }
+
+    /// Runs the handlers. Past the last one, the reply is [`Reply::ok`].
+    pub async fn run(&self, input: T) -> Outcome {
+        self.start(None).run(input).await
+    }
+
+    fn start(&self, outer: Option<Box<Next<T>>>) -> Next<T> {
+        Next { handlers: self.handlers.clone(), position: 0, outer }
+    }
+}
+
+#[async_trait]
+impl<T: Send + 'static> Handler<T> for Chain<T> {
+    async fn handle(&self, input: T, next: Next<T>) -> Outcome {
+        self.start(Some(Box::new(next))).run(input).await
+    }
+}
+
+impl<T: Send + 'static> Default for Chain<T> {
+    fn default() -> Self {
+        Self::new()
+    }
+}
+
+impl<T> Clone for Chain<T> {
+    fn clone(&self) -> Self {
+        Self { handlers: self.handlers.clone() }
+    }
+}
+
+impl<T> fmt::Debug for Chain<T> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Chain").field("handlers", &self.handlers.len()).finish()
+    }
+}
+
+/// The rest of the chain. It runs at most once.
+pub struct Next<T> {
+    handlers: Handlers<T>,
+    position: usize,
+    outer: Option<Box<Next<T>>>,
+}
+
+impl<T: Send + 'static> Next<T> {
+    /// Passes `input` to the remaining handlers.
+    pub async fn run(mut self, input: T) -> Outcome {
+        loop {
+            if let Some(handler) = self.handlers.get(self.position).cloned() {
+                self.position += 1;
+                return handler.handle(input, self).await;
+            }
+            match self.outer {
+                Some(outer) => self = *outer,
+                None => return Ok(Reply::ok()),
+            }
+        }
+    }
+}
+
+impl<T> fmt::Debug for Next<T> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Next").finish_non_exhaustive()
+    }
+}

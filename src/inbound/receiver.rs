@@ -1,0 +1,133 @@
+use std::{future::ready, pin::pin, time::Duration};
+
+use bytes::{Buf, Bytes};
+use futures_util::Stream;
+use http_body::Body;
+use http_body_util::{BodyExt, Full};
+use tracing::{Instrument, Span, field::Empty};
+
+use super::{Request, body, log};
+use crate::{
+    chain::{Chain, Rejection, Reply, catch_panic},
+    support::ConfigError,
+};
+
+/// A webhook endpoint: a chain of handlers behind a body limit and a deadline.
+///
+/// Start with [`Receiver::builder`]. Clones are cheap and share the key cache and the ledger.
+/// It runs on Tokio, with timers enabled.
+///
+/// | Framework | Feature | Mounting |
+/// |---|---|---|
+/// | axum | `axum` | `Router::new().route("/webhooks", receiver.into_axum())` |
+/// | actix-web | `actix` | `App::new().route("/webhooks", receiver.clone().into_actix())` |
+/// | tower, hyper | `tower` | the receiver is a `tower::Service` |
+/// | any on the `http` crate | | [`receive_http`](Self::receive_http) |
+/// | any other | | [`receive`](Self::receive) |
+#[derive(Clone, Debug)]
+pub struct Receiver {
+    chain: Chain<Request>,
+    limits: Limits,
+}
+
+impl Receiver {
+    /// A receiver that runs a chain you assembled from [`steps`](crate::steps), and no other check.
+    pub fn from_chain(chain: Chain<Request>) -> Self {
+        Self { chain, limits: Limits::default() }
+    }
+
+    pub(crate) fn with_limits(chain: Chain<Request>, limits: Limits) -> Result<Self, ConfigError> {
+        if limits.body == 0 {
+            return Err(ConfigError::new("body_limit", "must be more than zero"));
+        }
+        if limits.deadline.is_zero() {
+            return Err(ConfigError::new("deadline", "must be more than zero"));
+        }
+        Ok(Self { chain, limits })
+    }
+
+    /// Changes the body limit (1 MiB) and deadline (5 s) of a receiver made
+    /// [`from_chain`](Self::from_chain).
+    ///
+    /// # Errors
+    /// If either is zero.
+    pub fn limited_to(self, body_limit: usize, deadline: Duration) -> Result<Self, ConfigError> {
+        Self::with_limits(self.chain, Limits { body: body_limit, deadline, ..self.limits })
+    }
+
+    /// The largest body accepted, in bytes. Have your framework stop reading past it before you
+    /// call [`receive`](Self::receive).
+    pub fn body_limit(&self) -> usize {
+        self.limits.body
+    }
+
+    /// Handles a request whose body has been read.
+    pub async fn receive(&self, request: Request) -> Reply {
+        let fits = body::check_length(request.body().len() as u64, self.limits.body);
+        self.supervise(ready(fits.map(|()| request))).await
+    }
+
+    /// Handles a request of the `http` crate, reading its body within the limit and deadline.
+    pub async fn receive_http<B: Body>(&self, request: http::Request<B>) -> http::Response<Full<Bytes>> {
+        let (head, body) = request.into_parts();
+        let target = head.uri.path_and_query().map_or("/", |target| target.as_str());
+        let request = Request::from_parts(head.method.as_str(), target, head.headers, Bytes::new());
+        self.receive_stream(request, body.into_data_stream()).await.into()
+    }
+
+    pub(super) async fn receive_stream<B: Buf, E>(
+        &self,
+        head: Request,
+        chunks: impl Stream<Item = Result<B, E>>,
+    ) -> Reply {
+        self.supervise(async {
+            let announced = head.header("content-length").and_then(|length| length.parse().ok());
+            body::check_length(announced.unwrap_or(0), self.limits.body)?;
+            Ok(head.with_body(body::read(chunks, self.limits.body).await?))
+        })
+        .await
+    }
+
+    /// Reads and handles a request in one span, under the deadline, containing panics.
+    async fn supervise(&self, read: impl Future<Output = Result<Request, Rejection>>) -> Reply {
+        let Limits { deadline, logging, .. } = self.limits;
+        let work = pin!(async {
+            let mut request = read.await?;
+            request.deadline = deadline;
+            self.chain.run(request).await
+        });
+        let span = match logging {
+            true => {
+                tracing::error_span!(target: "exthooks", "delivery", kind = Empty, instance = Empty, request = Empty)
+            }
+            false => Span::none(),
+        };
+        let outcome = tokio::time::timeout(deadline, catch_panic(work)).instrument(span.clone()).await;
+        outcome.unwrap_or_else(|_| Err(Rejection::new(503, "the deadline passed"))).unwrap_or_else(
+            |rejection| {
+                if logging {
+                    span.in_scope(|| log::rejected(&rejection));
+                }
+                rejection.into()
+            },
+        )
+    }
+}
+
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Limits {
+    pub(crate) body: usize,
+    pub(crate) deadline: Duration,
+    pub(crate) logging: bool,
+}
+
+impl Limits {
+    /// A second short of mStudio's own time-out, so that it still hears the 503.
+    pub(super) const DEADLINE: Duration = Duration::from_secs(5);
+}
+
+impl Default for Limits {
+    fn default() -> Self {
+        Self { body: 1 << 20, deadline: Self::DEADLINE, logging: true }
+    }
+}

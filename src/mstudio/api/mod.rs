@@ -1,0 +1,1 @@
+//! Call mStudio as an extension instance.

@@ -1,0 +1,73 @@
+use std::{fmt, sync::Arc, time::Duration};
+
+use async_trait::async_trait;
+use serde_json::json;
+
+use super::CheckAge;
+use crate::{
+    chain::{Handler, Next, Outcome, Rejection, Reply},
+    mstudio::{Delivery, event::EventKind},
+    replay::{Claim, Ledger, Verdict, run_once},
+    support::saturating_add,
+};
+
+/// How far the clocks of replicas may differ before one forgets what another still needs.
+const CLOCK_MARGIN: Duration = Duration::from_secs(60);
+
+/// Runs the rest of the chain once per request ID, in order, and for one delivery per instance at a time.
+#[derive(Clone)]
+pub struct CheckReplay {
+    ledger: Arc<dyn Ledger>,
+    window: CheckAge,
+}
+
+impl CheckReplay {
+    /// `window` is the age check that runs before this step. It says how long to remember.
+    pub fn new(ledger: impl Ledger, window: CheckAge) -> Self {
+        Self::shared(Arc::new(ledger), window)
+    }
+
+    pub(in crate::mstudio) fn shared(ledger: Arc<dyn Ledger>, window: CheckAge) -> Self {
+        Self { ledger, window }
+    }
+
+    fn claim(&self, delivery: &Delivery) -> Claim {
+        let now = self.window.clock.now();
+        let is_removal = delivery.kind() == EventKind::Removed;
+        // A removal must outlast every delivery made before it, whatever time it bears itself.
+        let newest_to_stop = match is_removal {
+            true => saturating_add(now, self.window.max_ahead),
+            false => delivery.created_at(),
+        };
+        let keep_until = saturating_add(newest_to_stop, self.window.max_age.saturating_add(CLOCK_MARGIN));
+        let (id, subject) = (delivery.request_id().0.clone(), delivery.instance_id().0.clone());
+        Claim::lasting(id, subject, now, delivery.request().deadline(), keep_until)
+            .with_created_at(delivery.created_at())
+            .with_removal(is_removal)
+    }
+}
+
+#[async_trait]
+impl Handler<Delivery> for CheckReplay {
+    async fn handle(&self, delivery: Delivery, next: Next<Delivery>) -> Outcome {
+        run_once(&self.ledger, self.claim(&delivery), next.run(delivery), refuse).await
+    }
+}
+
+fn refuse(verdict: Verdict) -> Outcome {
+    let ignored = |why: &str| Ok(Reply::json(200, &json!({ "ok": true, "ignored": why })));
+    match verdict {
+        Verdict::Duplicate => ignored("this request was handled before"),
+        Verdict::Removed => ignored("the instance was removed"),
+        Verdict::Outdated => Err(Rejection::new(409, "a later delivery for this instance has been applied")),
+        Verdict::Busy | Verdict::Granted => {
+            Err(Rejection::new(409, "the instance is busy with another delivery"))
+        }
+    }
+}
+
+impl fmt::Debug for CheckReplay {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("CheckReplay").field("window", &self.window).finish_non_exhaustive()
+    }
+}

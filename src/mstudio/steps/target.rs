@@ -1,0 +1,117 @@
+use std::borrow::Cow;
+
+use async_trait::async_trait;
+use percent_encoding::{NON_ALPHANUMERIC, percent_decode_str, utf8_percent_encode};
+
+use crate::{
+    chain::{Handler, Next, Outcome, Rejection},
+    mstudio::{
+        Delivery,
+        event::Envelope,
+        wire::{DRY_RUN_PARAMETER, EXECUTING_USER_PARAMETER},
+    },
+    support::ConfigError,
+};
+
+/// Refuses with 403 a delivery that mStudio sent to another URL, such as your staging system's.
+///
+/// It compares the signed target URL with your templates and never looks at `Host` or forwarding
+/// headers, so proxies do not disturb it. The two dry-run parameters, the order of parameters,
+/// percent-encoding, the host's letter case and a default port make no difference.
+#[derive(Clone, Debug)]
+pub struct CheckTarget {
+    templates: Vec<String>,
+}
+
+impl CheckTarget {
+    /// Accepts the URLs as you entered them in mStudio, with the placeholders `:apiVersion`,
+    /// `:contributorId`, `:extensionId`, `:extensionInstanceId`, `:contextId` and `:context`.
+    ///
+    /// # Errors
+    /// If there is none, or one is not an absolute HTTP(S) URL.
+    pub fn new(templates: impl IntoIterator<Item = impl AsRef<str>>) -> Result<Self, ConfigError> {
+        let templates: Vec<String> =
+            templates.into_iter().map(|url| url.as_ref().trim().to_owned()).collect();
+        if templates.is_empty() || templates.iter().any(|url| Address::parse(url).is_none()) {
+            return Err(ConfigError::new(
+                "target_url",
+                "must be a whole URL, such as https://example.com/webhooks",
+            ));
+        }
+        Ok(Self { templates })
+    }
+
+    fn accepts(&self, event: &Envelope) -> bool {
+        event.target_url().and_then(Address::parse).is_some_and(|signed| {
+            self.templates
+                .iter()
+                .any(|template| Address::parse(&fill(template, event)).is_some_and(|own| own == signed))
+        })
+    }
+}
+
+#[async_trait]
+impl Handler<Delivery> for CheckTarget {
+    async fn handle(&self, delivery: Delivery, next: Next<Delivery>) -> Outcome {
+        if !self.accepts(&delivery) {
+            return Err(Rejection::new(403, "the delivery was sent to another URL"));
+        }
+        next.run(delivery).await
+    }
+}
+
+fn fill(template: &str, event: &Envelope) -> String {
+    let mut pieces = template.split(':');
+    let mut url = pieces.next().unwrap_or_default().to_owned();
+    for piece in pieces {
+        let (name, rest) =
+            piece.split_at(piece.find(|c: char| !c.is_ascii_alphanumeric()).unwrap_or(piece.len()));
+        let value = match name {
+            "apiVersion" => Some(event.api_version()),
+            "contributorId" => event.contributor_id().map(|id| id.as_str()),
+            "extensionId" => Some(event.extension_id().as_str()),
+            "extensionInstanceId" => Some(event.instance_id().as_str()),
+            "contextId" => Some(event.context().id().as_str()),
+            "context" => Some(event.context().kind().as_str()),
+            _ => None,
+        };
+        match value {
+            Some(value) => url.extend(utf8_percent_encode(value, NON_ALPHANUMERIC).chain([rest])),
+            None => url.extend([":", piece]),
+        }
+    }
+    url
+}
+
+/// A URL reduced to what decides where it leads.
+#[derive(PartialEq)]
+struct Address<'a> {
+    secure: bool,
+    authority: Vec<u8>,
+    segments: Vec<Cow<'a, [u8]>>,
+    parameters: Vec<(Cow<'a, str>, Cow<'a, str>)>,
+}
+
+impl<'a> Address<'a> {
+    fn parse(url: &'a str) -> Option<Self> {
+        let (scheme, rest) = url.split('#').next()?.split_once("://")?;
+        let (rest, query) = rest.split_once('?').unwrap_or((rest, ""));
+        let (authority, path) = rest.split_once('/').unwrap_or((rest, ""));
+        let (secure, default_port) = match scheme.to_ascii_lowercase().as_str() {
+            "https" => (true, ":443"),
+            "http" => (false, ":80"),
+            _ => return None,
+        };
+        let authority = authority.strip_suffix(default_port).unwrap_or(authority);
+        let mut parameters: Vec<_> = form_urlencoded::parse(query.as_bytes())
+            .filter(|(name, _)| name != DRY_RUN_PARAMETER && name != EXECUTING_USER_PARAMETER)
+            .collect();
+        parameters.sort();
+        (!authority.is_empty()).then(|| Self {
+            secure,
+            authority: percent_decode_str(authority).map(|byte| byte.to_ascii_lowercase()).collect(),
+            segments: path.split('/').map(|segment| percent_decode_str(segment).into()).collect(),
+            parameters,
+        })
+    }
+}

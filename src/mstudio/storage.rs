@@ -1,0 +1,62 @@
+use std::sync::Arc;
+
+use async_trait::async_trait;
+
+use super::event::{ExtensionAdded, InstanceRemoved, InstanceUpdated, SecretRotated};
+use crate::{replay::Ledger, support::BoxError};
+
+/// Where your extension's instances live. Implement it under [`#[async_trait]`](crate::async_trait),
+/// or pick a ready-made [`store`](crate::store).
+///
+/// - Return `Ok` only once the change is durable: mStudio never sends that secret again.
+/// - Return your own errors with `?`. The sender gets a 500 and tries again; the log gets the error.
+/// - Be idempotent. A retry is a new delivery, so the same change can arrive twice.
+/// - A write that outlives the deadline can land after its successor. If your database allows
+///   that, compare [`created_at`](crate::event::Envelope::created_at) in the write itself.
+///
+/// `testing::check_storage` tests an implementation against these rules.
+#[async_trait]
+pub trait ExtensionStorage: Send + Sync + 'static {
+    /// Creates the instance, or overwrites it.
+    async fn upsert_extension(&self, event: &ExtensionAdded) -> Result<(), BoxError>;
+
+    /// Replaces the instance's scopes, variant and enabled state, and keeps its secret.
+    /// Creates an unknown instance, without a secret.
+    async fn update_extension(&self, event: &InstanceUpdated) -> Result<(), BoxError>;
+
+    /// Replaces the instance's secret and nothing else. Creates an unknown instance, disabled and
+    /// without scopes, because this is the only copy of the secret.
+    async fn rotate_secret(&self, event: &SecretRotated) -> Result<(), BoxError>;
+
+    /// Deletes the instance. Succeeds for an unknown one.
+    async fn remove_instance(&self, event: &InstanceRemoved) -> Result<(), BoxError>;
+
+    /// The ledger that receivers on this storage use unless they are given another. With `None`,
+    /// each has its own in memory.
+    fn ledger(&self) -> Option<Arc<dyn Ledger>> {
+        None
+    }
+}
+
+#[async_trait]
+impl<S: ExtensionStorage + ?Sized> ExtensionStorage for Arc<S> {
+    async fn upsert_extension(&self, event: &ExtensionAdded) -> Result<(), BoxError> {
+        (**self).upsert_extension(event).await
+    }
+
+    async fn update_extension(&self, event: &InstanceUpdated) -> Result<(), BoxError> {
+        (**self).update_extension(event).await
+    }
+
+    async fn rotate_secret(&self, event: &SecretRotated) -> Result<(), BoxError> {
+        (**self).rotate_secret(event).await
+    }
+
+    async fn remove_instance(&self, event: &InstanceRemoved) -> Result<(), BoxError> {
+        (**self).remove_instance(event).await
+    }
+
+    fn ledger(&self) -> Option<Arc<dyn Ledger>> {
+        (**self).ledger()
+    }
+}

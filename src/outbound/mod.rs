@@ -1,0 +1,160 @@
+//! The one way out: every HTTP call of the crate goes through a [`Service`].
+
+mod tls;
+
+use std::{error::Error, time::Duration};
+
+use http::{HeaderMap, Method};
+use reqwest::{Client, RequestBuilder, Url, redirect::Policy};
+use serde::de::DeserializeOwned;
+
+use crate::support::{ConfigError, describe};
+
+/// A remote API at a configured base URL.
+#[derive(Clone, Debug)]
+pub(crate) struct Service {
+    base: Url,
+    client: Client,
+}
+
+impl Service {
+    /// `setting` names the base URL in errors. Without a `client`, one is made that follows no
+    /// redirects.
+    pub(crate) fn new(
+        setting: &'static str,
+        base: &str,
+        client: Option<Client>,
+    ) -> Result<Self, ConfigError> {
+        let refuse = |problem: &str| ConfigError::new(setting, problem);
+        let base = Url::parse(base.trim())
+            .ok()
+            .filter(|url| matches!(url.scheme(), "http" | "https"))
+            .ok_or_else(|| refuse("must be a URL that starts with https:// or http://"))?;
+        if base.query().is_some()
+            || base.fragment().is_some()
+            || !base.username().is_empty()
+            || base.password().is_some()
+        {
+            return Err(refuse("must have no query, fragment, user name or password"));
+        }
+        if base.scheme() == "http" && !is_loopback(&base) {
+            tracing::warn!(target: "exthooks", setting, "plain HTTP: anyone on the way can read and forge this service's answers");
+        }
+        let client = match client {
+            Some(client) => client,
+            None => default_client(&base)
+                .map_err(|error| refuse(&format!("cannot set up HTTPS: {}", describe(&*error))))?,
+        };
+        Ok(Self { base, client })
+    }
+
+    /// Drops `suffix` from the end of the base path, since users paste URLs with and without it.
+    pub(crate) fn without_suffix(mut self, suffix: &str) -> Self {
+        let path = self.base.path().trim_end_matches('/');
+        let path = path.strip_suffix(suffix).unwrap_or(path).to_owned();
+        self.base.set_path(&path);
+        self
+    }
+
+    /// The base URL with `segments` appended, each escaped so that it stays one segment.
+    pub(crate) fn url(&self, segments: &[&str]) -> Result<Url, CallError> {
+        // A URL parser resolves dot segments and drops tabs and line breaks.
+        let escapes =
+            |segment: &&str| matches!(*segment, "" | "." | "..") || segment.contains(char::is_control);
+        if segments.iter().any(escapes) {
+            return Err(CallError::BadPath);
+        }
+        let mut url = self.base.clone();
+        url.path_segments_mut().map_err(|()| CallError::BadPath)?.pop_if_empty().extend(segments);
+        Ok(url)
+    }
+
+    pub(crate) fn request(&self, method: Method, url: Url) -> RequestBuilder {
+        self.client.request(method, url)
+    }
+
+    /// Sends a request and reads the answer, whatever its status, within `bounds`.
+    pub(crate) async fn call(&self, request: RequestBuilder, bounds: Bounds) -> Result<Answer, CallError> {
+        let request = request.timeout(bounds.time).build()?;
+        let url = request.url().clone();
+        if url.origin() != self.base.origin() {
+            return Err(CallError::BadPath);
+        }
+        let mut response = self.client.execute(request).await?;
+        // A client of the user's may follow redirects; what it found there is not the service's word.
+        if *response.url() != url {
+            return Err(CallError::Redirected);
+        }
+        let mut body: Vec<u8> = Vec::new();
+        while let Some(chunk) = response.chunk().await? {
+            if chunk.len() > bounds.bytes - body.len() {
+                return Err(CallError::TooLarge(bounds.bytes));
+            }
+            body.extend_from_slice(&chunk);
+        }
+        Ok(Answer {
+            status: response.status().as_u16(),
+            headers: std::mem::take(response.headers_mut()),
+            body,
+        })
+    }
+}
+
+fn default_client(base: &Url) -> Result<Client, Box<dyn Error>> {
+    let mut client = Client::builder()
+        .tls_backend_preconfigured(tls::config(base.scheme() == "https")?)
+        .redirect(Policy::none())
+        .user_agent(concat!("exthooks/", env!("CARGO_PKG_VERSION")));
+    if is_loopback(base) {
+        client = client.no_proxy();
+    }
+    Ok(client.build()?)
+}
+
+fn is_loopback(url: &Url) -> bool {
+    let host = url.host_str().unwrap_or_default().trim_matches(['[', ']']);
+    host == "localhost" || host.parse::<std::net::IpAddr>().is_ok_and(|address| address.is_loopback())
+}
+
+/// The most that one call may take.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Bounds {
+    pub(crate) time: Duration,
+    pub(crate) bytes: usize,
+}
+
+/// A complete answer. No `Debug`: the body may hold tokens.
+pub(crate) struct Answer {
+    pub(crate) status: u16,
+    #[allow(dead_code, reason = "only some features read headers")]
+    pub(crate) headers: HeaderMap,
+    pub(crate) body: Vec<u8>,
+}
+
+impl Answer {
+    /// The body as JSON. The error gives a position, as serde's own message would quote values.
+    pub(crate) fn json<T: DeserializeOwned>(&self) -> Result<T, CallError> {
+        serde_json::from_slice(&self.body)
+            .map_err(|error| CallError::Malformed { line: error.line(), column: error.column() })
+    }
+}
+
+#[derive(Debug, thiserror::Error)]
+pub(crate) enum CallError {
+    #[error("the path is empty, has a dot segment or a control character, or leaves the configured origin")]
+    BadPath,
+    #[error("the request failed")]
+    Transport(#[source] reqwest::Error),
+    #[error("the service answered with a redirect")]
+    Redirected,
+    #[error("the answer is over the limit of {0} bytes")]
+    TooLarge(usize),
+    #[error("the answer is not the expected JSON (line {line}, column {column})")]
+    Malformed { line: usize, column: usize },
+}
+
+impl From<reqwest::Error> for CallError {
+    fn from(error: reqwest::Error) -> Self {
+        Self::Transport(error.without_url())
+    }
+}

@@ -1,0 +1,58 @@
+//! The ledger: what stops replayed, late and overlapping deliveries.
+//!
+//! A receiver keeps a [`MemoryLedger`] unless its storage brings a ledger, as the SQL stores do,
+//! or you pass one. Several replicas need one that they share. To write your own, implement
+//! [`Ledger`] and run `testing::check_ledger` on it.
+
+mod claim;
+mod lease;
+mod memory;
+
+use std::sync::Arc;
+
+use async_trait::async_trait;
+
+pub(crate) use claim::Subject;
+pub use claim::{Claim, Verdict};
+pub(crate) use lease::run_once;
+pub use memory::MemoryLedger;
+
+use crate::support::BoxError;
+
+/// Remembers completed deliveries, and lets one delivery at a time work on a subject.
+///
+/// Every granted [`claim`](Self::claim) is followed by [`complete`](Self::complete) or
+/// [`release`](Self::release), unless the process dies; then its lease runs out. An error makes
+/// the receiver answer 503. A ledger that is full must fail rather than forget early.
+#[async_trait]
+pub trait Ledger: Send + Sync + 'static {
+    /// Judges the claim and, if it is granted, leases its subject, in one atomic step.
+    ///
+    /// The first [`Verdict`] that applies, in the order listed there, is the answer. A claim
+    /// that is not granted changes nothing.
+    async fn claim(&self, claim: &Claim) -> Result<Verdict, BoxError>;
+
+    /// Records that the delivery succeeded, until at least [`Claim::keep_until`]: its ID, the
+    /// later of its time and the subject's, and whether it was a removal.
+    ///
+    /// Ends the lease if this claim still holds it.
+    async fn complete(&self, claim: &Claim) -> Result<(), BoxError>;
+
+    /// Ends the lease if this claim holds it, and records nothing.
+    async fn release(&self, claim: &Claim) -> Result<(), BoxError>;
+}
+
+#[async_trait]
+impl<L: Ledger + ?Sized> Ledger for Arc<L> {
+    async fn claim(&self, claim: &Claim) -> Result<Verdict, BoxError> {
+        (**self).claim(claim).await
+    }
+
+    async fn complete(&self, claim: &Claim) -> Result<(), BoxError> {
+        (**self).complete(claim).await
+    }
+
+    async fn release(&self, claim: &Claim) -> Result<(), BoxError> {
+        (**self).release(claim).await
+    }
+}

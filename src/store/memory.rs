@@ -1,0 +1,132 @@
+use std::{
+    collections::{HashMap, hash_map::Entry},
+    fmt,
+    sync::{Arc, Mutex},
+};
+
+use async_trait::async_trait;
+
+use super::write::{MAX_PAGE, NEVER, REMOVAL_MEMORY, Write};
+use crate::{
+    mstudio::{
+        ExtensionStorage, Instance, InstanceReader,
+        event::{ExtensionAdded, Id, InstanceRemoved, InstanceUpdated, SecretRotated},
+    },
+    support::{BoxError, lock},
+};
+
+/// Keeps instances in memory, for tests and demos: a restart loses every secret. Clones share their content.
+#[derive(Clone, Default)]
+pub struct MemoryStore(Arc<Mutex<Content>>);
+
+#[derive(Default)]
+struct Content {
+    instances: HashMap<Id, Box<Write>>,
+    /// For each removed instance, `newest` at the time.
+    removed: HashMap<Id, i64>,
+    /// The latest time on any write. It serves as the clock, since the receiver's may be replaced.
+    newest: i64,
+    swept_at: i64,
+}
+
+impl MemoryStore {
+    /// An empty store.
+    pub fn new() -> Self {
+        Self::default()
+    }
+
+    /// The instance with this ID.
+    pub fn instance(&self, id: &str) -> Option<Instance> {
+        lock(&self.0).instances.get(id).map(|stored| stored.instance.clone())
+    }
+
+    /// The instances in a project or customer, by ID. During a reinstall there can be two.
+    pub fn instances_in_context(&self, context_id: &str) -> Vec<Instance> {
+        self.select(usize::MAX, |instance| instance.context().id() == context_id)
+    }
+
+    /// Up to `limit` instances (1000 at most) by ID, starting after the last ID of the previous page.
+    pub fn list(&self, after: Option<&str>, limit: usize) -> Vec<Instance> {
+        self.select(limit.min(MAX_PAGE), |instance| Some(instance.id().as_str()) > after)
+    }
+
+    fn select(&self, limit: usize, wanted: impl Fn(&Instance) -> bool) -> Vec<Instance> {
+        let content = lock(&self.0);
+        let all = content.instances.values().map(|stored| &stored.instance);
+        let mut found: Vec<&Instance> = all.filter(|instance| wanted(instance)).collect();
+        found.sort_unstable_by_key(|instance| instance.id());
+        found.into_iter().take(limit).cloned().collect()
+    }
+
+    fn write(&self, write: Write) -> Result<(), BoxError> {
+        let mut content = lock(&self.0);
+        content.advance_to(write.state_at.max(write.secret_at));
+        if content.removed.contains_key(write.instance.id()) {
+            return Ok(());
+        }
+        match content.instances.entry(write.instance.id().clone()) {
+            Entry::Vacant(slot) => drop(slot.insert(Box::new(write))),
+            Entry::Occupied(mut stored) => merge(stored.get_mut(), write),
+        }
+        Ok(())
+    }
+}
+
+fn merge(stored: &mut Write, mut write: Write) {
+    if write.secret_at != NEVER && write.secret_at >= stored.secret_at {
+        stored.instance.secret = write.instance.secret.take();
+        stored.secret_at = write.secret_at;
+    }
+    if write.state_at != NEVER && write.state_at >= stored.state_at {
+        stored.instance = write.instance.with_secret(stored.instance.secret.take());
+        stored.state_at = write.state_at;
+    }
+}
+
+impl Content {
+    fn advance_to(&mut self, time: i64) {
+        self.newest = self.newest.max(time);
+        if self.newest - self.swept_at > REMOVAL_MEMORY / 24 {
+            self.swept_at = self.newest;
+            let oldest = self.newest - REMOVAL_MEMORY;
+            self.removed.retain(|_, removed_at| *removed_at > oldest);
+        }
+    }
+}
+
+#[async_trait]
+impl ExtensionStorage for MemoryStore {
+    async fn upsert_extension(&self, event: &ExtensionAdded) -> Result<(), BoxError> {
+        self.write(event.into())
+    }
+
+    async fn update_extension(&self, event: &InstanceUpdated) -> Result<(), BoxError> {
+        self.write(event.into())
+    }
+
+    async fn rotate_secret(&self, event: &SecretRotated) -> Result<(), BoxError> {
+        self.write(event.into())
+    }
+
+    async fn remove_instance(&self, event: &InstanceRemoved) -> Result<(), BoxError> {
+        let mut content = lock(&self.0);
+        // A removal's time is unchecked, so it must not move the clock.
+        let removed_at = content.newest.max(event.created_at().timestamp_micros());
+        content.instances.remove(event.instance_id());
+        content.removed.insert(event.instance_id().clone(), removed_at);
+        Ok(())
+    }
+}
+
+#[async_trait]
+impl InstanceReader for MemoryStore {
+    async fn read_instance(&self, id: &str) -> Result<Option<Instance>, BoxError> {
+        Ok(self.instance(id))
+    }
+}
+
+impl fmt::Debug for MemoryStore {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("MemoryStore").field("instances", &lock(&self.0).instances.len()).finish()
+    }
+}

@@ -1,0 +1,45 @@
+//! How an event changes a stored instance: the rule that all stores share.
+//!
+//! State and secret each keep the time of their last write and ignore anything older, so the
+//! result is the same in whatever order writes land.
+
+use crate::mstudio::{
+    Instance,
+    event::{ExtensionAdded, InstanceUpdated, SecretRotated},
+};
+
+/// The time of a part that a write does not carry, or that was never written.
+pub(super) const NEVER: i64 = i64::MIN;
+
+/// How long a store remembers a removal, in microseconds. This only has to outlast a stalled
+/// write; replays are the ledger's job.
+pub(super) const REMOVAL_MEMORY: i64 = 24 * 3600 * 1_000_000;
+
+/// The most instances on one page of a list.
+pub(super) const MAX_PAGE: usize = 1000;
+
+/// An instance to create, or whose parts to merge into the stored one. Times are in microseconds.
+pub(super) struct Write {
+    pub(super) instance: Instance,
+    pub(super) state_at: i64,
+    pub(super) secret_at: i64,
+}
+
+impl From<&ExtensionAdded> for Write {
+    fn from(event: &ExtensionAdded) -> Self {
+        let at = event.created_at().timestamp_micros();
+        Self { instance: event.into(), state_at: at, secret_at: at }
+    }
+}
+
+impl From<&InstanceUpdated> for Write {
+    fn from(event: &InstanceUpdated) -> Self {
+        Self { instance: event.into(), state_at: event.created_at().timestamp_micros(), secret_at: NEVER }
+    }
+}
+
+impl From<&SecretRotated> for Write {
+    fn from(event: &SecretRotated) -> Self {
+        Self { instance: event.into(), state_at: NEVER, secret_at: event.created_at().timestamp_micros() }
+    }
+}

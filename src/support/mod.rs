@@ -1,0 +1,19 @@
+//! Small parts that every layer uses and that use nothing else in the crate.
+
+mod clock;
+mod error;
+mod secret;
+mod single_flight;
+
+use std::sync::{Mutex, MutexGuard, PoisonError};
+
+pub(crate) use clock::{Clock, saturating_add};
+pub use error::{BoxError, ConfigError};
+pub(crate) use error::{describe, required_id};
+pub use secret::Secret;
+pub(crate) use single_flight::SingleFlight;
+
+/// Locks through poisoning: no critical section in this crate leaves its data half changed.
+pub(crate) fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
+    mutex.lock().unwrap_or_else(PoisonError::into_inner)
+}

@@ -1,0 +1,1 @@
+//! Sign Kiket deliveries and mint runtime tokens.

@@ -1,0 +1,30 @@
+//! Test your extension without mStudio.
+//!
+//! ```
+//! use exthooks::{Receiver, store::MemoryStore, testing::Signer};
+//!
+//! # #[tokio::main(flavor = "current_thread")]
+//! # async fn main() -> Result<(), exthooks::BoxError> {
+//! let (signer, store) = (Signer::new("my-extension"), MemoryStore::new());
+//! let receiver = Receiver::builder(store.clone(), "my-extension").key_provider(signer.keys()).build()?;
+//!
+//! let reply = signer.added("instance-1").secret("s3cret").send(&receiver).await;
+//!
+//! assert_eq!(reply.status(), 200);
+//! assert_eq!(store.instance("instance-1").unwrap().secret().unwrap().expose(), "s3cret");
+//! # Ok(())
+//! # }
+//! ```
+
+mod draft;
+#[cfg(feature = "kiket")]
+pub mod kiket;
+mod random;
+mod signer;
+mod studio;
+mod suite;
+
+pub use draft::Draft;
+pub use signer::Signer;
+pub use studio::*;
+pub use suite::*;

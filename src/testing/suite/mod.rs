@@ -1,0 +1,1 @@
+//! Suites for storage and ledger implementors.
