@@ -1,6 +1,25 @@
 //! Ready-made storage and ledgers.
+//!
+//! | Type | Feature | Storage | Ledger |
+//! |---|---|---|---|
+//! | [`MemoryStore`] | | for tests | |
+//! | `SqlStore` | `sqlite`, `postgres` or `mysql` | yes, with encrypted secrets | yes |
+//! | `SqlLedger` | the same | | yes |
+//! | `RedisLedger` | `redis` | | yes |
 
+#[cfg(any(feature = "sqlite", feature = "postgres", feature = "mysql", feature = "redis"))]
+mod error;
 mod memory;
+#[cfg(feature = "redis")]
+mod redis;
+#[cfg(any(feature = "sqlite", feature = "postgres", feature = "mysql"))]
+mod sql;
 mod write;
 
+#[cfg(any(feature = "sqlite", feature = "postgres", feature = "mysql", feature = "redis"))]
+pub use error::StoreError;
 pub use memory::MemoryStore;
+#[cfg(feature = "redis")]
+pub use redis::RedisLedger;
+#[cfg(any(feature = "sqlite", feature = "postgres", feature = "mysql"))]
+pub use sql::{EncryptionKey, Reencryption, SqlLedger, SqlPool, SqlStore};

@@ -27,4 +27,4 @@ mod suite;
 pub use draft::Draft;
 pub use signer::Signer;
 pub use studio::*;
-pub use suite::*;
+pub use suite::{SuiteFailure, check_ledger, check_storage, check_storage_without_late_writes};

@@ -1,0 +1,69 @@
+use std::time::Duration;
+
+use sqlx::{
+    ConnectOptions, Sqlite,
+    pool::PoolConnection,
+    sqlite::{SqliteConnectOptions, SqliteJournalMode, SqlitePoolOptions, SqliteSynchronous},
+};
+
+use super::{Dialect, SqlPool, has_code, malformed_url, session::driver};
+use crate::store::StoreError;
+
+const BUSY: &[&str] = &["5", "261"];
+
+static DIALECT: Dialect = Dialect {
+    name: "SQLite",
+    numbers_parameters: false,
+    name_quote: "\"",
+    fragments: &[
+        ("{greatest}", "max"),
+        ("{now}", "CURRENT_TIMESTAMP"),
+        ("{scopes_in}", ":scopes"),
+        ("{scopes_out}", "consented_scopes"),
+    ],
+    begin: "BEGIN IMMEDIATE",
+    has_conditional_upsert: true,
+    has_writing_with: false,
+    exclusive: ("BEGIN IMMEDIATE", "COMMIT"),
+    columns: "SELECT name, type, 0 FROM pragma_table_info(:table)",
+    exact_collation: None,
+    ledger_migrations: &[include_str!("../schema/sqlite/ledger_1.sql")],
+    store_migrations: &[include_str!("../schema/sqlite/store_1.sql")],
+    create_instance_table: include_str!("../schema/sqlite/extension_instance.sql"),
+};
+
+driver!(Sqlite, sqlx::sqlite::SqliteRow, DIALECT, roll_back);
+
+pub(super) async fn connect(url: &str) -> Result<SqlPool, StoreError> {
+    let options = url
+        .parse::<SqliteConnectOptions>()
+        .map_err(malformed_url)?
+        .create_if_missing(true)
+        .journal_mode(SqliteJournalMode::Wal)
+        .synchronous(SqliteSynchronous::Full)
+        .disable_statement_logging();
+    // SQLite has one writer at a time, and a queue for one connection is fairer than its busy handler.
+    let pool = SqlitePoolOptions::new()
+        .max_connections(1)
+        .test_before_acquire(false)
+        .idle_timeout(None)
+        .max_lifetime(None);
+    loop {
+        match pool.clone().connect_with(options.clone()).await {
+            // Switching a new file to WAL does not wait for others who do the same.
+            Err(error) if has_code(&error, BUSY) => tokio::time::sleep(Duration::from_millis(20)).await,
+            result => return Ok(result.map_err(StoreError::database)?.into()),
+        }
+    }
+}
+
+/// Keeps the connection, because closing it would erase a database that lives in memory.
+fn roll_back(mut connection: PoolConnection<Sqlite>) {
+    match tokio::runtime::Handle::try_current() {
+        // Fails, harmlessly, if no transaction was open.
+        Ok(runtime) => {
+            drop(runtime.spawn(async move { sqlx::raw_sql("ROLLBACK").execute(&mut *connection).await }))
+        }
+        Err(_) => drop(connection.detach()),
+    }
+}

@@ -1,0 +1,59 @@
+//! `exthooks_key` holds one sample ciphertext for each key that secrets may be under, so that a
+//! missing key shows at start and not when a secret is needed.
+
+use std::collections::BTreeSet;
+
+use super::{
+    cipher::{EncryptionKey, KeyIndex},
+    driver::{SqlPool, Value::Text},
+    schema::Setup,
+};
+use crate::{store::StoreError, support::Secret};
+
+const SELECT_SAMPLES: &str = "SELECT sample FROM exthooks_key";
+const SELECT_SOME_SECRETS: &str = "SELECT secret FROM extension_instance WHERE secret IS NOT NULL LIMIT 100";
+
+/// Makes sure that `key` reads what is stored, and records that it will write.
+pub(super) async fn verify_and_record(setup: &mut Setup, key: &EncryptionKey) -> Result<(), StoreError> {
+    let recorded = keys_of(setup, SELECT_SAMPLES, key).await.map_err(StoreError::database)?;
+    if recorded.contains(&None) {
+        return Err(StoreError::WrongKey);
+    }
+    let mut in_use = BTreeSet::from([Some(KeyIndex::WRITING)]);
+    if recorded.is_empty() {
+        // A table taken over has only its secrets to go by. One damaged row must not stop the start.
+        let found = keys_of(setup, SELECT_SOME_SECRETS, key).await.map_err(StoreError::database)?;
+        if found == BTreeSet::from([None]) {
+            return Err(StoreError::WrongKey);
+        }
+        in_use.extend(found);
+    }
+    let insert = setup.dialect.statement("INSERT INTO exthooks_key (sample) VALUES (:sample)");
+    for index in in_use.difference(&recorded).flatten() {
+        let sample = key.encrypt_with(*index, &Secret::new("exthooks"))?;
+        setup.session.execute(&insert, &[("sample", Text(&sample))]).await.map_err(StoreError::database)?;
+    }
+    Ok(())
+}
+
+/// The keys that the selected ciphertexts are under; `None` stands for any unknown one.
+async fn keys_of(
+    setup: &mut Setup,
+    select: &str,
+    key: &EncryptionKey,
+) -> sqlx::Result<BTreeSet<Option<KeyIndex>>> {
+    let rows = setup.session.fetch(&setup.dialect.statement(select), &[]).await?;
+    rows.iter().map(|row| Ok(key.decrypt(row.text(0)?).map(|(_, index)| index))).collect()
+}
+
+/// Stops requiring the keys that `key` only reads with.
+pub(super) async fn retire_reading_keys(pool: &SqlPool, key: &EncryptionKey) -> sqlx::Result<()> {
+    let delete = [pool.dialect().statement("DELETE FROM exthooks_key WHERE sample = :sample")];
+    for row in pool.fetch(&pool.dialect().statement(SELECT_SAMPLES), &[]).await? {
+        let sample = row.text(0)?;
+        if key.decrypt(sample).is_some_and(|(_, index)| index != KeyIndex::WRITING) {
+            pool.execute(&delete, &[("sample", Text(sample))]).await?;
+        }
+    }
+    Ok(())
+}

@@ -1,0 +1,206 @@
+//! `exthooks_ledger` has a row `r/ID` per completed request and a row `s/ID` per subject. With both
+//! in one table, completing is a single statement in every dialect.
+
+use std::{fmt, sync::Arc};
+
+use async_trait::async_trait;
+
+use super::{
+    driver::{Dialect, Params, SqlPool, Statement, Value, Value::*},
+    prune::Pruner,
+    schema::Setup,
+};
+use crate::{
+    replay::{Claim, Ledger, Subject, Verdict},
+    store::StoreError,
+    support::BoxError,
+};
+
+/// A durable ledger for receivers that use your own storage. Clones share their connections.
+///
+/// A [`SqlStore`](super::SqlStore) has one built in. Expired rows are deleted in the background.
+#[derive(Clone)]
+pub struct SqlLedger(Arc<Shared>);
+
+struct Shared {
+    pool: SqlPool,
+    sql: Statements,
+    pruner: Pruner,
+}
+
+impl SqlLedger {
+    /// [Connects](SqlPool::connect) to `url` and [opens](Self::open) the ledger there.
+    ///
+    /// # Errors
+    /// As for those two.
+    pub async fn connect(url: &str) -> Result<Self, StoreError> {
+        Self::open(SqlPool::connect(url).await?).await
+    }
+
+    /// Creates or migrates the ledger's tables on a [`SqlPool`] or your own `sqlx::Pool`.
+    /// Replicas may do this at the same time.
+    ///
+    /// # Errors
+    /// If the database fails or has a newer format.
+    pub async fn open(pool: impl Into<SqlPool>) -> Result<Self, StoreError> {
+        let pool = pool.into();
+        let mut setup = Setup::begin(&pool).await?;
+        setup.migrate(&[("ledger", pool.dialect().ledger_migrations)]).await?;
+        setup.finish().await?;
+        Ok(Self::migrated(pool))
+    }
+
+    pub(super) fn migrated(pool: SqlPool) -> Self {
+        let pruner = Pruner::new(&pool, "exthooks_ledger", "entry");
+        Self(Arc::new(Shared { sql: Statements::new(pool.dialect()), pruner, pool }))
+    }
+
+    /// Reads, judges, and takes the lease only if nothing has changed in between.
+    async fn claim_by_reading(&self, claim: &Claim, params: Params<'_>) -> sqlx::Result<Verdict> {
+        let Shared { pool, sql, .. } = &*self.0;
+        let (mut id_completed, mut subject) = (false, None);
+        for row in pool.fetch(&sql.read, params).await? {
+            match row.text(0)?.starts_with(REQUEST) {
+                true => id_completed = true,
+                false => {
+                    subject = Some(Subject {
+                        applied_at: row.int(1)?,
+                        removed: row.flag(2)?,
+                        holder: row.int(3)?,
+                        lease_until: row.int(4)?,
+                    });
+                }
+            }
+        }
+        let taken = match (claim.judge(id_completed, subject.as_ref()), subject) {
+            (Verdict::Granted, None) => pool.execute(&sql.lease_new, params).await,
+            (Verdict::Granted, Some(seen)) => {
+                let seen = [
+                    ("seen_holder", Int(seen.holder)),
+                    ("seen_lease", Int(seen.lease_until)),
+                    ("seen_applied", Int(seen.applied_at)),
+                ];
+                pool.execute(&sql.lease_unchanged, &[params, &seen].concat()).await
+            }
+            (refusal, _) => return Ok(refusal),
+        };
+        match taken {
+            Ok(1) => Ok(Verdict::Granted),
+            Ok(_) => Ok(Verdict::Busy),
+            Err(sqlx::Error::Database(error)) if error.is_unique_violation() => Ok(Verdict::Busy),
+            Err(error) => Err(error),
+        }
+    }
+}
+
+#[async_trait]
+impl Ledger for SqlLedger {
+    async fn claim(&self, claim: &Claim) -> Result<Verdict, BoxError> {
+        let entries = Entries::of(claim);
+        let params = entries.params();
+        if let Some(lease) = &self.0.sql.lease_if_granted
+            && self.0.pool.execute(lease, &params).await? == 1
+        {
+            return Ok(Verdict::Granted);
+        }
+        Ok(self.claim_by_reading(claim, &params).await?)
+    }
+
+    async fn complete(&self, claim: &Claim) -> Result<(), BoxError> {
+        self.0.pool.execute(&self.0.sql.complete, &Entries::of(claim).params()).await?;
+        self.0.pruner.run_if_due(claim.now().timestamp_micros());
+        Ok(())
+    }
+
+    async fn release(&self, claim: &Claim) -> Result<(), BoxError> {
+        self.0.pool.execute(&self.0.sql.release, &Entries::of(claim).params()).await?;
+        Ok(())
+    }
+}
+
+impl fmt::Debug for SqlLedger {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_tuple("SqlLedger").field(&self.0.pool).finish()
+    }
+}
+
+const REQUEST: &str = "r/";
+const SUBJECT: &str = "s/";
+
+struct Entries<'a> {
+    claim: &'a Claim,
+    request: String,
+    subject: String,
+}
+
+impl<'a> Entries<'a> {
+    fn of(claim: &'a Claim) -> Self {
+        Self { claim, request: [REQUEST, claim.id()].concat(), subject: [SUBJECT, claim.subject()].concat() }
+    }
+
+    fn params(&self) -> [(&'static str, Value<'_>); 10] {
+        let claim = self.claim;
+        [
+            ("request", Text(&self.request)),
+            ("subject", Text(&self.subject)),
+            ("id", Text(claim.id())),
+            ("holder", Int(claim.holder())),
+            ("removal", Flag(claim.is_removal())),
+            ("created_at", Int(claim.created_at().timestamp_micros())),
+            ("now", Int(claim.now().timestamp_micros())),
+            ("lease_until", Int(claim.lease_until().timestamp_micros())),
+            ("keep_until", Int(claim.keep_until().timestamp_micros())),
+            ("never", Int(Subject::NEVER)),
+        ]
+    }
+}
+
+struct Statements {
+    lease_if_granted: Option<[Statement; 1]>,
+    read: Statement,
+    lease_new: [Statement; 1],
+    lease_unchanged: [Statement; 1],
+    complete: [Statement; 1],
+    release: [Statement; 2],
+}
+
+impl Statements {
+    fn new(dialect: &Dialect) -> Self {
+        let on_conflict = dialect.on_conflict("entry");
+        let insert = "INSERT INTO exthooks_ledger (entry, applied_at, removed, last_id, holder, lease_until, expires_at)";
+        let leased_row = ":subject, :never, FALSE, '', :holder, :lease_until, :keep_until";
+        let keep = "expires_at = {greatest}(exthooks_ledger.expires_at, :keep_until)";
+        let lease = format!("holder = :holder, lease_until = :lease_until, {keep}");
+        // `Claim::judge` as one statement. `last_id` catches a twin that completed after `NOT EXISTS` looked.
+        let lease_if_granted = format!(
+            "{insert} SELECT {leased_row} WHERE NOT EXISTS (SELECT 1 FROM exthooks_ledger WHERE entry = :request)
+             {on_conflict} {lease}
+             WHERE exthooks_ledger.lease_until <= :now AND exthooks_ledger.last_id <> :id
+               AND (:removal OR (NOT exthooks_ledger.removed AND exthooks_ledger.applied_at <= :created_at))"
+        );
+        let complete = format!(
+            "{insert} VALUES (:request, :never, FALSE, '', 0, :never, :keep_until),
+                             (:subject, :created_at, :removal, :id, :holder, :never, :keep_until)
+             {on_conflict} applied_at = {{greatest}}(exthooks_ledger.applied_at, :created_at),
+                removed = (exthooks_ledger.removed OR :removal), last_id = :id, {keep},
+                lease_until = CASE WHEN exthooks_ledger.holder = :holder THEN :never ELSE exthooks_ledger.lease_until END"
+        );
+        let held = "entry = :subject AND holder = :holder";
+        Self {
+            lease_if_granted: dialect.has_conditional_upsert.then(|| [dialect.statement(&lease_if_granted)]),
+            read: dialect.statement(
+                "SELECT entry, applied_at, removed, holder, lease_until FROM exthooks_ledger WHERE entry IN (:request, :subject)",
+            ),
+            lease_new: [dialect.statement(&format!("{insert} VALUES ({leased_row})"))],
+            lease_unchanged: [dialect.statement(&format!(
+                "UPDATE exthooks_ledger SET {lease}
+                 WHERE entry = :subject AND holder = :seen_holder AND lease_until = :seen_lease AND applied_at = :seen_applied"
+            ))],
+            complete: [dialect.statement(&complete)],
+            release: [
+                dialect.statement(&format!("DELETE FROM exthooks_ledger WHERE {held} AND applied_at = :never")),
+                dialect.statement(&format!("UPDATE exthooks_ledger SET lease_until = :never WHERE {held}")),
+            ],
+        }
+    }
+}

@@ -1,0 +1,129 @@
+//! The SQL for `extension_instance`, which may be a table of mitthooks-drizzle's.
+//!
+//! That table must stay as it is, so write times live beside it in `exthooks_version`. Every write
+//! first locks and raises that row, then changes only the parts for which it is the newest.
+
+use super::{
+    driver::{Dialect, Params, Statement, Value},
+    schema::{Column, Setup},
+};
+use crate::store::StoreError;
+
+/// Each column that is written, with its parameter.
+const COLUMNS: [(&str, &str); 9] = [
+    ("id", "id"),
+    ("contextId", "context_id"),
+    ("context", "context"),
+    ("active", "active"),
+    ("variant_key", "variant_key"),
+    ("consented_scopes", "scopes"),
+    ("secret", "secret"),
+    ("createdAt", ""),
+    ("updatedAt", ""),
+];
+
+pub(super) struct Table {
+    /// Column, parameter and most characters.
+    limits: Vec<(&'static str, &'static str, usize)>,
+    pub(super) upsert: Vec<Statement>,
+    pub(super) update_existing: [Statement; 2],
+    pub(super) remove: [Statement; 2],
+    pub(super) by_id: Statement,
+    pub(super) by_context: Statement,
+    pub(super) page: Statement,
+}
+
+impl Table {
+    /// Creates the table, or adapts to the one that is there.
+    pub(super) async fn open(setup: &mut Setup) -> Result<Self, StoreError> {
+        let columns = columns(setup).await.map_err(StoreError::database)?;
+        let mut limits = Vec::new();
+        let mut context = ":context".to_owned();
+        for (column, parameter) in COLUMNS {
+            let found = columns.iter().find(|found| found.name == column);
+            let found = found
+                .ok_or_else(|| StoreError::Column { column, problem: "is missing: add it".to_owned() })?;
+            limits.extend(found.max_chars.map(|max| (column, parameter, max)));
+            if column == "context" && setup.dialect.has_writing_with {
+                // PostgreSQL does not turn text into an enum by itself. It has quoted this name.
+                context = format!("CAST(:context AS {})", found.type_name);
+            }
+        }
+        Ok(Self::new(setup.dialect, &context, limits))
+    }
+
+    fn new(dialect: &Dialect, context: &str, limits: Vec<(&'static str, &'static str, usize)>) -> Self {
+        let on_conflict = dialect.on_conflict("id");
+        let insert_version = "INSERT INTO exthooks_version (id, state_at, secret_at, expires_at)";
+        let raise = format!(
+            "{insert_version} VALUES (:id, :state_at, :secret_at, NULL) {on_conflict}
+             state_at = {{greatest}}(exthooks_version.state_at, :state_at),
+             secret_at = {{greatest}}(exthooks_version.secret_at, :secret_at)"
+        );
+        let assignments = [
+            ("\"contextId\"", ":context_id", "state"),
+            ("context", context, "state"),
+            ("active", ":active", "state"),
+            ("variant_key", ":variant_key", "state"),
+            ("consented_scopes", "{scopes_in}", "state"),
+            ("secret", ":secret", "secret"),
+        ]
+        .map(|(column, value, part)| {
+            format!(
+                "{column} = CASE WHEN :has_{part} AND :{part}_at = (SELECT v.{part}_at FROM exthooks_version v WHERE v.id = :id)
+                 THEN {value} ELSE extension_instance.{column} END"
+            )
+        })
+        .join(", ")
+            + ", \"updatedAt\" = {now}";
+        let upsert = format!(
+            "INSERT INTO extension_instance (id, \"contextId\", context, active, variant_key, consented_scopes, secret)
+             SELECT :id, :context_id, {context}, :active, :variant_key, {{scopes_in}}, :secret
+             FROM exthooks_version WHERE exthooks_version.id = :id AND expires_at IS NULL
+             {on_conflict} {assignments}"
+        );
+        let update = format!("UPDATE extension_instance SET {assignments} WHERE id = :id");
+        let select = "SELECT id, \"contextId\", context, active, variant_key, {scopes_out}, secret FROM extension_instance";
+        Self {
+            limits,
+            upsert: match dialect.has_writing_with {
+                // One round trip: the raised row stands in for its table.
+                true => vec![dialect.statement(&format!("WITH exthooks_version AS ({raise} RETURNING *) {upsert}"))],
+                false => vec![dialect.statement(&raise), dialect.statement(&upsert)],
+            },
+            update_existing: [dialect.statement(&raise), dialect.statement(&update)],
+            // Two statements, so that the second sees a row whose insert the first had to wait for.
+            remove: [
+                dialect.statement(&format!("{insert_version} VALUES (:id, :never, :never, :expires_at) {on_conflict} expires_at = :expires_at")),
+                dialect.statement("DELETE FROM extension_instance WHERE id = :id"),
+            ],
+            by_id: dialect.statement(&format!("{select} WHERE id = :id")),
+            by_context: dialect.statement(&format!("{select} WHERE \"contextId\" = :id ORDER BY id")),
+            page: dialect.statement(&format!("{select} WHERE id > :id ORDER BY id LIMIT :limit")),
+        }
+    }
+
+    /// Refuses what the database would cut short, or refuse without naming the column.
+    pub(super) fn check_fit(&self, params: Params<'_>) -> Result<(), StoreError> {
+        for &(column, parameter, max) in &self.limits {
+            if let Some((_, Value::Text(text) | Value::MaybeText(Some(text)))) =
+                params.iter().find(|(name, _)| *name == parameter)
+                && text.chars().count() > max
+            {
+                let problem = format!(
+                    "holds {max} characters, and this value has {}: widen the column and restart",
+                    text.chars().count()
+                );
+                return Err(StoreError::Column { column, problem });
+            }
+        }
+        Ok(())
+    }
+}
+
+async fn columns(setup: &mut Setup) -> sqlx::Result<Vec<Column>> {
+    if setup.columns("extension_instance").await?.is_empty() {
+        setup.run(setup.dialect.create_instance_table).await?;
+    }
+    setup.columns("extension_instance").await
+}
