@@ -28,4 +28,6 @@ pub use mstudio::{
     Delivery, ExtensionStorage, Instance, InstanceReader, ReceiverBuilder, SeparateReceivers, event, keys,
     steps,
 };
+#[cfg(any(feature = "api", feature = "frontend", feature = "kiket"))]
+pub use outbound::client;
 pub use support::{BoxError, ConfigError, Secret};

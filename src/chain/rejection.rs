@@ -58,8 +58,9 @@ impl Rejection {
     /// Takes `secret` out of the cause: a database error, for one, may quote the row.
     pub(crate) fn redacting(mut self, secret: &Secret) -> Self {
         let text = self.cause().map(describe).unwrap_or_default();
-        if !secret.expose().is_empty() && text.contains(secret.expose()) {
-            self.0.cause = Some(text.replace(secret.expose(), "[redacted]").into());
+        let redacted = secret.redact(&text);
+        if redacted != text {
+            self.0.cause = Some(redacted.into());
         }
         self
     }

@@ -1,5 +1,7 @@
 //! mittwald's mStudio: its events, keys and checks, and the builder that puts them together.
 
+#[cfg(any(feature = "api", feature = "frontend"))]
+mod access_token;
 #[cfg(feature = "api")]
 pub mod api;
 mod builder;

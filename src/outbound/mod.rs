@@ -1,5 +1,7 @@
 //! The one way out: every HTTP call of the crate goes through a [`Service`].
 
+#[cfg(any(feature = "api", feature = "frontend", feature = "kiket"))]
+pub mod client;
 mod tls;
 
 use std::{error::Error, time::Duration};
@@ -46,6 +48,13 @@ impl Service {
                 .map_err(|error| refuse(&format!("cannot set up HTTPS: {}", describe(&*error))))?,
         };
         Ok(Self { base, client })
+    }
+
+    /// For calls that carry credentials: takes the user's client unfinished, to turn its redirects off.
+    #[cfg(any(feature = "api", feature = "frontend", feature = "kiket"))]
+    pub(crate) fn confined(client: Option<reqwest::ClientBuilder>) -> Result<Option<Client>, ConfigError> {
+        let built = client.map(|client| client.redirect(Policy::none()).build()).transpose();
+        built.map_err(|error| ConfigError::new("http_client_builder", describe(&error)))
     }
 
     /// Drops `suffix` from the end of the base path, since users paste URLs with and without it.

@@ -1,12 +1,22 @@
 //! Small parts that every layer uses and that use nothing else in the crate.
 
+mod budget;
+#[cfg(any(feature = "api", feature = "frontend"))]
+mod cache;
 mod clock;
 mod error;
+#[cfg(any(feature = "api", feature = "frontend", feature = "kiket"))]
+pub(crate) mod json;
+#[cfg(any(feature = "frontend", feature = "kiket"))]
+pub(crate) mod jwt;
 mod secret;
 mod single_flight;
 
 use std::sync::{Mutex, MutexGuard, PoisonError};
 
+pub(crate) use budget::Budget;
+#[cfg(any(feature = "api", feature = "frontend"))]
+pub(crate) use cache::{Cache, Fresh};
 pub(crate) use clock::{Clock, saturating_add};
 pub use error::{BoxError, ConfigError};
 pub(crate) use error::{describe, required_id};

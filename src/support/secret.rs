@@ -4,6 +4,8 @@ use serde::{Deserialize, Deserializer};
 use subtle::ConstantTimeEq;
 use zeroize::Zeroizing;
 
+const REDACTED: &str = "[redacted]";
+
 /// Text that must not leak: redacted in `Debug`, wiped on drop, compared in constant time.
 ///
 /// It has no `Display` and no `Serialize`; [`expose`](Self::expose) is the only way in.
@@ -25,6 +27,18 @@ impl Secret {
     /// The text itself. Keep it out of logs and errors.
     pub fn expose(&self) -> &str {
         &self.0
+    }
+
+    /// `text` without this secret, whether it stands there plain or escaped as by `Debug`.
+    pub(crate) fn redact(&self, text: &str) -> String {
+        if self.0.is_empty() {
+            return text.to_owned();
+        }
+        let quoted = Zeroizing::new(format!("{:?}", self.expose()));
+        let escaped = &quoted[1..quoted.len() - 1];
+        let pieces: Vec<String> =
+            text.split(self.expose()).map(|piece| piece.replace(escaped, REDACTED)).collect();
+        pieces.join(REDACTED)
     }
 }
 
@@ -50,7 +64,7 @@ impl Eq for Secret {}
 
 impl fmt::Debug for Secret {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.write_str("Secret([redacted])")
+        write!(f, "Secret({REDACTED})")
     }
 }
 

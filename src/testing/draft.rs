@@ -21,8 +21,9 @@ use crate::{
 #[must_use = "call `sign` or `send`"]
 pub struct Draft {
     signer: Signer,
-    body: Value,
-    dry_run: bool,
+    pub(super) kind: EventKind,
+    pub(super) body: Value,
+    pub(super) dry_run: bool,
 }
 
 impl Draft {
@@ -35,7 +36,7 @@ impl Draft {
             "meta": { "extensionId": signer.extension_id(), "contributorId": "00000000-0000-4000-8000-000000000002" },
             "request": { "target": { "method": "POST", "url": "https://extension.example/webhooks" } },
         });
-        let draft = Self { signer: signer.clone(), body, dry_run: false };
+        let draft = Self { signer: signer.clone(), kind, body, dry_run: false };
         match kind {
             EventKind::Added => draft.scopes(["project:read"]).enabled(true).secret(&random::id()),
             EventKind::Rotated => draft.secret(&random::id()),
@@ -126,10 +127,7 @@ impl Draft {
         }
         let request = self.signer.sign(body.to_string());
         match self.dry_run {
-            true => request.with_target(format!(
-                "/?{DRY_RUN_PARAMETER}=true&{EXECUTING_USER_PARAMETER}={}",
-                random::id()
-            )),
+            true => request.with_target(format!("/?{}", dry_run_query())),
             false => request,
         }
     }
@@ -140,6 +138,10 @@ impl Draft {
     }
 }
 
+pub(super) fn dry_run_query() -> String {
+    format!("{DRY_RUN_PARAMETER}=true&{EXECUTING_USER_PARAMETER}={}", random::id())
+}
+
 fn timestamp(time: DateTime<Utc>) -> String {
     time.to_rfc3339_opts(SecondsFormat::Nanos, true)
 }
@@ -147,7 +149,7 @@ fn timestamp(time: DateTime<Utc>) -> String {
 impl fmt::Debug for Draft {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.debug_struct("Draft")
-            .field("kind", &self.body["kind"])
+            .field("kind", &self.kind)
             .field("id", &self.body["id"])
             .finish_non_exhaustive()
     }

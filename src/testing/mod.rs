@@ -23,8 +23,9 @@ mod random;
 mod signer;
 mod studio;
 mod suite;
+mod token;
 
 pub use draft::Draft;
 pub use signer::Signer;
-pub use studio::*;
+pub use studio::{Attempt, Destination, LocalStudio, Report};
 pub use suite::{SuiteFailure, check_ledger, check_storage, check_storage_without_late_writes};

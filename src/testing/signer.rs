@@ -72,7 +72,7 @@ impl Signer {
     /// A POST of exactly these bytes, correctly signed.
     pub fn sign(&self, body: impl Into<Bytes>) -> Request {
         let body = body.into();
-        let signature = BASE64_STANDARD.encode(self.key.sign(&body).to_bytes());
+        let signature = BASE64_STANDARD.encode(self.signature(&body));
         let headers = [
             ("content-type", "application/json"),
             (ALGORITHM_HEADER, ALGORITHM),
@@ -80,6 +80,10 @@ impl Signer {
             (SIGNATURE_HEADER, &signature),
         ];
         Request::new("POST", "/", headers, body)
+    }
+
+    pub(super) fn signature(&self, message: &[u8]) -> [u8; 64] {
+        self.key.sign(message).to_bytes()
     }
 }
 

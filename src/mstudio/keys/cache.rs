@@ -4,12 +4,12 @@ use std::{
     time::Duration,
 };
 
-use tokio::time::{Instant, timeout};
+use tokio::time::timeout;
 
 use super::{KeyProvider, PublicKey};
 use crate::{
     mstudio::wire::LATEST,
-    support::{BoxError, SingleFlight, describe, lock},
+    support::{BoxError, Budget, SingleFlight, describe, lock},
 };
 
 pub(super) const LOOKUP_TIMEOUT: Duration = Duration::from_secs(3);
@@ -57,8 +57,8 @@ impl KeyCache {
             provider: Box::new(provider),
             known: Mutex::default(),
             lookups: SingleFlight::default(),
-            serial_budget: Budget::new(LOOKUP_BURST),
-            latest_budget: Budget::new(1),
+            serial_budget: Budget::new(LOOKUP_BURST, LOOKUP_INTERVAL),
+            latest_budget: Budget::new(1, LOOKUP_INTERVAL),
         }))
     }
 
@@ -139,27 +139,4 @@ fn is_well_formed(serial: &str) -> bool {
         && serial.bytes().all(|byte| byte.is_ascii_alphanumeric() || b"-_.:~+=".contains(&byte))
         && !serial.starts_with('.')
         && !serial.eq_ignore_ascii_case(LATEST)
-}
-
-/// Allows a burst of calls, then one per [`LOOKUP_INTERVAL`].
-struct Budget {
-    burst: u32,
-    full_at: Mutex<Instant>,
-}
-
-impl Budget {
-    fn new(burst: u32) -> Self {
-        Self { burst, full_at: Mutex::new(Instant::now()) }
-    }
-
-    fn spend(&self) -> bool {
-        let now = Instant::now();
-        let mut full_at = lock(&self.full_at);
-        let after_spending = now.max(*full_at) + LOOKUP_INTERVAL;
-        let affordable = after_spending <= now + LOOKUP_INTERVAL * self.burst;
-        if affordable {
-            *full_at = after_spending;
-        }
-        affordable
-    }
 }

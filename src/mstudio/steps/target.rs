@@ -1,14 +1,14 @@
 use std::borrow::Cow;
 
 use async_trait::async_trait;
-use percent_encoding::{NON_ALPHANUMERIC, percent_decode_str, utf8_percent_encode};
+use percent_encoding::percent_decode_str;
 
 use crate::{
     chain::{Handler, Next, Outcome, Rejection},
     mstudio::{
         Delivery,
         event::Envelope,
-        wire::{DRY_RUN_PARAMETER, EXECUTING_USER_PARAMETER},
+        wire::{DRY_RUN_PARAMETER, EXECUTING_USER_PARAMETER, fill_placeholders},
     },
     support::ConfigError,
 };
@@ -61,26 +61,15 @@ impl Handler<Delivery> for CheckTarget {
 }
 
 fn fill(template: &str, event: &Envelope) -> String {
-    let mut pieces = template.split(':');
-    let mut url = pieces.next().unwrap_or_default().to_owned();
-    for piece in pieces {
-        let (name, rest) =
-            piece.split_at(piece.find(|c: char| !c.is_ascii_alphanumeric()).unwrap_or(piece.len()));
-        let value = match name {
-            "apiVersion" => Some(event.api_version()),
-            "contributorId" => event.contributor_id().map(|id| id.as_str()),
-            "extensionId" => Some(event.extension_id().as_str()),
-            "extensionInstanceId" => Some(event.instance_id().as_str()),
-            "contextId" => Some(event.context().id().as_str()),
-            "context" => Some(event.context().kind().as_str()),
-            _ => None,
-        };
-        match value {
-            Some(value) => url.extend(utf8_percent_encode(value, NON_ALPHANUMERIC).chain([rest])),
-            None => url.extend([":", piece]),
-        }
-    }
-    url
+    fill_placeholders(template, |name| match name {
+        "apiVersion" => Some(event.api_version()),
+        "contributorId" => event.contributor_id().map(|id| id.as_str()),
+        "extensionId" => Some(event.extension_id()),
+        "extensionInstanceId" => Some(event.instance_id()),
+        "contextId" => Some(event.context().id()),
+        "context" => Some(event.context().kind().as_str()),
+        _ => None,
+    })
 }
 
 /// A URL reduced to what decides where it leads.

@@ -1,100 +1,120 @@
-//! A stand-in for mStudio's API on loopback.
+//! A stand-in for mStudio on loopback.
+
+mod deliver;
+mod routes;
+mod sign_in;
+mod world;
 
 use std::{
-    io,
+    fmt, io,
+    net::{Ipv4Addr, SocketAddr},
     sync::{Arc, Mutex},
+    time::Duration,
 };
 
-use axum::{
-    Router,
-    extract::{Path, State},
-    routing::get,
-};
-use serde_json::json;
+pub use deliver::{Attempt, Destination, Report};
 use tokio::{net::TcpListener, task::JoinHandle};
+use world::World;
 
 use super::Signer;
-use crate::{
-    chain::Reply,
-    mstudio::wire::{ALGORITHM, LATEST},
-    support::lock,
-};
+use crate::support::lock;
 
-/// Serves mStudio's public-key route on a loopback port until it is dropped.
-#[derive(Debug)]
+/// Plays mStudio on a loopback port until it is dropped: it delivers webhooks, and serves the
+/// routes for keys, tokens, sign-in, instances and project names.
+///
+/// It follows mittwald's documentation and has never been compared with the live service.
+/// It checks no scopes, and has one user, who consents to everything.
 pub struct LocalStudio {
     url: String,
-    keys: Arc<Mutex<Keys>>,
+    world: Arc<Mutex<World>>,
     server: JoinHandle<io::Result<()>>,
 }
 
-#[derive(Debug)]
-struct Keys {
-    current: Signer,
-    earlier: Vec<Signer>,
-    lookups: usize,
-}
-
 impl LocalStudio {
-    /// Starts on a free port, with a new key.
+    /// Starts on a free port, with new keys.
     ///
     /// # Errors
     /// If no port can be opened.
     pub async fn start(extension_id: impl Into<String>) -> io::Result<Self> {
-        let listener = TcpListener::bind("127.0.0.1:0").await?;
-        let url = format!("http://{}", listener.local_addr()?);
-        let keys = Arc::new(Mutex::new(Keys {
-            current: Signer::new(extension_id),
-            earlier: Vec::new(),
-            lookups: 0,
-        }));
-        let routes =
-            Router::new().route("/v2/public-keys/{serial}", get(public_key)).with_state(keys.clone());
-        Ok(Self { url, keys, server: tokio::spawn(axum::serve(listener, routes).into_future()) })
+        Self::start_at(extension_id, (Ipv4Addr::LOCALHOST, 0).into()).await
     }
 
-    /// What to pass as the receiver's [`api_url`](crate::ReceiverBuilder::api_url).
+    /// Starts at a given address. Whoever can reach it can sign in as its user.
+    ///
+    /// # Errors
+    /// If the address cannot be opened.
+    pub async fn start_at(extension_id: impl Into<String>, address: SocketAddr) -> io::Result<Self> {
+        let listener = TcpListener::bind(address).await?;
+        let url = format!("http://{}", listener.local_addr()?);
+        let world = Arc::new(Mutex::new(World::new(extension_id.into())));
+        let routes = axum::Router::new().fallback(routes::serve).with_state(world.clone());
+        Ok(Self { url, world, server: tokio::spawn(axum::serve(listener, routes).into_future()) })
+    }
+
+    /// What to pass as `api_url`.
     pub fn url(&self) -> &str {
         &self.url
     }
 
-    /// Signs with the current key.
+    /// Signs with the current webhook key.
     pub fn signer(&self) -> Signer {
-        lock(&self.keys).current.clone()
+        lock(&self.world).signer.clone()
     }
 
-    /// Makes a new key the current one, and returns its signer. Earlier keys are still served.
+    /// Makes a new webhook key the current one, and returns its signer. Earlier keys are still served.
     pub fn rotate_key(&self) -> Signer {
-        let keys = &mut *lock(&self.keys);
-        let next = Signer::new(keys.current.extension_id());
-        keys.earlier.push(std::mem::replace(&mut keys.current, next.clone()));
+        let world = &mut *lock(&self.world);
+        let next = Signer::new(world.signer.extension_id());
+        world.earlier_signers.push(std::mem::replace(&mut world.signer, next.clone()));
         next
     }
 
-    /// How often the key route has been called.
-    pub fn key_lookups(&self) -> usize {
-        lock(&self.keys).lookups
+    /// How many calls had `path_part` in their path. The last 100,000 count.
+    pub fn calls(&self, path_part: &str) -> usize {
+        lock(&self.world).calls.iter().filter(|path| path.contains(path_part)).count()
+    }
+
+    /// Makes every route answer 503, or work again.
+    pub fn set_outage(&self, outage: bool) {
+        lock(&self.world).outage = outage;
+    }
+
+    /// Makes every route answer 429 for this long.
+    pub fn rate_limit_for(&self, duration: Duration) {
+        lock(&self.world).limited_until = crate::support::saturating_add(chrono::Utc::now(), duration);
+    }
+
+    /// Sets how long after the 2xx a delivered secret becomes valid. Default: at once.
+    pub fn set_secret_delay(&self, delay: Duration) {
+        lock(&self.world).secret_delay = delay;
+    }
+
+    /// Sets how long instance and user tokens last from now on. Default: an hour.
+    pub fn set_token_lifetime(&self, lifetime: Duration) {
+        lock(&self.world).token_lifetime = lifetime;
+    }
+
+    /// Sets how often a delivery is tried. Default: 5; mStudio itself never gives up.
+    pub fn set_attempts(&self, attempts: u32) {
+        lock(&self.world).attempts = attempts.max(1);
+    }
+
+    /// Makes the exchange of a session token require this extension secret. Default: none is needed.
+    pub fn set_extension_secret(&self, secret: &str) {
+        lock(&self.world).extension_secret = Some(secret.to_owned());
     }
 }
 
 impl Drop for LocalStudio {
     fn drop(&mut self) {
         self.server.abort();
+        // Connections that are still open outlive the listener.
+        self.set_outage(true);
     }
 }
 
-async fn public_key(
-    State(keys): State<Arc<Mutex<Keys>>>,
-    Path(serial): Path<String>,
-) -> http::Response<http_body_util::Full<bytes::Bytes>> {
-    let mut keys = lock(&keys);
-    keys.lookups += 1;
-    let mut all = std::iter::once(&keys.current).chain(&keys.earlier);
-    match all.find(|signer| serial == LATEST || serial == signer.serial()) {
-        Some(signer) => {
-            Reply::json(200, &json!({ "serial": signer.serial(), "algorithm": ALGORITHM, "key": signer.public_key().to_string() }))
-        }
-        None => Reply::json(404, &json!({ "type": "NotFoundError", "message": "no such key" })),
+impl fmt::Debug for LocalStudio {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("LocalStudio").field("url", &self.url).finish_non_exhaustive()
     }
-    .into()
 }

@@ -1,0 +1,73 @@
+use std::fmt;
+
+use async_trait::async_trait;
+use chrono::{DateTime, Utc};
+use serde::Deserialize;
+
+use crate::{
+    outbound::{
+        Service,
+        client::{ApiError, ApiRequest, ApiResponse, Call, Caller},
+    },
+    support::Secret,
+};
+
+/// A token for mStudio's API, acting as an instance or as a user. It does not renew itself.
+#[derive(Clone)]
+pub struct AccessToken {
+    service: Service,
+    secret: Secret,
+    expires_at: DateTime<Utc>,
+}
+
+impl AccessToken {
+    pub(super) fn new(service: &Service, secret: Secret, expires_at: DateTime<Utc>) -> Self {
+        Self { service: service.clone(), secret, expires_at }
+    }
+
+    /// Makes a call that answers with a `publicToken`.
+    pub(super) async fn obtain(service: &Service, call: Call) -> Result<Self, ApiError> {
+        #[derive(Deserialize)]
+        #[serde(rename_all = "camelCase")]
+        struct Issued {
+            public_token: Secret,
+            expiry: DateTime<Utc>,
+        }
+
+        let issued: Issued = call.send(service, &[]).await?.json()?;
+        Ok(Self::new(service, issued.public_token, issued.expiry))
+    }
+
+    /// The token itself, for another client's `x-access-token` header.
+    pub fn secret(&self) -> &Secret {
+        &self.secret
+    }
+
+    /// When it stops working, unless it is revoked sooner.
+    pub fn expires_at(&self) -> DateTime<Utc> {
+        self.expires_at
+    }
+
+    /// A GET of a path such as `/v2/projects`.
+    pub fn get(&self, path: &str) -> ApiRequest {
+        self.request("GET", path)
+    }
+
+    /// A request with any method.
+    pub fn request(&self, method: &str, path: &str) -> ApiRequest {
+        ApiRequest::new(self.clone(), Call::new(method, path))
+    }
+}
+
+#[async_trait]
+impl Caller for AccessToken {
+    async fn send(&self, call: &Call) -> Result<ApiResponse, ApiError> {
+        call.send(&self.service, &[("x-access-token", "", &self.secret)]).await
+    }
+}
+
+impl fmt::Debug for AccessToken {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("AccessToken").field("expires_at", &self.expires_at).finish_non_exhaustive()
+    }
+}

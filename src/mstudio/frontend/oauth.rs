@@ -1,0 +1,177 @@
+use std::time::Duration;
+
+use base64::{
+    Engine,
+    prelude::{BASE64_STANDARD, BASE64_URL_SAFE_NO_PAD},
+};
+use chrono::Utc;
+use serde::{Deserialize, Serialize};
+use sha2::{Digest, Sha256};
+
+use super::{
+    Frontend, Redirect, SignInError,
+    cookies::{self, OAUTH},
+    landing::Query,
+    redirect::local_path,
+    session::{Stored, Tokens},
+};
+use crate::{
+    outbound::client::{ApiError, Call},
+    support::{ConfigError, Secret, required_id, saturating_add},
+};
+
+const FLOW_SECONDS: i64 = 600;
+
+/// Your OAuth2 client, as registered with mittwald.
+#[derive(Clone, Debug)]
+pub struct OAuthClient {
+    id: String,
+    redirect_uri: String,
+    scopes: Vec<String>,
+    secret: Option<Secret>,
+}
+
+impl OAuthClient {
+    /// A public client. `redirect_uri` is where you call [`Frontend::finish_oauth`].
+    pub fn new(client_id: impl Into<String>, redirect_uri: impl Into<String>) -> Self {
+        Self { id: client_id.into(), redirect_uri: redirect_uri.into(), scopes: Vec::new(), secret: None }
+    }
+
+    /// Sets the scopes to ask for.
+    #[must_use]
+    pub fn with_scopes(self, scopes: impl IntoIterator<Item = impl Into<String>>) -> Self {
+        Self { scopes: scopes.into_iter().map(Into::into).collect(), ..self }
+    }
+
+    /// Sets the secret of a confidential client.
+    #[must_use]
+    pub fn with_secret(self, secret: impl Into<Secret>) -> Self {
+        Self { secret: Some(secret.into()), ..self }
+    }
+
+    pub(super) fn checked(self) -> Result<Self, ConfigError> {
+        if !reqwest::Url::parse(&self.redirect_uri).is_ok_and(|url| url.has_host()) {
+            return Err(ConfigError::new("redirect_uri", "must be a whole URL"));
+        }
+        if self.secret.as_ref().is_some_and(|secret| secret.expose().is_empty()) {
+            return Err(ConfigError::new("client_secret", "must not be empty"));
+        }
+        Ok(Self { id: required_id("client_id", &self.id)?, ..self })
+    }
+
+    /// RFC 6749, section 2.3.1: both parts are form-encoded first.
+    fn basic_credentials(&self) -> Option<Secret> {
+        let encode = |text: &str| form_urlencoded::byte_serialize(text.as_bytes()).collect::<String>();
+        let pair = Secret::new(format!("{}:{}", encode(&self.id), encode(self.secret.as_ref()?.expose())));
+        Some(BASE64_STANDARD.encode(pair.expose()).into())
+    }
+}
+
+/// What the browser carries from the beginning of the flow to its end.
+#[derive(Serialize, Deserialize)]
+struct Flow {
+    #[serde(serialize_with = "cookies::exposed")]
+    state: Secret,
+    #[serde(serialize_with = "cookies::exposed")]
+    verifier: Secret,
+    return_to: String,
+}
+
+impl Frontend {
+    /// Sends the visitor to mStudio to sign in, with PKCE and `state`. They have ten minutes, and
+    /// end up at the path `return_to`; anything that would leave this site becomes `/`.
+    ///
+    /// # Errors
+    /// If no [`OAuthClient`] was given.
+    pub fn begin_oauth(&self, return_to: &str) -> Result<Redirect, SignInError> {
+        let client = self.oauth_client()?;
+        let flow = Flow { state: random_text()?, verifier: random_text()?, return_to: local_path(return_to) };
+        let mut url = self
+            .0
+            .service
+            .url(&["v2", "oauth2", "authorize"])
+            .map_err(|error| SignInError::Unavailable(ApiError::from_call(error)))?;
+        url.query_pairs_mut().extend_pairs([
+            ("response_type", "code"),
+            ("client_id", &client.id),
+            ("redirect_uri", &client.redirect_uri),
+            ("scope", &client.scopes.join(" ")),
+            ("state", flow.state.expose()),
+            ("code_challenge", &BASE64_URL_SAFE_NO_PAD.encode(Sha256::digest(flow.verifier.expose()))),
+            ("code_challenge_method", "S256"),
+        ]);
+        let cookie = self.0.cookies.seal(OAUTH, &flow, Utc::now().timestamp() + FLOW_SECONDS)?;
+        Ok(Redirect::new(url.into(), vec![cookie]))
+    }
+
+    /// Ends the flow at the redirect URI, given that request's path with query and its `Cookie` header.
+    ///
+    /// # Errors
+    /// If this browser did not begin the flow, the user declined, the code is refused, or mStudio is unavailable.
+    pub async fn finish_oauth(&self, target: &str, cookie_header: &str) -> Result<Redirect, SignInError> {
+        let query = Query::of(target);
+        let flow = self.0.cookies.open::<Flow>(OAUTH, cookie_header).map(|(_, flow)| flow);
+        let flow = flow
+            .filter(|flow| query.get("state").is_some_and(|state| Secret::new(state) == flow.state))
+            .ok_or(SignInError::Refused(
+                "`state` does not match: this browser did not begin the sign-in, or took too long",
+            ))?;
+        let code = match (query.get("error"), query.get("code")) {
+            (None, Some(code)) => Secret::new(code),
+            (Some("access_denied"), _) => return Err(SignInError::Refused("the user declined")),
+            (Some("invalid_scope"), _) => {
+                return Err(SignInError::Setup("mStudio does not allow these scopes"));
+            }
+            _ => return Err(SignInError::Refused("mStudio sent no code")),
+        };
+        let tokens = self.redeem(self.oauth_client()?, &code, &flow.verifier).await;
+        let tokens = tokens.map_err(|error| {
+            SignInError::from_api(error, SignInError::Refused("mStudio refused the code or the client"))
+        })?;
+        let session = self.start_session(&Stored {
+            tokens,
+            user_id: None,
+            claimed_context_id: None,
+            claimed_instance_id: None,
+        })?;
+        Ok(Redirect::new(flow.return_to, vec![session, cookies::removal(OAUTH)]))
+    }
+
+    async fn redeem(
+        &self,
+        client: &OAuthClient,
+        code: &Secret,
+        verifier: &Secret,
+    ) -> Result<Tokens, ApiError> {
+        #[derive(Deserialize)]
+        struct Granted {
+            access_token: Secret,
+            refresh_token: Secret,
+            expires_in: u32,
+        }
+
+        let form = form_urlencoded::Serializer::new(String::new())
+            .append_pair("grant_type", "authorization_code")
+            .append_pair("code", code.expose())
+            .append_pair("redirect_uri", &client.redirect_uri)
+            .append_pair("code_verifier", verifier.expose())
+            .finish();
+        let mut call = Call::new("POST", "/v2/oauth2/token").hiding(code).hiding(verifier);
+        call.body = Some(("application/x-www-form-urlencoded", form.into_bytes().into()));
+        let basic = client.basic_credentials();
+        let credentials = basic.as_ref().map(|basic| ("authorization", "Basic ", basic));
+        let granted: Granted = call.send(&self.0.service, credentials.as_slice()).await?.json()?;
+        let expires_at = saturating_add(Utc::now(), Duration::from_secs(granted.expires_in.into()));
+        Ok(Tokens { token: granted.access_token, refresh_token: granted.refresh_token, expires_at })
+    }
+
+    fn oauth_client(&self) -> Result<&OAuthClient, SignInError> {
+        self.0.oauth.as_ref().ok_or(SignInError::Setup("the frontend has no OAuth client"))
+    }
+}
+
+fn random_text() -> Result<Secret, SignInError> {
+    let mut bytes = [0; 32];
+    getrandom::fill(&mut bytes).map_err(|_| SignInError::Setup("the system has no random source"))?;
+    Ok(BASE64_URL_SAFE_NO_PAD.encode(bytes).into())
+}

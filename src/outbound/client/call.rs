@@ -1,0 +1,164 @@
+use std::{sync::Arc, time::Duration};
+
+use chrono::{DateTime, Utc};
+use http::{HeaderValue, Method, header::CONTENT_TYPE};
+use serde::Serialize;
+use serde_json::Value;
+use zeroize::Zeroizing;
+
+use super::{ApiError, ApiResponse};
+use crate::{
+    outbound::{Answer, Bounds, Service},
+    support::Secret,
+};
+
+const BOUNDS: Bounds = Bounds { time: Duration::from_secs(30), bytes: 16 << 20 };
+const MAX_REPEATS: u32 = 3;
+const MAX_TOTAL_WAIT: Duration = Duration::from_secs(10);
+const MAX_MESSAGE_CHARS: usize = 300;
+
+/// Headers that authenticate a call: name, what goes before the secret, and the secret.
+type Credentials<'a> = &'a [(&'static str, &'static str, &'a Secret)];
+
+/// A request without its destination or credentials, so that it can be sent again.
+#[derive(Clone)]
+pub(crate) struct Call {
+    method: Method,
+    pub(crate) segments: Vec<String>,
+    pub(crate) query: Vec<(String, String)>,
+    pub(crate) headers: Vec<(String, String)>,
+    pub(crate) body: Option<(&'static str, Zeroizing<Vec<u8>>)>,
+    /// What the body holds that an error must not repeat.
+    hidden: Vec<Secret>,
+    /// The first mistake made while building, reported when the call is sent.
+    mistake: Option<String>,
+}
+
+impl Call {
+    /// `path` is split at its slashes, and each part is escaped.
+    pub(crate) fn new(method: &str, path: &str) -> Self {
+        let method = Method::from_bytes(method.to_ascii_uppercase().as_bytes());
+        let segments = path.strip_prefix('/').filter(|path| !path.contains(['?', '#']));
+        let mistake = match (&method, segments) {
+            (Err(_), _) => Some("the method is not an HTTP method"),
+            (_, None) => Some("the path must start with a slash and have no query or fragment"),
+            _ => None,
+        };
+        Self {
+            method: method.unwrap_or_default(),
+            segments: segments.unwrap_or_default().split_terminator('/').map(str::to_owned).collect(),
+            query: Vec::new(),
+            headers: Vec::new(),
+            body: None,
+            hidden: Vec::new(),
+            mistake: mistake.map(str::to_owned),
+        }
+    }
+
+    pub(crate) fn segment(mut self, segment: &str) -> Self {
+        self.segments.push(segment.to_owned());
+        self
+    }
+
+    pub(crate) fn query(mut self, name: &str, value: &str) -> Self {
+        self.query.push((name.to_owned(), value.to_owned()));
+        self
+    }
+
+    pub(crate) fn json(mut self, body: &(impl Serialize + ?Sized)) -> Self {
+        match serde_json::to_vec(body) {
+            Ok(json) => self.body = Some(("application/json", json.into())),
+            Err(error) => self.mistake = self.mistake.or(Some(format!("the body is not JSON: {error}"))),
+        }
+        self
+    }
+
+    pub(crate) fn hiding(mut self, secret: &Secret) -> Self {
+        self.hidden.push(secret.clone());
+        self
+    }
+
+    pub(crate) fn check(&self) -> Result<(), ApiError> {
+        self.mistake.clone().map_or(Ok(()), |mistake| Err(ApiError::InvalidRequest(mistake)))
+    }
+
+    pub(crate) async fn send(
+        &self,
+        service: &Service,
+        credentials: Credentials<'_>,
+    ) -> Result<ApiResponse, ApiError> {
+        self.check()?;
+        let (mut repeats, mut waited) = (0, Duration::ZERO);
+        loop {
+            let answer = self.send_once(service, credentials).await?;
+            // A 429 did nothing. A 503 may come from a proxy, after the work was done.
+            let wait = match answer.status {
+                200..300 => return Ok(ApiResponse(Arc::new(answer))),
+                429 => wait_asked_for(&answer).or(Some(Duration::from_secs(1))),
+                503 if self.method == Method::GET => wait_asked_for(&answer),
+                _ => None,
+            };
+            match wait {
+                Some(wait) if repeats < MAX_REPEATS && wait <= MAX_TOTAL_WAIT - waited => {
+                    (repeats, waited) = (repeats + 1, waited + wait);
+                    tokio::time::sleep(wait).await;
+                }
+                Some(retry_after) if answer.status == 429 => {
+                    return Err(ApiError::RateLimited { retry_after });
+                }
+                _ => {
+                    return Err(ApiError::Status {
+                        status: answer.status,
+                        message: self.message(&answer, credentials),
+                    });
+                }
+            }
+        }
+    }
+
+    async fn send_once(&self, service: &Service, credentials: Credentials<'_>) -> Result<Answer, ApiError> {
+        let segments: Vec<&str> = self.segments.iter().map(String::as_str).collect();
+        let mut url = service.url(&segments).map_err(ApiError::from_call)?;
+        if !self.query.is_empty() {
+            url.query_pairs_mut().extend_pairs(&self.query);
+        }
+        let mut request = service.request(self.method.clone(), url).header("accept", "application/json");
+        for (name, value) in &self.headers {
+            request = request.header(name, value);
+        }
+        for (name, scheme, secret) in credentials {
+            let mut value = HeaderValue::try_from([scheme, secret.expose()].concat()).map_err(|_| {
+                ApiError::InvalidRequest("the token has a character that HTTP cannot carry".to_owned())
+            })?;
+            value.set_sensitive(true);
+            request = request.header(*name, value);
+        }
+        if let Some((content_type, body)) = &self.body {
+            request = request.header(CONTENT_TYPE, *content_type).body(body.to_vec());
+        }
+        service.call(request, BOUNDS).await.map_err(ApiError::from_call)
+    }
+
+    fn message(&self, answer: &Answer, credentials: Credentials<'_>) -> String {
+        let body: Value = answer.json().unwrap_or_default();
+        let message =
+            ["message", "error", "detail"].iter().find_map(|key| body[key].as_str()).unwrap_or_default();
+        let secrets = self.hidden.iter().chain(credentials.iter().map(|(_, _, secret)| *secret));
+        let redacted = secrets.fold(message.to_owned(), |message, secret| secret.redact(&message));
+        redacted.chars().take(MAX_MESSAGE_CHARS).collect()
+    }
+}
+
+fn wait_asked_for(answer: &Answer) -> Option<Duration> {
+    ["retry-after", "x-ratelimit-reset"].iter().find_map(|name| {
+        let value = answer.headers.get(*name)?.to_str().ok()?.trim();
+        match value.parse() {
+            Ok(seconds) => Duration::try_from_secs_f64(seconds).ok(),
+            Err(_) => Some(
+                (DateTime::parse_from_rfc2822(value).ok()?.to_utc() - Utc::now())
+                    .to_std()
+                    .unwrap_or_default(),
+            ),
+        }
+    })
+}

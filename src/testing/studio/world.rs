@@ -1,0 +1,136 @@
+use std::{
+    collections::{HashMap, VecDeque},
+    sync::Arc,
+    time::Duration,
+};
+
+use chrono::{DateTime, Utc};
+use serde_json::Value;
+
+use crate::{
+    mstudio::event::EventKind,
+    support::saturating_add,
+    testing::{Signer, random},
+};
+
+/// Everything that the stand-in knows.
+pub(super) struct World {
+    pub(super) signer: Signer,
+    pub(super) earlier_signers: Vec<Signer>,
+    pub(super) session_signer: Signer,
+    pub(super) user_id: String,
+    pub(super) instances: HashMap<String, Installed>,
+    pub(super) queues: HashMap<String, Arc<Queue>>,
+    /// By the text that their holder presents.
+    grants: HashMap<String, (Grant, DateTime<Utc>)>,
+    pub(super) calls: VecDeque<String>,
+    pub(super) outage: bool,
+    pub(super) limited_until: DateTime<Utc>,
+    pub(super) secret_delay: Duration,
+    pub(super) token_lifetime: Duration,
+    pub(super) attempts: u32,
+    pub(super) extension_secret: Option<String>,
+}
+
+pub(super) struct Installed {
+    /// The body of the last add or update.
+    pub(super) state: Value,
+    /// Each with the time from which it replaces those before it.
+    secrets: Vec<(String, DateTime<Utc>)>,
+}
+
+/// Orders one instance's deliveries.
+#[derive(Default)]
+pub(super) struct Queue {
+    pub(super) turn: tokio::sync::Mutex<()>,
+    pub(super) removals: tokio::sync::watch::Sender<()>,
+}
+
+/// `instance` limits a user to that instance and its context; `None` is a user who may see all.
+#[derive(Clone)]
+pub(super) enum Grant {
+    InstanceToken { instance: String, secret: String },
+    UserToken { instance: Option<String> },
+    RefreshToken { instance: Option<String>, access_token: String },
+    RetrievalKey { instance: String },
+    SessionToken { instance: String },
+    OAuthCode { redirect_uri: String, challenge: String },
+    SignInLink { instance: String, frontend_url: String },
+}
+
+impl World {
+    pub(super) fn new(extension_id: String) -> Self {
+        Self {
+            session_signer: Signer::new(&extension_id),
+            signer: Signer::new(extension_id),
+            earlier_signers: Vec::new(),
+            user_id: random::id(),
+            instances: HashMap::new(),
+            queues: HashMap::new(),
+            grants: HashMap::new(),
+            calls: VecDeque::new(),
+            outage: false,
+            limited_until: DateTime::UNIX_EPOCH,
+            secret_delay: Duration::ZERO,
+            token_lifetime: Duration::from_secs(3600),
+            attempts: 5,
+            extension_secret: None,
+        }
+    }
+
+    /// A random text of 37 characters, as a retrieval key has, that stands for `grant`; and its end.
+    pub(super) fn issue(&mut self, grant: Grant, lifetime: Duration) -> (String, DateTime<Utc>) {
+        let text = random::id() + "0";
+        (text.clone(), self.honour(text, grant, lifetime))
+    }
+
+    pub(super) fn honour(&mut self, text: String, grant: Grant, lifetime: Duration) -> DateTime<Utc> {
+        let now = Utc::now();
+        self.grants.retain(|_, (_, ends_at)| *ends_at > now);
+        let ends_at = saturating_add(now, lifetime);
+        self.grants.insert(text, (grant, ends_at));
+        ends_at
+    }
+
+    pub(super) fn grant(&self, text: &str) -> Option<Grant> {
+        self.grants.get(text).filter(|(_, ends_at)| *ends_at > Utc::now()).map(|(grant, _)| grant.clone())
+    }
+
+    pub(super) fn revoke(&mut self, text: &str) {
+        self.grants.remove(text);
+    }
+
+    pub(super) fn accepts_secret(&self, instance: &str, secret: &str) -> bool {
+        self.instances.get(instance).is_some_and(|installed| {
+            let current = installed.secrets.iter().rfind(|(_, valid_from)| *valid_from <= Utc::now());
+            installed.state["state"]["enabled"] == true
+                && current.is_some_and(|(current, _)| current == secret)
+        })
+    }
+
+    /// What mStudio has done before it sends the webhook.
+    pub(super) fn before_delivery(&mut self, kind: EventKind, id: &str, body: &Value) {
+        if kind == EventKind::Removed {
+            self.instances.remove(id);
+            return;
+        }
+        let installed = self
+            .instances
+            .entry(id.to_owned())
+            .or_insert_with(|| Installed { state: body.clone(), secrets: Vec::new() });
+        if kind != EventKind::Rotated {
+            installed.state = body.clone();
+        }
+        if installed.state["state"]["enabled"] != true {
+            self.grants.retain(
+                |_, (grant, _)| !matches!(grant, Grant::InstanceToken { instance, .. } if instance == id),
+            );
+        }
+    }
+
+    pub(super) fn after_acknowledgement(&mut self, id: &str, body: &Value) {
+        if let (Some(installed), Some(secret)) = (self.instances.get_mut(id), body["secret"].as_str()) {
+            installed.secrets.push((secret.to_owned(), saturating_add(Utc::now(), self.secret_delay)));
+        }
+    }
+}
