@@ -49,6 +49,11 @@ impl Rejection {
         self
     }
 
+    /// 405, naming the one method that is allowed.
+    pub(crate) fn wrong_method(allowed: &str) -> Self {
+        Self::new(405, format!("use {allowed}")).map_reply(|reply| reply.with_header("allow", allowed))
+    }
+
     /// Changes the reply, for example to add a header.
     pub(crate) fn map_reply(mut self, change: impl FnOnce(Reply) -> Reply) -> Self {
         self.0.reply = change(self.0.reply);

@@ -70,6 +70,20 @@ impl Reply {
 
 const JSON: &str = "application/json";
 
+/// [`Reply::ok`].
+impl From<()> for Reply {
+    fn from((): ()) -> Self {
+        Self::ok()
+    }
+}
+
+/// 200 with this body.
+impl From<Value> for Reply {
+    fn from(body: Value) -> Self {
+        Self::json(200, &body)
+    }
+}
+
 impl From<Reply> for http::Response<Full<Bytes>> {
     fn from(reply: Reply) -> Self {
         let mut response = Self::new(Full::new(reply.body));

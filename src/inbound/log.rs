@@ -1,4 +1,5 @@
 use async_trait::async_trait;
+use tracing::{Span, field::Empty};
 
 use super::Request;
 use crate::{
@@ -28,6 +29,20 @@ impl Handler<Request> for LogDelivery {
         let reply = next.run(request).await?;
         tracing::info!(target: "exthooks", status = reply.status(), "answered");
         Ok(reply)
+    }
+}
+
+/// At the error level, so that it stands around every line that is logged at all.
+pub(super) fn delivery_span() -> Span {
+    tracing::error_span!(target: "exthooks", "delivery", kind = Empty, instance = Empty, request = Empty)
+}
+
+/// Says in the delivery's span what has been verified.
+pub(crate) fn name_span(kind: &str, instance: Option<&str>, request: Option<&str>) {
+    let span = Span::current();
+    // With logging off, the current span is the user's.
+    if span.metadata().is_some_and(|span| span.target() == "exthooks") {
+        tracing::record_all!(span, kind = kind, instance = instance, request = request);
     }
 }
 

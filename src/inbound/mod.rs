@@ -12,6 +12,7 @@ mod request;
 mod tower;
 
 pub use log::LogDelivery;
+pub(crate) use log::name_span;
 pub(crate) use receiver::Limits;
 pub use receiver::Receiver;
 pub use request::Request;

@@ -4,7 +4,7 @@ use bytes::{Buf, Bytes};
 use futures_util::Stream;
 use http_body::Body;
 use http_body_util::{BodyExt, Full};
-use tracing::{Instrument, Span, field::Empty};
+use tracing::{Instrument, Span};
 
 use super::{Request, body, log};
 use crate::{
@@ -96,12 +96,7 @@ impl Receiver {
             request.deadline = deadline;
             self.chain.run(request).await
         });
-        let span = match logging {
-            true => {
-                tracing::error_span!(target: "exthooks", "delivery", kind = Empty, instance = Empty, request = Empty)
-            }
-            false => Span::none(),
-        };
+        let span = if logging { log::delivery_span() } else { Span::none() };
         let outcome = tokio::time::timeout(deadline, catch_panic(work)).instrument(span.clone()).await;
         outcome.unwrap_or_else(|_| Err(Rejection::new(503, "the deadline passed"))).unwrap_or_else(
             |rejection| {

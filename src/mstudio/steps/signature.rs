@@ -3,11 +3,10 @@ use std::fmt;
 use async_trait::async_trait;
 use base64::{Engine, engine::general_purpose::STANDARD_PAD_INDIFFERENT};
 use ed25519_dalek::Signature;
-use tracing::Span;
 
 use crate::{
     chain::{Chain, Handler, Next, Outcome, Rejection, catch_panic},
-    inbound::Request,
+    inbound::{Request, name_span},
     mstudio::{
         Delivery,
         keys::{KeyCache, KeyError, KeyProvider},
@@ -69,10 +68,10 @@ impl VerifySignature {
 impl Handler<Request> for VerifySignature {
     async fn handle(&self, request: Request, _: Next<Request>) -> Outcome {
         if request.method() != "POST" {
-            return Err(Rejection::new(405, "use POST").map_reply(|reply| reply.with_header("allow", "POST")));
+            return Err(Rejection::wrong_method("POST"));
         }
         let delivery = Delivery::parse(self.verify(request).await?)?;
-        name_span(&delivery);
+        name_span(delivery.kind().wire_name(), Some(delivery.instance_id()), Some(delivery.request_id()));
         catch_panic(self.verified.run(delivery.clone())).await.map_err(|rejection| {
             match delivery.event().secret() {
                 Some(secret) => rejection.redacting(secret),
@@ -101,16 +100,6 @@ fn decode(base64: &str) -> Option<Signature> {
     let mut bytes = [0; Signature::BYTE_SIZE];
     let length = STANDARD_PAD_INDIFFERENT.decode_slice(base64, &mut bytes).ok()?;
     Signature::from_slice(&bytes[..length]).ok()
-}
-
-fn name_span(delivery: &Delivery) {
-    let span = Span::current();
-    // With logging off, the current span is the user's.
-    if span.metadata().is_some_and(|span| span.target() == "exthooks") {
-        span.record("kind", delivery.kind().wire_name());
-        span.record("instance", delivery.instance_id().as_str());
-        span.record("request", delivery.request_id().as_str());
-    }
 }
 
 impl fmt::Debug for VerifySignature {

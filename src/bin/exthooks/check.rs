@@ -1,0 +1,122 @@
+use chrono::{TimeDelta, Utc};
+use clap::Args;
+use exthooks::{
+    Request,
+    testing::{Attempt, Destination, Signer},
+};
+use serde_json::json;
+
+use crate::{
+    Verdict,
+    options::{Target, new_id},
+    output::{Output, detail, status},
+};
+
+const SIGNATURE: &str = "x-marketplace-signature";
+const SERIAL: &str = "x-marketplace-signature-serial";
+const ALGORITHM: &str = "x-marketplace-signature-algorithm";
+
+/// Test that your own receiver accepts a good delivery and refuses bad ones
+#[derive(Args)]
+#[command(
+    after_help = "Each delivery adds an instance of its own; those that may have been stored are removed again.
+
+Example:
+  exthooks check http://127.0.0.1:3000/webhooks --extension-id my-extension --api-port 4000"
+)]
+pub struct Check {
+    #[command(flatten)]
+    target: Target,
+}
+
+#[derive(Clone, Copy, PartialEq)]
+enum Case {
+    Good,
+    Changed,
+    Unsigned,
+    Forged,
+    Foreign,
+    Stale,
+}
+
+const CASES: [(Case, &str, &str); 6] = [
+    (Case::Good, "good", "a correct delivery"),
+    (Case::Changed, "changed", "body changed after signing"),
+    (Case::Unsigned, "unsigned", "no signature headers"),
+    (Case::Forged, "forged", "signed with another key"),
+    (Case::Foreign, "foreign", "for another extension"),
+    (Case::Stale, "stale", "made 30 days ago"),
+];
+
+impl Check {
+    pub async fn run(self, output: Output) -> Verdict {
+        let studio = self.target.start_studio().await?;
+        studio.set_attempts(3);
+        let (signer, mut passed, mut made) = (studio.signer(), true, Vec::new());
+        output.for_people(&format!("{:<9} {:<27} {:<10} RESULT", "DELIVERY", "", "STATUS"));
+        for (case, name, meaning) in CASES {
+            let instance = new_id();
+            let attempt = self.attempt(case, &signer, &instance).await;
+            let (ok, result) = judge(case, &attempt);
+            output.record(
+                &format!("{name:<9} {meaning:<27} {:<10} {result}", status(&attempt)),
+                json!({ "delivery": name, "status": attempt.status(), "ok": ok, "result": result }),
+            );
+            passed &= ok;
+            // Even a refusal may have come after the write.
+            made.push((instance, attempt.is_acknowledged()));
+            if case == Case::Good && !ok {
+                output.for_people(&format!(
+                    "Refusals prove nothing until that passes. Is the receiver's API URL {}?",
+                    studio.url()
+                ));
+                break;
+            }
+        }
+        for (instance, was_accepted) in made {
+            let removal =
+                studio.deliver(&self.target.url, self.target.address(signer.removed(&instance))).await;
+            if was_accepted && !removal.is_acknowledged() {
+                output.record(
+                    &format!("could not remove instance {instance}"),
+                    json!({ "leftBehind": instance, "ok": false }),
+                );
+                passed = false;
+            }
+        }
+        output.record(if passed { "passed" } else { "FAILED" }, json!({ "ok": passed }));
+        Ok(passed)
+    }
+
+    async fn attempt(&self, case: Case, signer: &Signer, instance: &str) -> Attempt {
+        let draft = match case {
+            Case::Forged => Signer::new(signer.extension_id()).added(instance),
+            Case::Foreign => signer.added(instance).extension_id(&new_id()),
+            Case::Stale => signer.added(instance).created_at(Utc::now() - TimeDelta::days(30)),
+            _ => signer.added(instance),
+        };
+        let secret = new_id();
+        let tamper = |request: Request| match case {
+            Case::Changed => {
+                let body = String::from_utf8_lossy(request.body()).replace(&secret, &new_id());
+                request.with_body(body)
+            }
+            Case::Unsigned => {
+                [SIGNATURE, SERIAL, ALGORITHM].into_iter().fold(request, Request::without_header)
+            }
+            Case::Forged => request.with_header(SERIAL, signer.serial()),
+            _ => request,
+        };
+        Destination::from(&self.target.url).attempt(&self.target.address(draft.secret(&secret)), tamper).await
+    }
+}
+
+fn judge(case: Case, attempt: &Attempt) -> (bool, String) {
+    match (case == Case::Good, attempt.is_acknowledged()) {
+        _ if attempt.status().is_none() => (false, format!("UNKNOWN: {}", detail(attempt))),
+        (true, true) => (true, "accepted".to_owned()),
+        (true, false) => (false, format!("WRONGLY REFUSED: {}", detail(attempt))),
+        (false, true) => (false, "WRONGLY ACCEPTED".to_owned()),
+        (false, false) => (true, "refused".to_owned()),
+    }
+}

@@ -1,0 +1,73 @@
+//! The `exthooks` command: a local mStudio for a receiver in any language.
+
+mod check;
+mod hints;
+mod options;
+mod output;
+mod send;
+mod serve;
+mod validate;
+mod verify;
+
+use std::process::ExitCode;
+
+use clap::{Parser, Subcommand};
+use exthooks::BoxError;
+use output::Output;
+use serde_json::json;
+
+/// Develop and test mStudio and Kiket extensions on your own machine. Unofficial.
+#[derive(Parser)]
+#[command(
+    version,
+    after_help = "Examples:
+  Start your receiver with its API URL set to http://127.0.0.1:4000, then:
+  exthooks send lifecycle http://127.0.0.1:3000/webhooks --extension-id my-extension --api-port 4000
+  exthooks check http://127.0.0.1:3000/webhooks --extension-id my-extension --api-port 4000
+
+Exit status: 0 if all went well, 1 if not, 2 for wrong usage."
+)]
+struct Arguments {
+    /// Print one JSON object per line
+    #[arg(long, global = true)]
+    json: bool,
+    #[command(subcommand)]
+    command: Command,
+}
+
+#[derive(Subcommand)]
+enum Command {
+    Send(send::Send),
+    Check(check::Check),
+    Serve(serve::Serve),
+    Verify(verify::Verify),
+    /// Work with Kiket's files
+    #[command(subcommand)]
+    Kiket(KiketCommand),
+}
+
+#[derive(Subcommand)]
+enum KiketCommand {
+    Validate(validate::Validate),
+}
+
+/// Whether all went well, or why the command could not run.
+type Verdict = Result<bool, BoxError>;
+
+#[tokio::main(flavor = "current_thread")]
+async fn main() -> ExitCode {
+    let arguments = Arguments::parse();
+    let output = Output::new(arguments.json);
+    let verdict = match arguments.command {
+        Command::Send(command) => command.run(output).await,
+        Command::Check(command) => command.run(output).await,
+        Command::Serve(command) => command.run(output).await,
+        Command::Verify(command) => command.run(output).await,
+        Command::Kiket(KiketCommand::Validate(command)) => Ok(command.run(output)),
+    };
+    let passed = verdict.unwrap_or_else(|error| {
+        output.failure(&format!("error: {error}"), json!({ "ok": false, "error": error.to_string() }));
+        false
+    });
+    if passed { ExitCode::SUCCESS } else { ExitCode::FAILURE }
+}

@@ -1,0 +1,49 @@
+use std::io::{Write, stderr, stdout};
+
+use exthooks::testing::Attempt;
+use serde_json::Value;
+
+const MAX_DETAIL_CHARS: usize = 200;
+
+/// Prints for people or for programs. A closed pipe is no reason to stop half way.
+#[derive(Clone, Copy)]
+pub struct Output {
+    json: bool,
+}
+
+impl Output {
+    pub fn new(json: bool) -> Self {
+        Self { json }
+    }
+
+    pub fn record(self, text: &str, json: Value) {
+        writeln!(stdout(), "{}", if self.json { json.to_string() } else { printable(text) }).ok();
+    }
+
+    pub fn for_people(self, text: &str) {
+        if !self.json {
+            self.record(text, Value::Null);
+        }
+    }
+
+    pub fn failure(self, text: &str, json: Value) {
+        if self.json {
+            return self.record(text, json);
+        }
+        writeln!(stderr(), "{}", printable(text)).ok();
+    }
+}
+
+/// Keeps outside text from steering the terminal.
+fn printable(text: &str) -> String {
+    text.chars().map(|c| if c.is_control() && c != '\n' { char::REPLACEMENT_CHARACTER } else { c }).collect()
+}
+
+pub fn status(attempt: &Attempt) -> String {
+    attempt.status().map_or("no answer".to_owned(), |status| status.to_string())
+}
+
+/// The answer's body or the reason for none, on one short line.
+pub fn detail(attempt: &Attempt) -> String {
+    attempt.detail().split_whitespace().collect::<Vec<_>>().join(" ").chars().take(MAX_DETAIL_CHARS).collect()
+}

@@ -1,0 +1,97 @@
+use std::sync::Arc;
+
+use super::{Client, Shared};
+use crate::{
+    kiket::environment::Environment,
+    outbound::Service,
+    support::{ConfigError, Secret, required_id},
+};
+
+const DEFAULT_BASE_URL: &str = "https://kiket.dev";
+
+impl Client {
+    /// Starts a client for work outside a handler.
+    pub fn builder() -> ClientBuilder {
+        ClientBuilder::default()
+    }
+}
+
+/// Sets up a [`Client`]. Calls need at least one of the two tokens.
+#[derive(Debug, Default)]
+#[must_use = "call `build` to get the client"]
+pub struct ClientBuilder {
+    base_url: Option<String>,
+    workspace_token: Option<Secret>,
+    runtime_token: Option<Secret>,
+    http: Option<reqwest::ClientBuilder>,
+    pub(in crate::kiket) extension_id: Option<String>,
+    pub(in crate::kiket) environment: Environment,
+}
+
+impl ClientBuilder {
+    /// Kiket's address, with or without `/api/v1`. Default: `KIKET_BASE_URL`, or else `https://kiket.dev`.
+    pub fn base_url(self, url: impl Into<String>) -> Self {
+        Self { base_url: Some(url.into()), ..self }
+    }
+
+    /// The workspace token. Default: `KIKET_WORKSPACE_TOKEN`.
+    pub fn workspace_token(self, token: impl Into<Secret>) -> Self {
+        Self { workspace_token: Some(token.into()), ..self }
+    }
+
+    /// A runtime token from an earlier delivery.
+    pub fn runtime_token(self, token: impl Into<Secret>) -> Self {
+        Self { runtime_token: Some(token.into()), ..self }
+    }
+
+    /// The manifest's ID, which the event log and the secret manager need.
+    pub fn extension_id(self, extension_id: impl Into<String>) -> Self {
+        Self { extension_id: Some(extension_id.into()), ..self }
+    }
+
+    /// Your own HTTP settings. The client is finished here, with redirects off, so that tokens stay on one origin.
+    pub fn http_client_builder(self, client: reqwest::ClientBuilder) -> Self {
+        Self { http: Some(client), ..self }
+    }
+
+    /// Looks environment variables up with `lookup` and not in the process, as tests want.
+    pub fn environment(self, lookup: impl Fn(&str) -> Option<String> + Send + Sync + 'static) -> Self {
+        Self { environment: Environment::new(lookup), ..self }
+    }
+
+    /// The client.
+    ///
+    /// # Errors
+    /// If a token or ID is empty, or the URL or HTTP settings are unusable.
+    pub fn build(self) -> Result<Client, ConfigError> {
+        Ok(self.build_sharing_http()?.0)
+    }
+
+    pub(in crate::kiket) fn build_sharing_http(
+        self,
+    ) -> Result<(Client, Option<reqwest::Client>), ConfigError> {
+        let environment = self.environment;
+        let base_url = self.base_url.or_else(|| environment.get("KIKET_BASE_URL"));
+        let workspace_token =
+            self.workspace_token.or_else(|| environment.get("KIKET_WORKSPACE_TOKEN").map(Secret::new));
+        for (setting, token) in
+            [("workspace_token", &workspace_token), ("runtime_token", &self.runtime_token)]
+        {
+            if token.as_ref().is_some_and(|token| token.expose().trim().is_empty()) {
+                return Err(ConfigError::new(setting, "must not be empty"));
+            }
+        }
+        let http = Service::confined(self.http)?;
+        let shared = Shared {
+            service: Service::new("base_url", base_url.as_deref().unwrap_or(DEFAULT_BASE_URL), http.clone())?
+                .without_suffix("/api/v1"),
+            extension_id: self.extension_id.map(|id| required_id("extension_id", &id)).transpose()?,
+            workspace_token,
+            environment,
+        };
+        Ok((
+            Client { shared: Arc::new(shared), runtime_token: self.runtime_token, event_version: None },
+            http,
+        ))
+    }
+}

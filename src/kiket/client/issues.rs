@@ -1,0 +1,105 @@
+use std::fmt::Display;
+
+use serde::Serialize;
+use serde_json::{Value, json};
+
+use super::{Client, Pages};
+use crate::outbound::client::{ApiError, ApiRequest};
+
+/// Which issues to list. All conditions must hold.
+#[derive(Clone, Debug, Default)]
+#[must_use]
+pub struct IssueFilter(Vec<(String, String)>);
+
+impl IssueFilter {
+    /// All issues.
+    pub fn new() -> Self {
+        Self::default()
+    }
+
+    /// In this workflow state.
+    pub fn state(self, state: impl Display) -> Self {
+        self.with("state", state)
+    }
+
+    /// With this label.
+    pub fn label(self, label: impl Display) -> Self {
+        self.with("label", label)
+    }
+
+    /// Assigned to this user.
+    pub fn assignee(self, assignee: impl Display) -> Self {
+        self.with("assignee", assignee)
+    }
+
+    /// Directly below this issue.
+    pub fn parent_id(self, id: impl Display) -> Self {
+        self.with("parent_id", id)
+    }
+
+    /// Anywhere below this issue.
+    pub fn root_id(self, id: impl Display) -> Self {
+        self.with("root_id", id)
+    }
+
+    /// With this value in a custom field.
+    pub fn custom_field(self, name: &str, value: impl Display) -> Self {
+        self.with(&format!("custom_fields[{name}]"), value)
+    }
+
+    fn with(mut self, name: &str, value: impl Display) -> Self {
+        self.0.push((name.to_owned(), value.to_string()));
+        self
+    }
+}
+
+/// Issues and projects. Bodies are sent as you give them.
+impl Client {
+    /// Lists issues. Needs `read:issues`.
+    pub fn issues(&self, filter: IssueFilter) -> Pages {
+        Pages::new(
+            filter.0.iter().fold(self.request("GET", "/ext/issues"), |request, (name, value)| {
+                request.query(name, value)
+            }),
+        )
+    }
+
+    /// Reads an issue. Needs `read:issues`.
+    pub async fn issue(&self, key: &str) -> Result<Value, ApiError> {
+        self.about_issue("GET", key).json().await
+    }
+
+    /// Creates an issue. Needs `write:issues`.
+    pub async fn create_issue(&self, issue: &impl Serialize) -> Result<Value, ApiError> {
+        self.request("POST", "/ext/issues").body(issue).json().await
+    }
+
+    /// Changes an issue. Needs `write:issues`.
+    pub async fn update_issue(&self, key: &str, changes: &impl Serialize) -> Result<Value, ApiError> {
+        self.about_issue("PATCH", key).body(changes).json().await
+    }
+
+    /// Moves an issue through its workflow. Needs `write:issues`.
+    pub async fn transition_issue(&self, key: &str, transition: &impl Serialize) -> Result<Value, ApiError> {
+        self.about_issue("POST", key).segment("transitions").body(transition).json().await
+    }
+
+    /// Comments on an issue. Needs `write:comments`.
+    pub async fn add_comment(&self, key: &str, text: &str) -> Result<Value, ApiError> {
+        self.about_issue("POST", key).segment("comments").body(&json!({ "body": text })).json().await
+    }
+
+    /// A project's workflows. Needs `read:workflows`.
+    pub async fn workflows(&self, project_slug: &str) -> Result<Value, ApiError> {
+        self.request("GET", "/ext/projects").segment(project_slug).segment("workflows").json().await
+    }
+
+    /// A project's boards. Needs `read:boards`.
+    pub async fn boards(&self, project_slug: &str) -> Result<Value, ApiError> {
+        self.request("GET", "/ext/projects").segment(project_slug).segment("boards").json().await
+    }
+
+    fn about_issue(&self, method: &str, key: &str) -> ApiRequest {
+        self.request(method, "/ext/issues").segment(key)
+    }
+}

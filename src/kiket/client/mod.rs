@@ -1,0 +1,100 @@
+//! Kiket's API. A handler gets a [`Client`] from [`Delivery::client`](super::Delivery::client).
+//!
+//! Where Kiket does not document a body, it is raw JSON. Limits and retries are those of every
+//! [`client`](crate::client) in this crate.
+//!
+//! Left out: the command palette routes, which need a browser login, and fetching an OAuth token,
+//! whose path is unknown. [`Client::request`] reaches any path.
+
+mod builder;
+mod custom_data;
+mod extension;
+mod issues;
+mod pages;
+mod secrets;
+mod sla;
+mod subscriptions;
+
+use std::sync::Arc;
+
+use async_trait::async_trait;
+pub use builder::ClientBuilder;
+pub use custom_data::CustomData;
+pub use extension::{RateLimit, WebhookUrls};
+pub use issues::IssueFilter;
+pub use pages::Pages;
+pub use sla::{SlaEvent, SlaFilter};
+pub use subscriptions::Subscription;
+
+use super::{environment::Environment, wire::VERSION_HEADER};
+use crate::{
+    outbound::{
+        Service,
+        client::{ApiError, ApiRequest, ApiResponse, Call, Caller},
+    },
+    support::Secret,
+};
+
+/// Calls Kiket with a runtime token, a workspace token or both. Clones are cheap.
+#[derive(Clone, Debug)]
+pub struct Client {
+    shared: Arc<Shared>,
+    runtime_token: Option<Secret>,
+    event_version: Option<String>,
+}
+
+#[derive(Debug)]
+struct Shared {
+    service: Service,
+    workspace_token: Option<Secret>,
+    extension_id: Option<String>,
+    environment: Environment,
+}
+
+impl Client {
+    /// A request to any path below `/api/v1`, such as `/ext/issues`.
+    pub fn request(&self, method: &str, path: &str) -> ApiRequest {
+        ApiRequest::new(self.clone(), Call::new(method, path))
+    }
+
+    pub(super) fn for_delivery(&self, runtime_token: Option<Secret>, event_version: &str) -> Self {
+        Self { shared: self.shared.clone(), runtime_token, event_version: Some(event_version.to_owned()) }
+    }
+
+    pub(super) fn service(&self) -> &Service {
+        &self.shared.service
+    }
+
+    /// A call to `/extensions/{own ID}/{resource}`.
+    fn own(&self, method: &str, resource: &str) -> Result<Call, ApiError> {
+        let unknown = || {
+            ApiError::InvalidRequest(
+                "this call needs the extension's ID: pass a manifest or `extension_id`".to_owned(),
+            )
+        };
+        let id = self.shared.extension_id.as_deref().ok_or_else(unknown)?;
+        Ok(Call::new(method, "/extensions").segment(id).segment(resource))
+    }
+}
+
+#[async_trait]
+impl Caller for Client {
+    async fn send(&self, call: &Call) -> Result<ApiResponse, ApiError> {
+        let credentials: Vec<_> = [
+            self.runtime_token.as_ref().map(|token| ("x-kiket-runtime-token", "", token)),
+            self.shared.workspace_token.as_ref().map(|token| ("authorization", "Bearer ", token)),
+        ]
+        .into_iter()
+        .flatten()
+        .collect();
+        if credentials.is_empty() {
+            return Err(ApiError::InvalidRequest(
+                "there is neither a runtime token nor a workspace token".to_owned(),
+            ));
+        }
+        let mut call = call.clone();
+        call.segments.splice(..0, ["api".to_owned(), "v1".to_owned()]);
+        call.headers.extend(self.event_version.clone().map(|version| (VERSION_HEADER.to_owned(), version)));
+        call.send(&self.shared.service, &credentials).await
+    }
+}

@@ -1,0 +1,158 @@
+use std::{collections::HashSet, path::Path};
+
+use serde::Serialize;
+use serde_json::Value;
+
+use super::{
+    error::FileError,
+    node::{Node, Read},
+    yaml::Document,
+};
+use crate::kiket::record::record;
+
+record! {
+    /// An agent definition.
+    #[derive(Clone, Debug, Serialize)]
+    pub struct Agent {
+        /// Its ID, of `a-z`, `0-9`, `_`, `-` and `.`.
+        id: String => &str,
+        /// Its name.
+        name: String => &str,
+        /// What it does.
+        description: Option<String> => Option<&str>,
+        /// Its version, as written.
+        version: Option<String> => Option<&str>,
+        /// What it can do.
+        capabilities: Vec<String> => &[String],
+        /// What it takes.
+        inputs: Vec<AgentField> => &[AgentField],
+        /// What it gives.
+        outputs: Vec<AgentField> => &[AgentField],
+        /// Its prompts, in order.
+        prompts: Vec<Prompt> => &[Prompt],
+        /// Its tools.
+        tools: Vec<Tool> => &[Tool],
+    }
+}
+
+impl Agent {
+    /// Reads a file. For a folder, use [`AgentSet`](super::AgentSet).
+    ///
+    /// # Errors
+    /// If it is not a valid definition.
+    pub fn load(path: impl AsRef<Path>) -> Result<Self, FileError> {
+        Self::read(&Document::load(path.as_ref())?)
+    }
+
+    /// Reads a file's content. `name` is for errors.
+    ///
+    /// # Errors
+    /// If it is not a valid definition.
+    pub fn parse(name: &str, content: impl AsRef<[u8]>) -> Result<Self, FileError> {
+        Self::read(&Document::parse(name, content.as_ref())?)
+    }
+
+    pub(super) fn read(document: &Document) -> Read<Self> {
+        document.root().require("model_version")?.model_version()?;
+        let agent = document.root().require("agent")?;
+        let id = agent.require("id")?;
+        if !id.text()?.chars().all(|c| matches!(c, 'a'..='z' | '0'..='9' | '_' | '-' | '.')) {
+            return Err(id.error("may have only a-z, 0-9, `_`, `-` and `.`"));
+        }
+        let mut tool_ids = HashSet::new();
+        Ok(Self {
+            id: id.text()?,
+            name: agent.require("name")?.text()?,
+            description: agent.optional_text("description")?,
+            version: agent.optional_text("version")?,
+            capabilities: agent
+                .require("capabilities")?
+                .items()?
+                .iter()
+                .map(Node::text)
+                .collect::<Read<_>>()?,
+            inputs: agent.list("inputs", AgentField::read)?,
+            outputs: agent.list("outputs", AgentField::read)?,
+            prompts: agent.list("prompts", Prompt::read)?,
+            tools: agent.list("tools", |node| match Tool::read(node)? {
+                tool if tool_ids.insert(tool.id.clone()) => Ok(tool),
+                _ => Err(node.require("id")?.error("is the ID of an earlier tool")),
+            })?,
+        })
+    }
+}
+
+record! {
+    /// An input or output of an agent. A bare string is its name.
+    #[derive(Clone, Debug, Serialize)]
+    pub struct AgentField {
+        /// Its name.
+        name: String => &str,
+        /// Its type, in free text. Default: `string`.
+        #[serde(rename = "type")]
+        type_name: String => &str,
+        /// What it holds.
+        description: Option<String> => Option<&str>,
+    }
+}
+
+impl AgentField {
+    fn read(node: &Node<'_>) -> Read<Self> {
+        let (name, type_name, description) = match node.is_scalar() {
+            true => (node.text()?, None, None),
+            false => (
+                node.require("name")?.text()?,
+                node.optional_text("type")?,
+                node.optional_text("description")?,
+            ),
+        };
+        Ok(Self { name, type_name: type_name.unwrap_or_else(|| "string".to_owned()), description })
+    }
+}
+
+record! {
+    /// A message of an agent's prompt. A bare string is a system message.
+    #[derive(Clone, Debug, Serialize)]
+    pub struct Prompt {
+        /// `system`, `user` or `assistant`.
+        role: String => &str,
+        /// The text, with its templates untouched.
+        content: String => &str,
+    }
+}
+
+impl Prompt {
+    fn read(node: &Node<'_>) -> Read<Self> {
+        if node.is_scalar() {
+            return Ok(Self { role: "system".to_owned(), content: node.verbatim()? });
+        }
+        Ok(Self {
+            role: node.require("role")?.one_of(&["system", "user", "assistant"])?,
+            content: node.require("content")?.verbatim()?,
+        })
+    }
+}
+
+record! {
+    /// A tool of an agent.
+    #[derive(Clone, Debug, Serialize)]
+    pub struct Tool {
+        /// Its ID, unique in the agent.
+        id: String => &str,
+        /// Its type. Default: `http`.
+        #[serde(rename = "type")]
+        type_name: String => &str,
+        /// Its free-form settings; null if it has none.
+        config: Value => &Value,
+    }
+}
+
+impl Tool {
+    fn read(node: &Node<'_>) -> Read<Self> {
+        Ok(Self {
+            id: node.require("id")?.text()?,
+            type_name: node.optional_text("type")?.unwrap_or_else(|| "http".to_owned()),
+            config: node.get("config")?.map(|config| config.json()).unwrap_or_default(),
+        })
+    }
+}

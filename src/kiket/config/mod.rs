@@ -1,0 +1,40 @@
+#![doc = include_str!("../../../docs/kiket-files.md")]
+
+mod agent;
+mod agent_set;
+mod error;
+mod manifest;
+mod node;
+mod oauth;
+mod reference;
+mod setting;
+mod settings;
+mod yaml;
+
+use std::path::Path;
+
+pub use agent::{Agent, AgentField, Prompt, Tool};
+pub use agent_set::AgentSet;
+pub use error::FileError;
+pub use manifest::{Callback, Hook, Manifest};
+pub use oauth::{OAuthProvider, OAuthRequirement, OAuthScope};
+use serde_json::{Value, json};
+pub use setting::Setting;
+pub use settings::Settings;
+
+/// Reads a manifest or an agent definition, whichever the file is, and says what it read.
+///
+/// It needs no environment variables and shows no secret. The result is for people: its shape may change.
+///
+/// # Errors
+/// If the file is neither.
+pub fn inspect(path: impl AsRef<Path>) -> Result<Value, FileError> {
+    let document = yaml::Document::load(path.as_ref())?;
+    let root = document.root();
+    let is_agent =
+        root.get("agent")?.is_some() && root.get("extension")?.is_none() && root.get("id")?.is_none();
+    Ok(match is_agent {
+        true => json!({ "agent": Agent::read(&document)?, "warnings": document.warnings }),
+        false => json!({ "manifest": Manifest::read(&document)?.summary(), "warnings": document.warnings }),
+    })
+}

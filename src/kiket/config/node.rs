@@ -1,0 +1,167 @@
+use std::fmt::Display;
+
+use serde_json::Value;
+
+use super::{
+    error::{FileError, Place},
+    yaml::{Content, Tree},
+};
+
+pub(super) type Read<T> = Result<T, FileError>;
+
+/// A value in a document, which knows its file, line and key. Quotes make no difference to how it reads.
+#[derive(Clone)]
+pub(super) struct Node<'a> {
+    file: &'a str,
+    key: String,
+    tree: &'a Tree,
+}
+
+impl<'a> Node<'a> {
+    pub(super) fn root(file: &'a str, tree: &'a Tree) -> Self {
+        Self { file, key: String::new(), tree }
+    }
+
+    pub(super) fn place(&self) -> Place {
+        Place { file: self.file.to_owned(), line: Some(self.tree.line), key: self.key.clone() }
+    }
+
+    pub(super) fn error(&self, problem: impl Display) -> FileError {
+        self.place().error(problem)
+    }
+
+    pub(super) fn is_map(&self) -> bool {
+        matches!(self.tree.content, Content::Map(_))
+    }
+
+    pub(super) fn is_scalar(&self) -> bool {
+        matches!(self.tree.content, Content::Scalar(..))
+    }
+
+    pub(super) fn is_list(&self) -> bool {
+        matches!(self.tree.content, Content::List(_))
+    }
+
+    fn child(&self, name: &str, tree: &'a Tree) -> Self {
+        let key = if self.key.is_empty() { name.to_owned() } else { format!("{}.{name}", self.key) };
+        Self { file: self.file, key, tree }
+    }
+
+    fn map(&self) -> Read<&'a [(String, Tree)]> {
+        match &self.tree.content {
+            Content::Map(entries) => Ok(entries),
+            Content::Null => Ok(&[]),
+            _ => Err(self.error("must be a map of keys and values")),
+        }
+    }
+
+    pub(super) fn entries(&self) -> Read<Vec<(&'a str, Self)>> {
+        Ok(self.map()?.iter().map(|(name, tree)| (name.as_str(), self.child(name, tree))).collect())
+    }
+
+    /// A key without a value counts as absent.
+    pub(super) fn get(&self, name: &str) -> Read<Option<Self>> {
+        let found =
+            self.map()?.iter().find(|(key, tree)| key == name && !matches!(tree.content, Content::Null));
+        Ok(found.map(|(_, tree)| self.child(name, tree)))
+    }
+
+    pub(super) fn require(&self, name: &str) -> Read<Self> {
+        self.get(name)?.ok_or_else(|| self.child(name, self.tree).error("is required"))
+    }
+
+    pub(super) fn optional<T>(&self, name: &str, read: impl FnOnce(&Self) -> Read<T>) -> Read<Option<T>> {
+        self.get(name)?.as_ref().map(read).transpose()
+    }
+
+    /// The list under `name`; empty if there is none.
+    pub(super) fn list<T>(&self, name: &str, read: impl FnMut(&Self) -> Read<T>) -> Read<Vec<T>> {
+        Ok(self.optional(name, |list| list.items()?.iter().map(read).collect())?.unwrap_or_default())
+    }
+
+    pub(super) fn items(&self) -> Read<Vec<Self>> {
+        let Content::List(items) = &self.tree.content else {
+            return Err(self.error("must be a list"));
+        };
+        Ok(items
+            .iter()
+            .enumerate()
+            .map(|(index, tree)| Self { file: self.file, key: format!("{}[{index}]", self.key), tree })
+            .collect())
+    }
+
+    pub(super) fn verbatim(&self) -> Read<String> {
+        match &self.tree.content {
+            Content::Scalar(text, _) => Ok(text.clone()),
+            _ => Err(self.error("must be text")),
+        }
+    }
+
+    /// Trimmed, and not empty.
+    pub(super) fn text(&self) -> Read<String> {
+        Some(self.verbatim()?.trim().to_owned())
+            .filter(|text| !text.is_empty())
+            .ok_or_else(|| self.error("must not be empty"))
+    }
+
+    /// Trimmed; blank counts as absent.
+    pub(super) fn optional_text(&self, name: &str) -> Read<Option<String>> {
+        Ok(self
+            .optional(name, Self::verbatim)?
+            .map(|text| text.trim().to_owned())
+            .filter(|text| !text.is_empty()))
+    }
+
+    pub(super) fn flag(&self) -> Read<bool> {
+        self.verbatim()
+            .ok()
+            .as_deref()
+            .and_then(parse_flag)
+            .ok_or_else(|| self.error("must be true or false"))
+    }
+
+    pub(super) fn whole_number(&self) -> Read<u32> {
+        self.text()
+            .ok()
+            .and_then(|text| text.parse().ok())
+            .ok_or_else(|| self.error("must be a whole number, in digits only"))
+    }
+
+    /// One of `allowed`, in any letter case.
+    pub(super) fn one_of(&self, allowed: &[&str]) -> Read<String> {
+        let text = self.text()?.to_ascii_lowercase();
+        match allowed.contains(&text.as_str()) {
+            true => Ok(text),
+            false => Err(self.error(format!("must be one of: {}", allowed.join(", ")))),
+        }
+    }
+
+    /// Succeeds for `1.0`, quoted or not.
+    pub(super) fn model_version(&self) -> Read<()> {
+        match self.text()?.as_str() {
+            "1.0" | "1" => Ok(()),
+            _ => Err(self.error("must be \"1.0\", the only version that this release knows")),
+        }
+    }
+
+    pub(super) fn json(&self) -> Value {
+        to_json(self.tree)
+    }
+}
+
+pub(super) fn parse_flag(text: &str) -> Option<bool> {
+    match text.trim().to_ascii_lowercase().as_str() {
+        "true" | "yes" | "on" | "1" => Some(true),
+        "false" | "no" | "off" | "0" => Some(false),
+        _ => None,
+    }
+}
+
+fn to_json(tree: &Tree) -> Value {
+    match &tree.content {
+        Content::Null => Value::Null,
+        Content::Scalar(_, value) => value.clone(),
+        Content::List(items) => items.iter().map(to_json).collect(),
+        Content::Map(entries) => entries.iter().map(|(key, tree)| (key.clone(), to_json(tree))).collect(),
+    }
+}

@@ -1,0 +1,113 @@
+//! Values that may refer to the environment: `env.X`, `env:X`, `${X}` and `${X:-fallback}`.
+
+use super::{
+    error::Place,
+    node::{Node, Read},
+};
+use crate::{kiket::environment::Environment, support::Secret};
+
+#[derive(Clone, Debug)]
+pub(super) struct Template {
+    parts: Vec<Part>,
+    pub(super) place: Place,
+}
+
+#[derive(Clone, Debug)]
+enum Part {
+    Literal(Secret),
+    Variable { name: String, fallback: Option<Secret> },
+}
+
+impl Template {
+    pub(super) fn read(node: &Node<'_>) -> Read<Self> {
+        let text = node.verbatim()?;
+        let parts = match text.trim().strip_prefix("env.").or(text.trim().strip_prefix("env:")) {
+            Some(name) => variable(name.trim(), None).map(|part| vec![part]),
+            None => interpolation(&text),
+        };
+        let malformed = || {
+            node.error("has a malformed reference: write env.NAME, env:NAME, ${NAME} or ${NAME:-fallback}")
+        };
+        Ok(Self { parts: parts.ok_or_else(malformed)?, place: node.place() })
+    }
+
+    /// Stricter: whatever looks like a reference is one, or an error, so that its text never becomes the key.
+    pub(super) fn read_key(node: &Node<'_>) -> Read<Self> {
+        let text = node.text()?;
+        let is_upper_case_name = |name: &str| {
+            is_name(name)
+                && !name.contains(|c: char| c.is_ascii_lowercase())
+                && (name.contains('_') || !name.contains(|c: char| c.is_ascii_digit()))
+        };
+        let name = text
+            .strip_prefix('$')
+            .filter(|name| is_name(name))
+            .or(Some(text.as_str()).filter(|name| is_upper_case_name(name)));
+        if let Some(part) = name.and_then(|name| variable(name, None)) {
+            return Ok(Self { parts: vec![part], place: node.place() });
+        }
+        let template = Self::read(node)?;
+        let foreign = ["{{", "<%", "$(", "%", "<", "env[", "env(", "env.", "env:"]
+            .iter()
+            .any(|start| text.to_ascii_lowercase().starts_with(start));
+        match foreign && template.literal().is_some() {
+            true => Err(node.error("looks like a reference of an unknown form: write env.NAME or ${NAME}")),
+            false => Ok(template),
+        }
+    }
+
+    /// The value, if it refers to nothing.
+    pub(super) fn literal(&self) -> Option<&str> {
+        match self.parts.as_slice() {
+            [Part::Literal(text)] => Some(text.expose()),
+            _ => None,
+        }
+    }
+
+    pub(super) fn resolve(&self, environment: &Environment) -> Read<Secret> {
+        let values = self.parts.iter().map(|part| match part {
+            Part::Literal(text) => Ok(text.expose().to_owned()),
+            Part::Variable { name, fallback } => environment
+                .get(name)
+                .or_else(|| Some(fallback.as_ref()?.expose().to_owned()))
+                .ok_or_else(|| {
+                    self.place.error(format!("refers to the environment variable {name}, which is not set"))
+                }),
+        });
+        values.collect::<Read<String>>().map(Secret::new)
+    }
+
+    /// As written, in one spelling. With `hide`, literal text is left out.
+    pub(super) fn describe(&self, hide: bool) -> String {
+        let show = |text: &Secret| {
+            if hide && !text.expose().is_empty() { "[redacted]".to_owned() } else { text.expose().to_owned() }
+        };
+        let parts = self.parts.iter().map(|part| match part {
+            Part::Literal(text) => show(text),
+            Part::Variable { name, fallback: None } => format!("${{{name}}}"),
+            Part::Variable { name, fallback: Some(fallback) } => format!("${{{name}:-{}}}", show(fallback)),
+        });
+        parts.collect()
+    }
+}
+
+fn interpolation(text: &str) -> Option<Vec<Part>> {
+    let mut pieces = text.split("${");
+    let mut parts = vec![Part::Literal(pieces.next()?.into())];
+    for piece in pieces {
+        let (reference, rest) = piece.split_once('}')?;
+        let (name, fallback) =
+            reference.split_once(":-").map_or((reference, None), |(name, fallback)| (name, Some(fallback)));
+        parts.extend([variable(name.trim(), fallback)?, Part::Literal(rest.into())]);
+    }
+    Some(parts)
+}
+
+fn variable(name: &str, fallback: Option<&str>) -> Option<Part> {
+    is_name(name).then(|| Part::Variable { name: name.to_owned(), fallback: fallback.map(Secret::new) })
+}
+
+fn is_name(name: &str) -> bool {
+    name.starts_with(|c: char| !c.is_ascii_digit())
+        && name.chars().all(|c| c.is_ascii_alphanumeric() || c == '_')
+}

@@ -1,0 +1,145 @@
+use serde::Serialize;
+use serde_json::{Value, json};
+
+use super::{
+    node::{Node, Read, parse_flag},
+    reference::Template,
+};
+use crate::kiket::{environment::Environment, record::record};
+
+record! {
+    /// A setting or secret that a manifest declares. Its value is in [`Settings`](super::Settings).
+    #[derive(Clone, Debug, Serialize)]
+    pub struct Setting {
+        /// Its key.
+        key: String => &str,
+        /// Its `type`, which may be a custom one.
+        #[serde(rename = "type")]
+        type_name: Option<String> => Option<&str>,
+        /// Whether it is a secret.
+        #[serde(rename = "secret")]
+        is_secret: bool => bool,
+        /// Whether Kiket requires a value.
+        #[serde(rename = "required")]
+        is_required: bool => bool,
+        /// Its name on the settings page.
+        label: Option<String> => Option<&str>,
+        /// Its help text.
+        description: Option<String> => Option<&str>,
+        /// `installation` or `extension`.
+        scope: String => &str,
+        ;
+        #[serde(skip)]
+        default: Option<DefaultValue>,
+    }
+}
+
+#[derive(Clone, Debug)]
+enum DefaultValue {
+    Scalar(Template),
+    Structure(Value),
+}
+
+impl Setting {
+    /// From `{key: …, …}` or a bare key, as in the `settings` and `secrets` lists.
+    pub(super) fn read_listed(node: &Node<'_>, secret_unless_said: bool) -> Read<Self> {
+        match node.is_scalar() {
+            true => Ok(Self::bare(node.text()?, secret_unless_said)),
+            false => Self::read(node.require("key")?.text()?, node, secret_unless_said),
+        }
+    }
+
+    pub(super) fn read(key: String, node: &Node<'_>, secret_unless_said: bool) -> Read<Self> {
+        let bare = Self::bare(key, secret_unless_said);
+        let type_name = node.optional_text("type")?;
+        let is_secret = bare.is_secret || matches!(type_name.as_deref(), Some("secret" | "password"));
+        let setting = Self {
+            is_secret: node.optional("secret", Node::flag)?.unwrap_or(is_secret),
+            is_required: node.optional("required", Node::flag)?.unwrap_or(false),
+            label: node.optional_text("label")?,
+            description: node.optional_text("description")?,
+            scope: node
+                .optional("scope", |scope| scope.one_of(&["extension", "installation"]))?
+                .unwrap_or(bare.scope),
+            default: node.optional("default", |default| match default.is_scalar() {
+                true => Template::read(default).map(DefaultValue::Scalar),
+                false => Ok(DefaultValue::Structure(default.json())),
+            })?,
+            type_name,
+            key: bare.key,
+        };
+        match &setting.default {
+            Some(DefaultValue::Structure(_)) if setting.is_secret => {
+                return Err(node.require("default")?.error("of a secret must be text"));
+            }
+            Some(DefaultValue::Scalar(template)) => {
+                template.literal().map(|text| setting.typed(text, template)).transpose()?
+            }
+            _ => None,
+        };
+        Ok(setting)
+    }
+
+    fn bare(key: String, is_secret: bool) -> Self {
+        let scope = "installation".to_owned();
+        Self {
+            key,
+            type_name: None,
+            is_secret,
+            is_required: false,
+            label: None,
+            description: None,
+            scope,
+            default: None,
+        }
+    }
+
+    /// Adds what a second declaration of the same key says. Once a secret, always a secret.
+    pub(super) fn absorb(&mut self, other: Self) {
+        self.is_secret |= other.is_secret;
+        self.is_required |= other.is_required;
+        self.type_name = self.type_name.take().or(other.type_name);
+        self.label = self.label.take().or(other.label);
+        self.description = self.description.take().or(other.description);
+        self.default = self.default.take().or(other.default);
+    }
+
+    pub(super) fn default_value(&self, environment: &Environment) -> Read<Value> {
+        match &self.default {
+            None => Ok(Value::Null),
+            Some(DefaultValue::Structure(value)) => Ok(value.clone()),
+            Some(DefaultValue::Scalar(template)) => {
+                self.typed(template.resolve(environment)?.expose(), template)
+            }
+        }
+    }
+
+    /// The declared type decides, not the quotes.
+    fn typed(&self, text: &str, source: &Template) -> Read<Value> {
+        let (value, expected) = match self.type_name().map(str::to_ascii_lowercase).as_deref() {
+            Some("boolean" | "bool") => (parse_flag(text).map(Value::from), "true or false"),
+            Some("integer" | "int") => {
+                (text.trim().parse::<i64>().ok().map(Value::from), "a whole number, in digits only")
+            }
+            Some("number" | "float") => {
+                (text.trim().parse::<serde_json::Number>().ok().map(Value::from), "a number such as 1234.5")
+            }
+            _ => return Ok(text.into()),
+        };
+        value
+            .or(text.trim().is_empty().then_some(Value::Null))
+            .ok_or_else(|| source.place.error(format!("must be {expected}")))
+    }
+
+    pub(super) fn summary(&self) -> Value {
+        let mut summary = json!(self);
+        summary["default"] = match &self.default {
+            Some(DefaultValue::Scalar(template)) if self.is_secret || template.literal().is_none() => {
+                template.describe(self.is_secret).into()
+            }
+            _ if self.is_secret => Value::Null,
+            _ => self.default_value(&Environment::new(|_| None)).unwrap_or_default(),
+        };
+        summary
+    }
+}

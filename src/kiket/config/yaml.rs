@@ -1,0 +1,224 @@
+//! The one place where files are read: size, encoding, and YAML within limits.
+
+use std::{borrow::Cow, collections::HashMap, fmt, fs::File, io::Read, path::Path};
+
+use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE};
+use serde::de::{Deserialize, Deserializer, Error, MapAccess, SeqAccess, Visitor};
+use serde_json::Value;
+use serde_saphyr::{DuplicateKeyPolicy, NonFiniteFloatPolicy, Options, Spanned};
+
+use super::{
+    error::{FileError, Place},
+    node::Node,
+};
+
+const MAX_FILE_BYTES: usize = 1 << 20;
+const MAX_DEPTH: usize = 32;
+/// These two count what aliases expand to as well.
+const MAX_NODES: usize = 50_000;
+const MAX_TEXT_BYTES: usize = 4 << 20;
+
+pub(super) struct Document {
+    pub(super) file: String,
+    tree: Tree,
+    pub(super) warnings: Vec<String>,
+}
+
+pub(super) struct Tree {
+    pub(super) line: u64,
+    pub(super) content: Content,
+}
+
+pub(super) enum Content {
+    Null,
+    /// As written, and as YAML types it. The first keeps `1.10` and `007` whole.
+    Scalar(String, Value),
+    List(Vec<Tree>),
+    Map(Vec<(String, Tree)>),
+}
+
+impl Document {
+    pub(super) fn load(path: &Path) -> Result<Self, FileError> {
+        let mut bytes = Vec::new();
+        File::open(path)
+            .and_then(|file| file.take(MAX_FILE_BYTES as u64 + 1).read_to_end(&mut bytes))
+            .map_err(|error| Place::new(path.display(), None).error(format!("cannot be read: {error}")))?;
+        Self::parse(&path.display().to_string(), &bytes)
+    }
+
+    pub(super) fn parse(file: &str, bytes: &[u8]) -> Result<Self, FileError> {
+        if bytes.len() > MAX_FILE_BYTES {
+            return Err(Place::new(file, None).error("is over the limit of 1 MiB"));
+        }
+        let text = decode(file, bytes)?.replace("\r\n", "\n").replace('\r', "\n");
+        let text = text.trim_start_matches('\u{feff}').trim_end_matches(['\0', '\u{1a}']);
+        let raw = serde_saphyr::from_str_with_options(text, options()).map_err(|error| {
+            let place =
+                Place::new(file, error.location().map(|location| location.line()).filter(|line| *line > 0));
+            match error.budget_breach() {
+                Some(limit) => {
+                    place.error(format!("is over a limit on size, depth or alias expansion: {limit:?}"))
+                }
+                None => place.error(format!("is not valid YAML: {}", error.without_snippet())),
+            }
+        })?;
+        let mut builder = TreeBuilder { file, text, warnings: Vec::new() };
+        let tree = builder.tree(raw)?;
+        Ok(Self { file: file.to_owned(), tree, warnings: builder.warnings })
+    }
+
+    pub(super) fn root(&self) -> Node<'_> {
+        Node::root(&self.file, &self.tree)
+    }
+}
+
+/// UTF-8 or UTF-16. A legacy code page cannot be told from another, so it is refused.
+fn decode<'a>(file: &str, bytes: &'a [u8]) -> Result<Cow<'a, str>, FileError> {
+    let (encoding, mark) = match bytes {
+        [0xff, 0xfe, 0, 0, ..] | [0, 0, ..] | [_, 0, 0, 0, ..] => {
+            return Err(Place::new(file, None).error("is UTF-32 or binary: save it as UTF-8"));
+        }
+        [0, _, ..] => (UTF_16BE, 0),
+        [_, 0, ..] => (UTF_16LE, 0),
+        _ => Encoding::for_bom(bytes).unwrap_or((UTF_8, 0)),
+    };
+    match encoding.decode_without_bom_handling(&bytes[mark..]) {
+        (text, false) => Ok(text),
+        (text, true) => {
+            let line = text
+                .split('\n')
+                .position(|line| line.contains(char::REPLACEMENT_CHARACTER))
+                .map(|index| index as u64 + 1);
+            Err(Place::new(file, line).error(format!("is not valid {}: save it as UTF-8", encoding.name())))
+        }
+    }
+}
+
+fn options() -> Options {
+    let mut options = Options::default();
+    options.with_snippet = false;
+    options.strict_booleans = true;
+    options.non_finite_float_policy = NonFiniteFloatPolicy::AsString;
+    options.duplicate_keys = DuplicateKeyPolicy::PassThrough;
+    options.alias_limits.max_total_replayed_events = MAX_NODES;
+    if let Some(budget) = &mut options.budget {
+        (budget.max_depth, budget.max_nodes, budget.max_total_scalar_bytes) =
+            (MAX_DEPTH, MAX_NODES, MAX_TEXT_BYTES);
+    }
+    options
+}
+
+struct TreeBuilder<'a> {
+    file: &'a str,
+    text: &'a str,
+    warnings: Vec<String>,
+}
+
+impl TreeBuilder<'_> {
+    fn tree(&mut self, raw: Spanned<Raw>) -> Result<Tree, FileError> {
+        let content = match raw.value {
+            Raw::Scalar(Value::Null) => Content::Null,
+            Raw::Scalar(Value::String(text)) => Content::Scalar(text.clone(), text.into()),
+            Raw::Scalar(value) => {
+                let span = raw.defined.span();
+                let range = span
+                    .byte_offset()
+                    .zip(span.byte_len())
+                    .map(|(start, length)| start as usize..(start + length) as usize);
+                let written = range.and_then(|range| self.text.get(range)?.split_whitespace().next_back());
+                Content::Scalar(written.map_or_else(|| value.to_string(), str::to_owned), value)
+            }
+            Raw::List(items) => {
+                Content::List(items.into_iter().map(|item| self.tree(item)).collect::<Result<_, _>>()?)
+            }
+            Raw::Map(entries) => Content::Map(self.entries(entries)?),
+        };
+        Ok(Tree { line: raw.referenced.line().max(1), content })
+    }
+
+    /// A repeated key is a warning and the last one wins, since published manifests have them.
+    fn entries(&mut self, raw: Vec<(Spanned<Raw>, Spanned<Raw>)>) -> Result<Vec<(String, Tree)>, FileError> {
+        let (mut entries, mut positions) = (Vec::new(), HashMap::new());
+        for (key, value) in raw {
+            let Tree { line, content } = self.tree(key)?;
+            let key = match content {
+                Content::Scalar(key, _) => key,
+                Content::Null => "null".to_owned(),
+                _ => {
+                    return Err(Place::new(self.file, Some(line))
+                        .error("a key must be text; put quotes around a value that starts with `{`"));
+                }
+            };
+            let entry = (key.clone(), Tree { line, ..self.tree(value)? });
+            let position = *positions.entry(key).or_insert(entries.len());
+            match entries.get_mut(position) {
+                None => entries.push(entry),
+                Some(earlier) => {
+                    self.warnings.push(format!(
+                        "line {line}: the key {:?} is repeated, and the last one wins",
+                        entry.0
+                    ));
+                    *earlier = entry;
+                }
+            }
+        }
+        Ok(entries)
+    }
+}
+
+enum Raw {
+    Scalar(Value),
+    List(Vec<Spanned<Raw>>),
+    Map(Vec<(Spanned<Raw>, Spanned<Raw>)>),
+}
+
+impl<'de> Deserialize<'de> for Raw {
+    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        deserializer.deserialize_any(AnyNode)
+    }
+}
+
+struct AnyNode;
+
+macro_rules! visit_scalars {
+    ($($method:ident($type:ty)),*) => {$(
+        fn $method<E: Error>(self, value: $type) -> Result<Raw, E> {
+            Ok(Raw::Scalar(value.into()))
+        }
+    )*};
+}
+
+impl<'de> Visitor<'de> for AnyNode {
+    type Value = Raw;
+
+    visit_scalars!(visit_bool(bool), visit_i64(i64), visit_u64(u64), visit_f64(f64), visit_str(&str));
+
+    fn expecting(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str("text, a number, a list or a map")
+    }
+
+    // serde's own messages for these would quote the number, which may be a secret.
+    fn visit_i128<E: Error>(self, value: i128) -> Result<Raw, E> {
+        self.visit_f64(value as f64)
+    }
+
+    fn visit_u128<E: Error>(self, value: u128) -> Result<Raw, E> {
+        self.visit_f64(value as f64)
+    }
+
+    fn visit_unit<E: Error>(self) -> Result<Raw, E> {
+        Ok(Raw::Scalar(Value::Null))
+    }
+
+    fn visit_none<E: Error>(self) -> Result<Raw, E> {
+        self.visit_unit()
+    }
+
+    fn visit_seq<A: SeqAccess<'de>>(self, mut items: A) -> Result<Raw, A::Error> {
+        std::iter::from_fn(|| items.next_element().transpose()).collect::<Result<_, _>>().map(Raw::List)
+    }
+
+    fn visit_map<A: MapAccess<'de>>(self, mut entries: A) -> Result<Raw, A::Error> {
+        std::iter::from_fn(|| entries.next_entry().transpose()).collect::<Result<_, _>>().map(Raw::Map)
+    }
+}

@@ -1,0 +1,115 @@
+use std::{mem::take, sync::Arc, time::Duration};
+
+use super::{
+    ExtensionBuilder,
+    authenticate::Authenticator,
+    delivery::Extension,
+    dispatch::{Admit, CheckRoute, Deduplicate, RunHandler},
+    routes::Routes,
+    signature::Scheme,
+    token::TokenVerifier,
+};
+use crate::{
+    chain::Chain,
+    inbound::{Limits, LogDelivery, Receiver},
+    kiket::{Manifest, config::Settings, telemetry::Telemetry},
+    replay::MemoryLedger,
+    support::{ConfigError, Secret, required_id},
+};
+
+const DUPLICATE_WINDOW: Duration = Duration::from_secs(24 * 3600);
+
+/// Finishing.
+impl ExtensionBuilder {
+    /// The receiver. It routes by the end of the path, so mount it for all paths below a prefix.
+    ///
+    /// # Errors
+    /// If no authentication is configured, a reference in the manifest is unresolved, or a setting is unusable.
+    pub fn build(mut self) -> Result<Receiver, ConfigError> {
+        let (extension, http) = self.extension()?;
+        let authenticator = self.authenticator(&extension)?;
+        let telemetry =
+            Telemetry::new(self.telemetry_callback, self.telemetry_url, http, &extension.environment)?;
+        let routes = Arc::new(Routes::new(self.routes)?);
+        let admitted = Chain::new()
+            .with(CheckRoute(routes.clone()))
+            .with(Deduplicate {
+                ledger: self.ledger.unwrap_or_else(|| Arc::new(MemoryLedger::new())),
+                window: self.duplicate_window.unwrap_or(DUPLICATE_WINDOW),
+                clock: self.clock,
+            })
+            .extended(&self.before_handler)
+            .with(RunHandler { routes: routes.clone(), telemetry });
+
+        let from_manifest =
+            self.manifest.as_ref().and_then(Manifest::longest_timeout).map(|timeout| timeout - timeout / 10);
+        let deadline = self.deadline.or(from_manifest).unwrap_or(self.limits.deadline);
+        let raw = if self.limits.logging { self.prefix.with(LogDelivery::new()) } else { self.prefix };
+        let admit = Admit {
+            authenticator,
+            extension: Arc::new(extension),
+            registered_events: routes.names(),
+            admitted,
+        };
+        Receiver::with_limits(raw.with(admit), Limits { deadline, ..self.limits })
+    }
+
+    /// Also gives the user's own HTTP client, if there is one.
+    fn extension(&mut self) -> Result<(Extension, Option<reqwest::Client>), ConfigError> {
+        let (mut client, manifest) = (take(&mut self.client), self.manifest.as_ref());
+        client.extension_id = client.extension_id.or_else(|| Some(manifest?.id().to_owned()));
+        let (id, environment) = (client.extension_id.clone(), client.environment.clone());
+        let settings = Settings::resolve(manifest, &environment, take(&mut self.settings))?;
+        let version = manifest.and_then(Manifest::version).map(str::to_owned);
+        let (client, http) = client.build_sharing_http()?;
+        Ok((
+            Extension {
+                id,
+                version,
+                settings,
+                environment,
+                client,
+                scope_aliases: take(&mut self.scope_aliases),
+            },
+            http,
+        ))
+    }
+
+    fn authenticator(&mut self, extension: &Extension) -> Result<Authenticator, ConfigError> {
+        let (mut delivery_secrets, subscription_secrets) =
+            (take(&mut self.delivery_secrets), take(&mut self.subscription_secrets));
+        if delivery_secrets.is_empty() {
+            let declared = self
+                .manifest
+                .as_ref()
+                .and_then(|manifest| manifest.delivery_secret(&extension.environment))
+                .transpose()?;
+            delivery_secrets.extend(
+                declared.or_else(|| extension.environment.get("KIKET_WEBHOOK_SECRET").map(Secret::new)),
+            );
+        }
+        for (setting, secrets) in
+            [("delivery_secret", &delivery_secrets), ("subscription_secret", &subscription_secrets)]
+        {
+            if secrets.iter().any(|secret| secret.expose().trim().is_empty()) {
+                return Err(ConfigError::new(setting, "must not be empty"));
+            }
+        }
+        let pinned =
+            self.pinned_extension.as_deref().map(|id| required_id("pin_token_extension", id)).transpose()?;
+        if delivery_secrets.is_empty() && self.verify_tokens {
+            tracing::warn!(target: "exthooks", pinned = pinned.is_some(), "no delivery secret: a runtime token passes with any body");
+        } else if delivery_secrets.is_empty() && subscription_secrets.is_empty() {
+            let problem = "no authentication is configured: set KIKET_WEBHOOK_SECRET, pass a secret, or verify runtime tokens";
+            return Err(ConfigError::new("delivery_secret", problem));
+        }
+        Ok(Authenticator {
+            scheme: Scheme { tolerance: self.timestamp_tolerance, clock: self.clock.clone() },
+            tokens: self
+                .verify_tokens
+                .then(|| TokenVerifier::new(extension.client.service().clone(), pinned)),
+            delivery_secrets,
+            subscription_secrets,
+        })
+    }
+}

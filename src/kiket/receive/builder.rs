@@ -1,0 +1,275 @@
+use std::{fmt, sync::Arc, time::Duration};
+
+use chrono::{DateTime, Utc};
+use serde_json::Value;
+
+use super::{Delivery, Route, routes::Callback};
+use crate::{
+    chain::{Chain, Handler, Rejection, Reply},
+    inbound::{Limits, Request},
+    kiket::{
+        Manifest, OAuthRequest, TelemetryRecord, TokenReply, client::ClientBuilder, environment::Environment,
+        telemetry,
+    },
+    replay::Ledger,
+    support::{Clock, Secret},
+};
+
+/// Sets up a Kiket extension. Start with [`kiket::builder`](crate::kiket::builder).
+#[derive(Default)]
+#[must_use = "call `build` to get the receiver"]
+pub struct ExtensionBuilder {
+    pub(super) manifest: Option<Manifest>,
+    pub(super) client: ClientBuilder,
+    pub(super) delivery_secrets: Vec<Secret>,
+    pub(super) subscription_secrets: Vec<Secret>,
+    pub(super) timestamp_tolerance: Option<Duration>,
+    pub(super) verify_tokens: bool,
+    pub(super) pinned_extension: Option<String>,
+    pub(super) scope_aliases: Vec<(String, String)>,
+    pub(super) settings: Vec<(String, Value)>,
+    pub(super) routes: Vec<(Route, Callback)>,
+    pub(super) prefix: Chain<Request>,
+    pub(super) before_handler: Chain<Delivery>,
+    pub(super) ledger: Option<Arc<dyn Ledger>>,
+    pub(super) duplicate_window: Option<Duration>,
+    pub(super) telemetry_url: Option<String>,
+    pub(super) telemetry_callback: Option<telemetry::Callback>,
+    pub(super) limits: Limits,
+    pub(super) deadline: Option<Duration>,
+    pub(super) clock: Clock,
+}
+
+/// Authentication. Every check that you configure must pass, and one at least is required.
+impl ExtensionBuilder {
+    /// Requires an HMAC under this secret. During a rotation, call it once for each.
+    /// Default: the manifest's secret, or else `KIKET_WEBHOOK_SECRET`.
+    pub fn delivery_secret(mut self, secret: impl Into<Secret>) -> Self {
+        self.delivery_secrets.push(secret.into());
+        self
+    }
+
+    /// Accepts a webhook subscription's deliveries under its own secret, without a runtime token.
+    /// During a rotation, call it once for each.
+    pub fn subscription_secret(mut self, secret: impl Into<Secret>) -> Self {
+        self.subscription_secrets.push(secret.into());
+        self
+    }
+
+    /// Requires every HMAC to cover `X-Kiket-Timestamp`, no further than `tolerance` from now.
+    /// Kiket's documentation does not have this form; older SDKs use it with 5 minutes.
+    pub fn timestamped_signatures(self, tolerance: Duration) -> Self {
+        Self { timestamp_tolerance: Some(tolerance), ..self }
+    }
+
+    /// Requires a runtime token signed with a key of the [base URL](Self::base_url).
+    ///
+    /// A token does not bind the body, so use a [`delivery_secret`](Self::delivery_secret) too.
+    pub fn verify_runtime_tokens(self) -> Self {
+        Self { verify_tokens: true, ..self }
+    }
+
+    /// [Verifies runtime tokens](Self::verify_runtime_tokens), and requires this `ext_id` in them.
+    /// Without it, a token for any extension passes.
+    pub fn pin_token_extension(self, ext_id: impl ToString) -> Self {
+        Self { pinned_extension: Some(ext_id.to_string()), ..self.verify_runtime_tokens() }
+    }
+
+    /// Lets two spellings of a scope, such as `read:issues` and `issues:read`, stand for each other.
+    pub fn scope_alias(mut self, one: impl Into<String>, other: impl Into<String>) -> Self {
+        self.scope_aliases.push((one.into(), other.into()));
+        self
+    }
+}
+
+/// Handlers.
+impl ExtensionBuilder {
+    /// Handles an event, or a [pattern](Route::new), in one version.
+    ///
+    /// Return `()`, a [`Decision`](crate::kiket::Decision), JSON or a [`Reply`]. An error from `?`
+    /// gives 500, which Kiket retries; a [`Rejection`] with a 4xx other than 429 is final.
+    pub fn on<Fut, R>(
+        self,
+        event: &str,
+        version: &str,
+        handler: impl Fn(Delivery) -> Fut + Send + Sync + 'static,
+    ) -> Self
+    where
+        Fut: Future<Output = Result<R, Rejection>> + Send + 'static,
+        R: Into<Reply>,
+    {
+        self.route(Route::new(event, version), handler)
+    }
+
+    /// Like [`on`](Self::on), for a route with required scopes.
+    pub fn route<Fut, R>(
+        mut self,
+        route: Route,
+        handler: impl Fn(Delivery) -> Fut + Send + Sync + 'static,
+    ) -> Self
+    where
+        Fut: Future<Output = Result<R, Rejection>> + Send + 'static,
+        R: Into<Reply>,
+    {
+        let callback: Callback = Box::new(move |delivery| {
+            let run = handler(delivery);
+            Box::pin(async move { run.await.map(Into::into) })
+        });
+        self.routes.push((route, callback));
+        self
+    }
+
+    /// Handles `oauth.callback`: exchange the code at your provider and return the tokens.
+    pub fn on_oauth_callback<Fut>(
+        self,
+        version: &str,
+        handler: impl Fn(OAuthRequest, Delivery) -> Fut + Send + Sync + 'static,
+    ) -> Self
+    where
+        Fut: Future<Output = Result<TokenReply, Rejection>> + Send + 'static,
+    {
+        self.on_oauth("oauth.callback", version, handler)
+    }
+
+    /// Handles `oauth.refresh`.
+    pub fn on_oauth_refresh<Fut>(
+        self,
+        version: &str,
+        handler: impl Fn(OAuthRequest, Delivery) -> Fut + Send + Sync + 'static,
+    ) -> Self
+    where
+        Fut: Future<Output = Result<TokenReply, Rejection>> + Send + 'static,
+    {
+        self.on_oauth("oauth.refresh", version, handler)
+    }
+
+    /// Handles `oauth.revoke`.
+    pub fn on_oauth_revoke<Fut>(
+        self,
+        version: &str,
+        handler: impl Fn(OAuthRequest, Delivery) -> Fut + Send + Sync + 'static,
+    ) -> Self
+    where
+        Fut: Future<Output = Result<(), Rejection>> + Send + 'static,
+    {
+        self.on_oauth("oauth.revoke", version, handler)
+    }
+
+    fn on_oauth<Fut, R>(
+        self,
+        event: &str,
+        version: &str,
+        handler: impl Fn(OAuthRequest, Delivery) -> Fut + Send + Sync + 'static,
+    ) -> Self
+    where
+        Fut: Future<Output = Result<R, Rejection>> + Send + 'static,
+        R: Into<Reply>,
+    {
+        self.on(event, version, move |delivery| {
+            let run = delivery.payload().map(|request| handler(request, delivery));
+            async move { run?.await }
+        })
+    }
+
+    /// Adds a handler in front of all checks. It sees requests from anyone, and may change them.
+    pub fn prefix(mut self, handler: impl Handler<Request>) -> Self {
+        self.prefix = self.prefix.with(handler);
+        self
+    }
+
+    /// Adds a handler between the checks and every event's handler.
+    pub fn before_handler(mut self, handler: impl Handler<Delivery>) -> Self {
+        self.before_handler = self.before_handler.with(handler);
+        self
+    }
+}
+
+/// Settings.
+impl ExtensionBuilder {
+    /// Takes ID, version, delivery secret, settings and deadline from a manifest.
+    pub fn manifest(self, manifest: Manifest) -> Self {
+        Self { manifest: Some(manifest), ..self }
+    }
+
+    /// Sets a setting, over the manifest's default and the environment.
+    pub fn setting(mut self, key: impl Into<String>, value: impl Into<Value>) -> Self {
+        self.settings.push((key.into(), value.into()));
+        self
+    }
+
+    /// The extension's ID, over the manifest's.
+    pub fn extension_id(self, extension_id: impl Into<String>) -> Self {
+        Self { client: self.client.extension_id(extension_id), ..self }
+    }
+
+    /// Where keys are fetched and the client calls. Default: `KIKET_BASE_URL`, or else `https://kiket.dev`.
+    pub fn base_url(self, url: impl Into<String>) -> Self {
+        Self { client: self.client.base_url(url), ..self }
+    }
+
+    /// The client's workspace token. Default: `KIKET_WORKSPACE_TOKEN`.
+    pub fn workspace_token(self, token: impl Into<Secret>) -> Self {
+        Self { client: self.client.workspace_token(token), ..self }
+    }
+
+    /// Your own HTTP settings. The client is finished here, with redirects off, so that tokens stay on one origin.
+    pub fn http_client_builder(self, client: reqwest::ClientBuilder) -> Self {
+        Self { client: self.client.http_client_builder(client), ..self }
+    }
+
+    /// Looks environment variables up with `lookup` and not in the process, as tests want.
+    pub fn environment(mut self, lookup: impl Fn(&str) -> Option<String> + Send + Sync + 'static) -> Self {
+        self.client.environment = Environment::new(lookup);
+        self
+    }
+
+    /// Where handled subscription deliveries are remembered. Default: memory.
+    pub fn ledger(self, ledger: impl Ledger) -> Self {
+        Self { ledger: Some(Arc::new(ledger)), ..self }
+    }
+
+    /// How long they are remembered. Default: 24 hours.
+    pub fn duplicate_window(self, window: Duration) -> Self {
+        Self { duplicate_window: Some(window), ..self }
+    }
+
+    /// Posts a record of each handler run here, with `/telemetry` appended if it is missing.
+    /// Default: `KIKET_SDK_TELEMETRY_URL`, or else nowhere.
+    pub fn telemetry_url(self, url: impl Into<String>) -> Self {
+        Self { telemetry_url: Some(url.into()), ..self }
+    }
+
+    /// Passes those records to `callback`, on a thread where it may block.
+    pub fn on_telemetry(self, callback: impl Fn(TelemetryRecord) + Send + Sync + 'static) -> Self {
+        Self { telemetry_callback: Some(Arc::new(callback)), ..self }
+    }
+
+    /// The largest body, in bytes. Default: 1 MiB.
+    pub fn body_limit(mut self, bytes: usize) -> Self {
+        self.limits.body = bytes;
+        self
+    }
+
+    /// How long reading and handling may take before they are cancelled with a 503.
+    /// Default: nine tenths of the manifest's longest time-out, or else 5 seconds.
+    pub fn deadline(self, deadline: Duration) -> Self {
+        Self { deadline: Some(deadline), ..self }
+    }
+
+    /// Replaces the system clock for timestamps and the ledger. Tokens go by the system's.
+    pub fn clock(self, now: impl Fn() -> DateTime<Utc> + Send + Sync + 'static) -> Self {
+        Self { clock: Clock::new(now), ..self }
+    }
+
+    /// Opens no span and logs nothing about deliveries, not even why one failed.
+    pub fn without_logging(mut self) -> Self {
+        self.limits.logging = false;
+        self
+    }
+}
+
+impl fmt::Debug for ExtensionBuilder {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("ExtensionBuilder").field("routes", &self.routes.len()).finish_non_exhaustive()
+    }
+}

@@ -1,0 +1,209 @@
+use std::{collections::HashMap, fmt, sync::Arc};
+
+use serde::de::DeserializeOwned;
+use serde_json::{Value, json};
+
+use super::{Claims, authenticate::Authenticated};
+use crate::{
+    chain::{Rejection, Reply},
+    inbound::Request,
+    kiket::{Client, config::Settings, environment::Environment, record::strings},
+    support::{Secret, json},
+};
+
+/// An authenticated event, with all that its handler needs. Clones are cheap.
+#[derive(Clone)]
+pub struct Delivery(Arc<Parts>);
+
+struct Parts {
+    event: String,
+    version: String,
+    /// Without the secrets and the token.
+    body: Value,
+    request: Request,
+    claims: Option<Claims>,
+    is_subscription: bool,
+    scopes: Vec<String>,
+    secrets: HashMap<String, Secret>,
+    token: Option<Secret>,
+    client: Client,
+    extension: Arc<Extension>,
+}
+
+/// What all deliveries to one extension share.
+pub(super) struct Extension {
+    pub(super) id: Option<String>,
+    pub(super) version: Option<String>,
+    pub(super) settings: Settings,
+    pub(super) environment: Environment,
+    pub(super) client: Client,
+    pub(super) scope_aliases: Vec<(String, String)>,
+}
+
+impl Delivery {
+    pub(super) fn new(
+        authenticated: Authenticated,
+        request: Request,
+        event: String,
+        version: String,
+        extension: Arc<Extension>,
+    ) -> Self {
+        let Authenticated { mut body, claims, is_subscription, .. } = authenticated;
+        let secrets = match take(&mut body, "secrets") {
+            Some(Value::Object(secrets)) => {
+                secrets.into_iter().filter_map(|(key, value)| Some((key, into_secret(value)?))).collect()
+            }
+            _ => HashMap::new(),
+        };
+        let token = body.get_mut("authentication").and_then(|part| into_secret(take(part, "runtime_token")?));
+        // Without a verified token, the body is what was signed.
+        let scopes = claims
+            .as_ref()
+            .map_or_else(|| strings(&body["authentication"]["scopes"]), |claims| claims.scopes().to_vec());
+        let client = extension.client.for_delivery(token.clone(), &version);
+        Self(Arc::new(Parts {
+            event,
+            version,
+            body,
+            request,
+            claims,
+            is_subscription,
+            scopes,
+            secrets,
+            token,
+            client,
+            extension,
+        }))
+    }
+
+    /// The event's name, from the body.
+    pub fn event(&self) -> &str {
+        &self.0.event
+    }
+
+    /// The event's version, written as `v1`.
+    pub fn version(&self) -> &str {
+        &self.0.version
+    }
+
+    /// Whether it came from a webhook subscription and not an extension invocation.
+    pub fn is_subscription(&self) -> bool {
+        self.0.is_subscription
+    }
+
+    /// The body as one of the [`payload`](crate::kiket::payload) types, or your own.
+    ///
+    /// What a subscription wraps in `data` is seen at the top level too, so one type reads both styles.
+    ///
+    /// # Errors
+    /// A 400 that names the field that does not fit.
+    pub fn payload<T: DeserializeOwned>(&self) -> Result<T, Rejection> {
+        let mut fields = self.json()["data"].as_object().cloned().unwrap_or_default();
+        fields.extend(self.json().as_object().cloned().unwrap_or_default());
+        json::from_slice(Value::Object(fields).to_string().as_bytes())
+            .map_err(|problem| Rejection::new(400, problem))
+    }
+
+    /// The body as sent, less `secrets` and the runtime token.
+    pub fn json(&self) -> &Value {
+        &self.0.body
+    }
+
+    /// The request. Its headers and URL are not signed.
+    pub fn request(&self) -> &Request {
+        &self.0.request
+    }
+
+    /// The runtime token's claims, if tokens are [verified](crate::kiket::ExtensionBuilder::verify_runtime_tokens).
+    pub fn claims(&self) -> Option<&Claims> {
+        self.0.claims.as_ref()
+    }
+
+    /// The granted scopes: the verified token's, or else the signed body's.
+    pub fn scopes(&self) -> &[String] {
+        &self.0.scopes
+    }
+
+    /// Whether `scope`, an alias of it, or `*` was granted.
+    pub fn has_scope(&self, scope: &str) -> bool {
+        let aliases = &self.0.extension.scope_aliases;
+        self.scopes().iter().any(|granted| {
+            granted == "*"
+                || granted == scope
+                || aliases.iter().any(|(a, b)| (a == scope && b == granted) || (b == scope && a == granted))
+        })
+    }
+
+    /// Checks scopes inside a handler.
+    ///
+    /// # Errors
+    /// A 403 that lists the required and the missing ones.
+    pub fn require_scopes(&self, scopes: impl IntoIterator<Item = impl AsRef<str>>) -> Result<(), Rejection> {
+        let required: Vec<String> = scopes.into_iter().map(|scope| scope.as_ref().to_owned()).collect();
+        let missing: Vec<&String> = required.iter().filter(|scope| !self.has_scope(scope)).collect();
+        if missing.is_empty() {
+            return Ok(());
+        }
+        let message = "insufficient scopes";
+        let body = json!({ "error": message, "required_scopes": required, "missing_scopes": missing });
+        Err(Rejection::new(403, message).map_reply(|_| Reply::json(403, &body)))
+    }
+
+    /// The secret from the payload, or else the environment variable of the same name. Empty counts as absent.
+    pub fn secret(&self, key: &str) -> Option<Secret> {
+        self.0.secrets.get(key).cloned().or_else(|| self.0.extension.environment.get(key).map(Secret::new))
+    }
+
+    /// [`secret`](Self::secret), for one that the handler cannot do without.
+    ///
+    /// # Errors
+    /// A 422, which Kiket does not retry, since someone has to set the secret first.
+    pub fn require_secret(&self, key: &str) -> Result<Secret, Rejection> {
+        self.secret(key).ok_or_else(|| Rejection::new(422, format!("the secret {key} is not set")))
+    }
+
+    /// The secrets that Kiket says it has no value for.
+    pub fn missing_secrets(&self) -> Vec<String> {
+        strings(&self.json()["secret_status"]["missing"])
+    }
+
+    /// The settings from manifest, environment and code.
+    pub fn settings(&self) -> &Settings {
+        &self.0.extension.settings
+    }
+
+    /// A client with this delivery's runtime token. It calls the configured base, never the payload's.
+    pub fn client(&self) -> &Client {
+        &self.0.client
+    }
+
+    pub(super) fn extension(&self) -> &Extension {
+        &self.0.extension
+    }
+
+    /// Takes this delivery's secrets out of an error's cause.
+    pub(super) fn redact(&self, rejection: Rejection) -> Rejection {
+        self.0.secrets.values().chain(&self.0.token).fold(rejection, Rejection::redacting)
+    }
+}
+
+fn take(object: &mut Value, key: &str) -> Option<Value> {
+    object.as_object_mut()?.remove(key)
+}
+
+fn into_secret(value: Value) -> Option<Secret> {
+    match value {
+        Value::Null => None,
+        Value::String(text) => (!text.is_empty()).then(|| text.into()),
+        other => Some(other.to_string().into()),
+    }
+}
+
+impl fmt::Debug for Delivery {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Delivery")
+            .field("event", &self.event())
+            .field("version", &self.version())
+            .finish_non_exhaustive()
+    }
+}

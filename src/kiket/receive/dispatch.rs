@@ -1,0 +1,133 @@
+//! The steps of a Kiket chain: `Admit`, then `CheckRoute`, `Deduplicate`, the user's own, and `RunHandler`.
+
+use std::{sync::Arc, time::Duration};
+
+use async_trait::async_trait;
+use serde_json::json;
+use sha2::{Digest, Sha256};
+
+use super::{
+    Delivery, Route,
+    address::Address,
+    authenticate::Authenticator,
+    delivery::Extension,
+    routes::{Callback, Routes},
+};
+use crate::{
+    chain::{Chain, Handler, Next, Outcome, Rejection, Reply, catch_panic},
+    inbound::{Request, name_span},
+    kiket::{telemetry::Telemetry, wire::INVOCATION_HEADER},
+    replay::{Claim, Ledger, Verdict, run_once},
+    support::{Clock, saturating_add},
+};
+
+/// Answers the health route, and turns any other request into a [`Delivery`] or refuses it.
+pub(super) struct Admit {
+    pub(super) authenticator: Authenticator,
+    pub(super) extension: Arc<Extension>,
+    pub(super) registered_events: Vec<String>,
+    pub(super) admitted: Chain<Delivery>,
+}
+
+#[async_trait]
+impl Handler<Request> for Admit {
+    async fn handle(&self, request: Request, _: Next<Request>) -> Outcome {
+        let Address::Webhook { event: routed_event, version } = Address::of(&request)? else {
+            return Ok(json!({
+                "status": "ok",
+                "extension_id": self.extension.id,
+                "extension_version": self.extension.version,
+                "registered_events": self.registered_events,
+            })
+            .into());
+        };
+        let authenticated = self.authenticator.authenticate(&request).await?;
+        let version = version
+            .ok_or_else(|| Rejection::new(400, "the event version is missing from path, header and query"))?;
+        let event = authenticated.body["event"]
+            .as_str()
+            .ok_or_else(|| Rejection::new(400, "`event` is missing"))?
+            .to_owned();
+        if routed_event.is_some_and(|routed| routed != event) {
+            return Err(Rejection::new(400, "the body's `event` is not the route's"));
+        }
+        name_span(&event, None, None);
+        let delivery = Delivery::new(authenticated, request, event, version, self.extension.clone());
+        catch_panic(self.admitted.run(delivery.clone())).await.map_err(|rejection| delivery.redact(rejection))
+    }
+}
+
+fn route_of<'a>(routes: &'a Routes, delivery: &Delivery) -> Result<&'a (Route, Callback), Rejection> {
+    routes
+        .find(delivery.event(), delivery.version())
+        .ok_or_else(|| Rejection::new(404, "no handler for this event and version"))
+}
+
+pub(super) struct CheckRoute(pub(super) Arc<Routes>);
+
+#[async_trait]
+impl Handler<Delivery> for CheckRoute {
+    async fn handle(&self, delivery: Delivery, next: Next<Delivery>) -> Outcome {
+        delivery.require_scopes(&route_of(&self.0, &delivery)?.0.scopes)?;
+        next.run(delivery).await
+    }
+}
+
+/// Runs a subscription delivery once per signed body. ID headers are unsigned, so they cannot serve.
+pub(super) struct Deduplicate {
+    pub(super) ledger: Arc<dyn Ledger>,
+    pub(super) window: Duration,
+    pub(super) clock: Clock,
+}
+
+#[async_trait]
+impl Handler<Delivery> for Deduplicate {
+    async fn handle(&self, delivery: Delivery, next: Next<Delivery>) -> Outcome {
+        if !delivery.is_subscription() {
+            return next.run(delivery).await;
+        }
+        let request = delivery.request();
+        // Extensions that share a ledger each get their own copy of an event.
+        let owner = delivery.extension().id.as_deref().unwrap_or_default();
+        let digest =
+            Sha256::new().chain_update(owner).chain_update([0]).chain_update(request.body()).finalize();
+        let (id, now): (Arc<str>, _) = (format!("kiket:{}", hex::encode(digest)).into(), self.clock.now());
+        let claim = Claim::lasting(id.clone(), id, now, request.deadline(), saturating_add(now, self.window));
+        let refuse =
+            if request.header(INVOCATION_HEADER).is_some() { refuse_without_allowing } else { refuse };
+        run_once(&self.ledger, claim, next.run(delivery), refuse).await
+    }
+}
+
+fn refuse(verdict: Verdict) -> Outcome {
+    match verdict {
+        Verdict::Duplicate => Ok(Reply::ok()),
+        _ => Err(Rejection::new(503, "this delivery is being handled")),
+    }
+}
+
+/// For a subscription's body under an invocation's header, where an empty 200 would read as "allow".
+fn refuse_without_allowing(verdict: Verdict) -> Outcome {
+    refuse(verdict).and(Err(Rejection::new(409, "this body was handled before, as a subscription delivery")))
+}
+
+pub(super) struct RunHandler {
+    pub(super) routes: Arc<Routes>,
+    pub(super) telemetry: Option<Telemetry>,
+}
+
+#[async_trait]
+impl Handler<Delivery> for RunHandler {
+    async fn handle(&self, delivery: Delivery, _: Next<Delivery>) -> Outcome {
+        let (_, callback) = route_of(&self.routes, &delivery)?;
+        let Extension { id, version, .. } = delivery.extension();
+        let run = self.telemetry.as_ref().map(|telemetry| {
+            telemetry.begin(delivery.event(), delivery.version(), id.as_deref(), version.as_deref())
+        });
+        let outcome = catch_panic(async { callback(delivery.clone()).await }).await;
+        if let Some(run) = run {
+            run.end(&outcome);
+        }
+        outcome
+    }
+}

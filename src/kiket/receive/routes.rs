@@ -1,0 +1,71 @@
+use std::collections::BTreeMap;
+
+use futures_util::future::BoxFuture;
+
+use super::Delivery;
+use crate::{chain::Outcome, kiket::wire::normal_version, support::ConfigError};
+
+/// Which deliveries a handler is for, and the scopes that they must have.
+#[derive(Clone, Debug)]
+pub struct Route {
+    event: String,
+    version: String,
+    pub(super) scopes: Vec<String>,
+}
+
+impl Route {
+    /// `event` is a name, a pattern such as `external.webhook.*`, or `*`. A name beats a pattern,
+    /// and a longer pattern a shorter one. The versions `1` and `v1` are the same.
+    pub fn new(event: impl Into<String>, version: impl Into<String>) -> Self {
+        Self { event: event.into(), version: version.into(), scopes: Vec::new() }
+    }
+
+    /// Answers 403 unless all these scopes were granted.
+    #[must_use]
+    pub fn require_scopes(mut self, scopes: impl IntoIterator<Item = impl Into<String>>) -> Self {
+        self.scopes.extend(scopes.into_iter().map(Into::into));
+        self
+    }
+}
+
+pub(super) type Callback = Box<dyn Fn(Delivery) -> BoxFuture<'static, Outcome> + Send + Sync>;
+
+/// By event and normalised version.
+pub(super) struct Routes(BTreeMap<(String, String), (Route, Callback)>);
+
+impl Routes {
+    pub(super) fn new(routes: Vec<(Route, Callback)>) -> Result<Self, ConfigError> {
+        let mut table = BTreeMap::new();
+        for (route, callback) in routes {
+            let event = route.event.trim().to_owned();
+            let refuse = |problem: &str| ConfigError::new("route", format!("{event:?} {problem}"));
+            let stem = event.strip_suffix(".*").unwrap_or(&event);
+            if event != "*" && (stem.is_empty() || stem.contains(['*', '/', ' '])) {
+                return Err(refuse("must be an event name, a name followed by `.*`, or `*`"));
+            }
+            let version = normal_version(&route.version).ok_or_else(|| refuse("has no version"))?;
+            if table.insert((event.clone(), version), (route, callback)).is_some() {
+                return Err(refuse("has two handlers for one version"));
+            }
+        }
+        Ok(Self(table))
+    }
+
+    pub(super) fn find(&self, event: &str, version: &str) -> Option<&(Route, Callback)> {
+        let closeness = |pattern: &str| match pattern.strip_suffix('*') {
+            Some(prefix) => (event.starts_with(prefix) && event.len() > prefix.len()).then_some(prefix.len()),
+            None => (pattern == event).then_some(usize::MAX),
+        };
+        let candidates = self.0.iter().filter(|((_, known), _)| known == version);
+        let matches = candidates.filter_map(|((pattern, _), found)| Some((closeness(pattern)?, found)));
+        matches.max_by_key(|(closeness, _)| *closeness).map(|(_, found)| found)
+    }
+
+    /// `event@version`, sorted.
+    pub(super) fn names(&self) -> Vec<String> {
+        let mut names: Vec<String> =
+            self.0.keys().map(|(event, version)| format!("{event}@{version}")).collect();
+        names.sort();
+        names
+    }
+}
