@@ -1,4 +1,26 @@
-//! Receive mStudio's lifecycle webhooks.
+//! Receive the lifecycle webhooks of mittwald's mStudio in any web framework. Unofficial.
+//!
+//! Implement [`ExtensionStorage`] or pick a ready-made [`store`], build a [`Receiver`], and mount
+//! it. It checks signature, extension ID, age, replays and order, so that a 2xx means that storage
+//! reflects this delivery or a later one.
+//!
+//! ```
+//! use exthooks::{ConfigError, Delivery, ExtensionStorage, Next, Receiver};
+//!
+//! fn receiver(storage: impl ExtensionStorage) -> Result<Receiver, ConfigError> {
+//!     Receiver::builder(storage, "your-extension-id")
+//!         .target_url("https://extension.example/webhooks")
+//!         .suffix(async |delivery: Delivery, next: Next<Delivery>| {
+//!             println!("{} for {}", delivery.kind(), delivery.instance_id());
+//!             next.run(delivery).await
+//!         })
+//!         .build()
+//! }
+//! ```
+//!
+//! [`ReceiverBuilder`] has every setting, and [`Receiver`] says how to mount it. The common case
+//! needs only the names at this level. Frameworks, databases and extras are features; the README
+//! lists them, and the `docs` folder beside it is the manual.
 #![cfg_attr(docsrs, feature(doc_cfg))]
 
 mod chain;
@@ -31,3 +53,14 @@ pub use mstudio::{
 #[cfg(any(feature = "api", feature = "frontend", feature = "kiket"))]
 pub use outbound::client;
 pub use support::{BoxError, ConfigError, Secret};
+
+/// Compiles the snippets of the pages that are not also a module's documentation.
+#[cfg(all(doctest, feature = "testing", feature = "axum", feature = "postgres", feature = "redis", feature = "api"))]
+mod manual {
+    #[doc = include_str!("../README.md")]
+    struct Readme;
+    #[doc = include_str!("../docs/stores.md")]
+    struct Stores;
+    #[doc = include_str!("../docs/local-mstudio.md")]
+    struct LocalMstudio;
+}

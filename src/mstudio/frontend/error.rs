@@ -44,3 +44,13 @@ impl SignInError {
         }
     }
 }
+
+/// Lets `?` end a page on a failed call with the user's token.
+impl From<ApiError> for SignInError {
+    fn from(error: ApiError) -> Self {
+        match error.status() {
+            Some(401) => Self::NotSignedIn,
+            _ => Self::from_api(error, Self::Forbidden("mStudio does not show this to you")),
+        }
+    }
+}

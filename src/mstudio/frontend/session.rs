@@ -157,11 +157,7 @@ impl Session {
     /// # Errors
     /// If that does not hold, or mStudio is unavailable.
     pub async fn confirm_instance(&self, instance_id: &str) -> Result<Instance, SignInError> {
-        let found = self.token.get("/v2/extension-instances").segment(instance_id).json::<Found>().await;
-        let found = found.map_err(|error| match error.status() {
-            Some(401) => SignInError::NotSignedIn,
-            _ => SignInError::from_api(error, SignInError::Forbidden("the instance is unknown or not yours")),
-        })?;
+        let found: Found = self.token.get("/v2/extension-instances").segment(instance_id).json().await?;
         if !found.extension_id.eq_ignore_ascii_case(&self.frontend.0.extension_id) {
             return Err(SignInError::Forbidden("the instance belongs to another extension"));
         }

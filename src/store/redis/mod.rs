@@ -1,10 +1,12 @@
-use std::{fmt, sync::LazyLock, time::Duration};
+use std::{
+    fmt,
+    sync::{Arc, LazyLock},
+    time::Duration,
+};
 
 use async_trait::async_trait;
-use redis::{
-    Client, ConnectionAddr, Script,
-    aio::{ConnectionManager, ConnectionManagerConfig},
-};
+use redis::{AsyncConnectionConfig, Client, ConnectionAddr, RedisResult, Script, aio::MultiplexedConnection};
+use tokio::sync::Mutex;
 
 use super::StoreError;
 use crate::{
@@ -23,7 +25,9 @@ static SCRIPT: LazyLock<Script> = LazyLock::new(|| Script::new(include_str!("led
 /// Redis Cluster is not supported.
 #[derive(Clone)]
 pub struct RedisLedger {
-    connection: ConnectionManager,
+    client: Client,
+    /// Dropped at any error. The driver's own manager would keep a connection that has gone silent.
+    connection: Arc<Mutex<Option<MultiplexedConnection>>>,
     prefix: String,
 }
 
@@ -42,15 +46,9 @@ impl RedisLedger {
             #[allow(deprecated, reason = "a program can install a post-quantum provider first")]
             rustls::crypto::ring::default_provider().install_default().ok();
         }
-        // mStudio does the retrying; waiting here would only use up the deadline.
-        let config = ConnectionManagerConfig::new()
-            .set_connection_timeout(Some(TIMEOUT))
-            .set_response_timeout(Some(TIMEOUT))
-            .set_number_of_retries(0);
-        let mut connection =
-            ConnectionManager::new_with_config(client, config).await.map_err(StoreError::database)?;
-        warn_of_eviction(&mut connection).await;
-        Ok(Self { connection, prefix: "exthooks:".to_owned() })
+        let ledger = Self { client, connection: Arc::default(), prefix: "exthooks:".to_owned() };
+        warn_of_eviction(&mut ledger.connection().await.map_err(StoreError::database)?).await;
+        Ok(ledger)
     }
 
     /// Sets what all its keys start with. Default: `exthooks:`.
@@ -59,8 +57,19 @@ impl RedisLedger {
         Self { prefix: prefix.into(), ..self }
     }
 
+    async fn connection(&self) -> RedisResult<MultiplexedConnection> {
+        let mut current = self.connection.lock().await;
+        if let Some(connection) = &*current {
+            return Ok(connection.clone());
+        }
+        let config = AsyncConnectionConfig::new()
+            .set_connection_timeout(Some(TIMEOUT))
+            .set_response_timeout(Some(TIMEOUT));
+        Ok(current.insert(self.client.get_multiplexed_async_connection_with_config(&config).await?).clone())
+    }
+
     async fn run(&self, operation: &str, claim: &Claim) -> Result<String, BoxError> {
-        Ok(SCRIPT
+        let answer = SCRIPT
             .key(format!("{}request:{}", self.prefix, claim.id()))
             .key(format!("{}subject:{}", self.prefix, claim.subject()))
             .arg(operation)
@@ -70,12 +79,16 @@ impl RedisLedger {
             .arg(claim.now().timestamp_micros())
             .arg(claim.lease_until().timestamp_micros())
             .arg((claim.keep_until() - claim.now()).num_seconds() + 1)
-            .invoke_async(&mut self.connection.clone())
-            .await?)
+            .invoke_async(&mut self.connection().await?)
+            .await;
+        if answer.is_err() {
+            self.connection.lock().await.take();
+        }
+        Ok(answer?)
     }
 }
 
-async fn warn_of_eviction(connection: &mut ConnectionManager) {
+async fn warn_of_eviction(connection: &mut MultiplexedConnection) {
     // Some hosts forbid INFO; then there is nothing to go by.
     if let Ok(info) = redis::cmd("INFO").arg("memory").query_async::<String>(connection).await
         && !info.lines().any(|line| matches!(line.trim(), "maxmemory:0" | "maxmemory_policy:noeviction"))

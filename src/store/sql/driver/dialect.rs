@@ -5,6 +5,8 @@ use sqlx::{AssertSqlSafe, SqlSafeStr, SqlStr};
 /// Shared SQL is written with `:name` parameters, `"quoted"` names and `{fragments}`.
 pub(in crate::store::sql) struct Dialect {
     pub(super) name: &'static str,
+    /// How many connections a pool made from a URL may have.
+    pub(super) connections: usize,
     /// Whether parameters are `$1`, `$2`, … and not `?`.
     pub(super) numbers_parameters: bool,
     pub(super) name_quote: &'static str,

@@ -3,13 +3,14 @@
 mod dialect;
 #[cfg(feature = "mysql")]
 mod mysql;
+mod own_pool;
 #[cfg(feature = "postgres")]
 mod postgres;
 mod session;
 #[cfg(feature = "sqlite")]
 mod sqlite;
 
-use std::{fmt, sync::Arc, time::Duration};
+use std::{fmt, sync::Arc};
 
 use async_trait::async_trait;
 pub(super) use dialect::{Dialect, Params, Statement, Value};
@@ -17,13 +18,12 @@ pub(super) use session::{Row, Session};
 
 use crate::{store::StoreError, support::ConfigError};
 
-const CONNECT_TIMEOUT: Duration = Duration::from_secs(10);
 /// A database picks a loser when two writes collide, and expects it to try again.
 const ATTEMPTS: usize = 4;
 
 /// Connections to a SQL database.
 ///
-/// Make one with [`connect`](Self::connect), or from your own `sqlx::Pool` with `From`. With your
+/// Make one with [`connect`](Self::connect), which opens up to 10, or from your own `sqlx::Pool` with `From`. With your
 /// own SQLite pool, keep `synchronous` at `FULL`, or a power cut can lose acknowledged secrets.
 #[derive(Clone)]
 pub struct SqlPool(Arc<dyn Driver>);
@@ -46,26 +46,21 @@ impl SqlPool {
     pub async fn connect(url: &str) -> Result<Self, StoreError> {
         let url = url.trim();
         let scheme = url.split_once(':').map_or("", |(scheme, _)| scheme);
-        let connecting = async {
-            match scheme {
-                #[cfg(feature = "sqlite")]
-                "sqlite" => sqlite::connect(url).await,
-                #[cfg(feature = "postgres")]
-                "postgres" | "postgresql" => postgres::connect(url).await,
-                #[cfg(feature = "mysql")]
-                "mysql" | "mariadb" => mysql::connect(url).await,
-                _ => {
-                    let problem = "must start with sqlite://, postgres:// or mysql://, and the feature of that name must be on";
-                    Err(ConfigError::new("url", problem).into())
-                }
+        match scheme {
+            #[cfg(feature = "sqlite")]
+            "sqlite" => sqlite::connect(url).await,
+            #[cfg(feature = "postgres")]
+            "postgres" | "postgresql" => postgres::connect(url).await,
+            #[cfg(feature = "mysql")]
+            "mysql" | "mariadb" => mysql::connect(url).await,
+            _ => {
+                let problem = "must start with sqlite://, postgres:// or mysql://, and the feature of that name must be on";
+                Err(ConfigError::new("url", problem).into())
             }
-        };
-        tokio::time::timeout(CONNECT_TIMEOUT, connecting)
-            .await
-            .map_err(|_| StoreError::database("connecting timed out"))?
+        }
     }
 
-    /// Closes every connection, once those in use are done.
+    /// Closes the connections. Later calls fail.
     pub async fn close(&self) {
         self.0.close().await;
     }
@@ -131,24 +126,4 @@ fn malformed_url(_: sqlx::Error) -> ConfigError {
         "url",
         "is malformed or has an unknown option; special characters in a password must be percent-encoded",
     )
-}
-
-#[cfg(any(feature = "postgres", feature = "mysql"))]
-async fn server_pool<DB: sqlx::Database>(url: &str) -> Result<sqlx::Pool<DB>, StoreError> {
-    use sqlx::{ConnectOptions, Connection};
-
-    let options: <DB::Connection as Connection>::Options = url.parse().map_err(malformed_url)?;
-    let options = options.disable_statement_logging();
-    // A pool would retry and then report a time-out in place of the reason.
-    options.connect().await.map_err(StoreError::database)?.close().await.ok();
-    Ok(sqlx::pool::PoolOptions::<DB>::new()
-        .acquire_timeout(Duration::from_secs(4))
-        // A ping costs a round trip, so only a connection that has lain idle gets one.
-        .test_before_acquire(false)
-        .before_acquire(|connection, use_so_far| {
-            Box::pin(async move {
-                Ok(use_so_far.idle_for < Duration::from_secs(1) || connection.ping().await.is_ok())
-            })
-        })
-        .connect_lazy_with(options))
 }

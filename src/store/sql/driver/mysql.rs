@@ -1,13 +1,15 @@
 use sqlx::MySql;
 
 use super::{
-    Dialect, SqlPool, server_pool,
+    Dialect, SqlPool, malformed_url,
+    own_pool::{Lent, OwnPool},
     session::{driver, hang_up},
 };
 use crate::store::StoreError;
 
 static DIALECT: Dialect = Dialect {
     name: "MySQL",
+    connections: 10,
     numbers_parameters: false,
     name_quote: "`",
     fragments: &[
@@ -40,5 +42,5 @@ static DIALECT: Dialect = Dialect {
 driver!(MySql, sqlx::mysql::MySqlRow, DIALECT, hang_up);
 
 pub(super) async fn connect(url: &str) -> Result<SqlPool, StoreError> {
-    Ok(server_pool::<MySql>(url).await?.into())
+    OwnPool::<MySql>::open(url.parse().map_err(malformed_url)?, &DIALECT, |lent| drop(Lent::take(lent))).await
 }

@@ -1,13 +1,15 @@
 use sqlx::Postgres;
 
 use super::{
-    Dialect, SqlPool, server_pool,
+    Dialect, SqlPool, malformed_url,
+    own_pool::{Lent, OwnPool},
     session::{driver, hang_up},
 };
 use crate::store::StoreError;
 
 static DIALECT: Dialect = Dialect {
     name: "PostgreSQL",
+    connections: 10,
     numbers_parameters: true,
     name_quote: "\"",
     fragments: &[
@@ -33,5 +35,6 @@ static DIALECT: Dialect = Dialect {
 driver!(Postgres, sqlx::postgres::PgRow, DIALECT, hang_up);
 
 pub(super) async fn connect(url: &str) -> Result<SqlPool, StoreError> {
-    Ok(server_pool::<Postgres>(url).await?.into())
+    OwnPool::<Postgres>::open(url.parse().map_err(malformed_url)?, &DIALECT, |lent| drop(Lent::take(lent)))
+        .await
 }

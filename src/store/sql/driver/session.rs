@@ -1,5 +1,7 @@
+use std::{marker::PhantomData, ops::DerefMut};
+
 use async_trait::async_trait;
-use sqlx::{Database, pool::PoolConnection};
+use sqlx::Database;
 
 use super::{Params, Statement};
 
@@ -26,16 +28,17 @@ pub(in crate::store::sql) trait Row: Send + Sync {
 }
 
 /// Keeps a connection that was left in the middle of something from going back to the pool as it is.
-pub(super) struct Borrowed<DB: Database> {
-    connection: Option<PoolConnection<DB>>,
+pub(super) struct Borrowed<DB, C> {
+    connection: Option<C>,
+    database: PhantomData<fn() -> DB>,
     /// Commands and transactions begun and not ended.
     pub(super) unfinished: u32,
-    abandon: fn(PoolConnection<DB>),
+    abandon: fn(C),
 }
 
-impl<DB: Database> Borrowed<DB> {
-    pub(super) fn new(connection: PoolConnection<DB>, abandon: fn(PoolConnection<DB>)) -> Self {
-        Self { connection: Some(connection), unfinished: 0, abandon }
+impl<DB: Database, C: DerefMut<Target = DB::Connection>> Borrowed<DB, C> {
+    pub(super) fn new(connection: C, abandon: fn(C)) -> Self {
+        Self { connection: Some(connection), database: PhantomData, unfinished: 0, abandon }
     }
 
     pub(super) fn start(&mut self) -> &mut DB::Connection {
@@ -51,7 +54,7 @@ impl<DB: Database> Borrowed<DB> {
     }
 }
 
-impl<DB: Database> Drop for Borrowed<DB> {
+impl<DB, C> Drop for Borrowed<DB, C> {
     fn drop(&mut self) {
         if let Some(connection) = self.connection.take_if(|_| self.unfinished > 0) {
             (self.abandon)(connection);
@@ -59,9 +62,9 @@ impl<DB: Database> Drop for Borrowed<DB> {
     }
 }
 
-/// Closes the socket. The pool would wait for the server's answer, for ever if the network is gone.
+/// Closes the socket. Waiting for the server's answer would take for ever if the network is gone.
 #[cfg(any(feature = "postgres", feature = "mysql"))]
-pub(super) fn hang_up<DB: Database>(connection: PoolConnection<DB>) {
+pub(super) fn hang_up<DB: Database>(connection: sqlx::pool::PoolConnection<DB>) {
     drop(connection.detach());
 }
 
@@ -89,7 +92,7 @@ macro_rules! driver {
                 }
 
                 async fn session(&self) -> sqlx::Result<Box<dyn Session>> {
-                    Ok(Box::new(Borrowed::new(self.acquire().await?, $abandon)))
+                    Ok(Box::new(Borrowed::<$db, _>::new(self.acquire().await?, $abandon)))
                 }
 
                 async fn close(&self) {
@@ -112,7 +115,9 @@ macro_rules! driver {
             }
 
             #[async_trait]
-            impl Session for Borrowed<$db> {
+            impl<C: std::ops::DerefMut<Target = <$db as Database>::Connection> + Send> Session
+                for Borrowed<$db, C>
+            {
                 async fn execute(&mut self, statement: &Statement, params: Params<'_>) -> sqlx::Result<u64> {
                     let result = query(statement, params)?.execute(self.start()).await;
                     Ok(self.finish(result)?.rows_affected())

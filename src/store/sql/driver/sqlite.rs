@@ -1,18 +1,19 @@
-use std::time::Duration;
+use std::{ops::DerefMut, time::Duration};
 
 use sqlx::{
-    ConnectOptions, Sqlite,
-    pool::PoolConnection,
-    sqlite::{SqliteConnectOptions, SqliteJournalMode, SqlitePoolOptions, SqliteSynchronous},
+    Sqlite, SqliteConnection,
+    sqlite::{SqliteConnectOptions, SqliteJournalMode, SqliteSynchronous},
 };
 
-use super::{Dialect, SqlPool, has_code, malformed_url, session::driver};
+use super::{Dialect, SqlPool, has_code, malformed_url, own_pool::OwnPool, session::driver};
 use crate::store::StoreError;
 
 const BUSY: &[&str] = &["5", "261"];
 
 static DIALECT: Dialect = Dialect {
     name: "SQLite",
+    // There is one writer at a time, and a queue for one connection is fairer than the busy handler.
+    connections: 1,
     numbers_parameters: false,
     name_quote: "\"",
     fragments: &[
@@ -40,30 +41,25 @@ pub(super) async fn connect(url: &str) -> Result<SqlPool, StoreError> {
         .map_err(malformed_url)?
         .create_if_missing(true)
         .journal_mode(SqliteJournalMode::Wal)
-        .synchronous(SqliteSynchronous::Full)
-        .disable_statement_logging();
-    // SQLite has one writer at a time, and a queue for one connection is fairer than its busy handler.
-    let pool = SqlitePoolOptions::new()
-        .max_connections(1)
-        .test_before_acquire(false)
-        .idle_timeout(None)
-        .max_lifetime(None);
-    loop {
-        match pool.clone().connect_with(options.clone()).await {
-            // Switching a new file to WAL does not wait for others who do the same.
-            Err(error) if has_code(&error, BUSY) => tokio::time::sleep(Duration::from_millis(20)).await,
-            result => return Ok(result.map_err(StoreError::database)?.into()),
+        .synchronous(SqliteSynchronous::Full);
+    // Switching a new file to WAL does not wait for others who do the same.
+    for _ in 0..50 {
+        match OwnPool::<Sqlite>::open(options.clone(), &DIALECT, roll_back).await {
+            Err(StoreError::Database(error))
+                if error.downcast_ref().is_some_and(|error| has_code(error, BUSY)) =>
+            {
+                tokio::time::sleep(Duration::from_millis(20)).await;
+            }
+            result => return result,
         }
     }
+    Err(StoreError::database("another process keeps the file locked"))
 }
 
 /// Keeps the connection, because closing it would erase a database that lives in memory.
-fn roll_back(mut connection: PoolConnection<Sqlite>) {
-    match tokio::runtime::Handle::try_current() {
+fn roll_back(mut connection: impl DerefMut<Target = SqliteConnection> + Send + 'static) {
+    if let Ok(runtime) = tokio::runtime::Handle::try_current() {
         // Fails, harmlessly, if no transaction was open.
-        Ok(runtime) => {
-            drop(runtime.spawn(async move { sqlx::raw_sql("ROLLBACK").execute(&mut *connection).await }))
-        }
-        Err(_) => drop(connection.detach()),
+        runtime.spawn(async move { sqlx::raw_sql("ROLLBACK").execute(&mut *connection).await });
     }
 }

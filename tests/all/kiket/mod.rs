@@ -1,0 +1,60 @@
+mod agents;
+mod client;
+mod duplicates;
+mod handlers;
+mod manifests;
+mod payloads;
+mod signatures;
+mod telemetry;
+mod tokens;
+mod yaml;
+
+use exthooks::{
+    Receiver, Request,
+    kiket::{self, ExtensionBuilder},
+    testing::kiket::{Draft, Signer},
+};
+use serde_json::{Value, json};
+
+use crate::common::*;
+
+const SECRET: &str = "delivery secret";
+const KIKET_SIGNATURE: &str = "x-kiket-signature";
+
+fn variables(set: &[(&str, &str)]) -> impl Fn(&str) -> Option<String> + Send + Sync + use<> {
+    let set: Vec<(String, String)> = set.iter().map(|(name, value)| (name.to_string(), value.to_string())).collect();
+    move |wanted| set.iter().find(|(name, _)| name == wanted).map(|(_, value)| value.clone())
+}
+
+/// No authentication, no environment, and nowhere to call.
+fn bare() -> ExtensionBuilder {
+    kiket::builder().environment(variables(&[])).base_url("http://127.0.0.1:1")
+}
+
+fn signed() -> ExtensionBuilder {
+    bare().delivery_secret(SECRET)
+}
+
+/// Handles everything in `v1`, and counts it.
+fn counting(builder: ExtensionBuilder) -> (Receiver, Trail) {
+    let runs = Trail::default();
+    (builder.before_handler(runs.handler("ran")).on("*", "v1", async |_| Ok(())).build().unwrap(), runs)
+}
+
+fn invocation(event: &str) -> Draft {
+    Signer::new(SECRET).invocation(event, json!({}))
+}
+
+async fn status(receiver: &Receiver, request: Request) -> u16 {
+    receiver.receive(request).await.status()
+}
+
+/// What `look` makes of the delivery inside a handler.
+async fn inside(builder: ExtensionBuilder, draft: Draft, look: fn(&kiket::Delivery) -> Value) -> Value {
+    let receiver = builder.on("*", "v1", move |delivery| std::future::ready(Ok(look(&delivery)))).build().unwrap();
+    json_of(&draft.send(&receiver).await)
+}
+
+fn fixture(name: &str) -> String {
+    std::fs::read_to_string(process::in_tests("fixtures/kiket").join(name)).unwrap()
+}

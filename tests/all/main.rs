@@ -1,0 +1,18 @@
+//! All integration tests, in one binary so that they link once.
+//!
+//! Those marked `ignore` need a server or a program; `.ci/run` provides them and runs these too.
+
+// With fewer features, some helpers have no user.
+#![cfg_attr(
+    not(all(feature = "cli", feature = "sqlite", feature = "axum")),
+    allow(dead_code, unused_imports)
+)]
+
+#[cfg(all(feature = "cli", feature = "sqlite", feature = "axum"))]
+mod cli;
+mod common;
+#[cfg(feature = "kiket")]
+mod kiket;
+mod receiver;
+mod stores;
+mod studio;

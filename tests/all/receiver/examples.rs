@@ -1,0 +1,70 @@
+use exthooks::testing::LocalStudio;
+
+use crate::common::{
+    process::{Server, example, run},
+    *,
+};
+
+#[tokio::test]
+async fn the_examples_that_end_by_themselves_succeed() {
+    for (name, printed) in [
+        ("demo", "ok    replayed add"),
+        ("own_storage", "passes the suite"),
+        ("own_handlers", "cleaning up after one"),
+    ] {
+        let (code, output) = run(&mut example(name)).await;
+        assert!(code == 0 && output.contains(printed), "{name}: {output}");
+    }
+}
+
+#[tokio::test]
+async fn the_listening_examples_take_deliveries() {
+    let studio = LocalStudio::start(EXTENSION).await.unwrap();
+    for (name, path) in [("actix", ""), ("separate_endpoints", "/added")] {
+        let server = Server::start(example(name).env("MITTWALD_API_URL", studio.url())).await;
+        assert!(
+            studio.deliver(&(server.webhooks() + path), studio.signer().added("i")).await.is_acknowledged()
+        );
+    }
+}
+
+#[tokio::test]
+async fn the_server_names_a_bad_setting() {
+    let folder = tempfile::tempdir().unwrap();
+    let server = || {
+        let mut server = example("server");
+        server.current_dir(folder.path());
+        server
+    };
+    drop(Server::start(&mut server()).await);
+    for (name, value) in [
+        ("EXTENSION_ID", " "),
+        ("ENCRYPTION_SALT", ""),
+        ("ENCRYPTION_MASTER_PASSWORD", "hunter2"),
+        ("DATABASE_URL", "oracle://user:hunter2@127.0.0.1"),
+        ("DATABASE_URL", "sqlite://no/such/folder.db"),
+        ("MITTWALD_API_URL", "nonsense"),
+        ("WEBHOOK_URL", "/webhooks"),
+        ("WEBHOOK_MAX_AGE_SECONDS", "0"),
+        ("WEBHOOK_MAX_AGE_SECONDS", "1h"),
+        ("PORT", "70000"),
+    ] {
+        let (code, output) = run(server().env(name, value)).await;
+        assert!(code == 1 && output.contains(name) && !output.contains("hunter2"), "{name}: {output}");
+    }
+}
+
+#[cfg(target_os = "linux")]
+#[tokio::test]
+async fn the_default_client_trusts_the_systems_certificates() {
+    let (studio, certificates) = (LocalStudio::start(EXTENSION).await.unwrap(), tls::Certificates::new());
+    let port = certificates.proxy(studio.url().replace("http://", ""), std::future::ready).await;
+    let mut command = example("actix");
+    let server = Server::start(
+        command
+            .env("MITTWALD_API_URL", format!("https://localhost:{port}"))
+            .env("SSL_CERT_FILE", certificates.path("ca")),
+    )
+    .await;
+    assert!(studio.deliver(&server.webhooks(), studio.signer().added("i")).await.is_acknowledged());
+}

@@ -1,0 +1,15 @@
+#[cfg(all(feature = "axum", feature = "actix"))]
+mod adapters;
+mod builder;
+mod chain;
+mod dry_run;
+mod events;
+#[cfg(all(feature = "axum", feature = "actix", feature = "sqlite"))]
+mod examples;
+mod guards;
+mod key_service;
+mod keys;
+mod limits;
+mod logging;
+mod replay;
+mod signature;

@@ -1,0 +1,55 @@
+//! Databases of format version 1 must open whole in every release. Never edit or remake their fixtures.
+
+use exthooks::{Instance, event::Context};
+
+use super::*;
+
+on_every_database!(format_1_opens_whole);
+
+async fn format_1_opens_whole(database: &Database) {
+    let dump =
+        std::fs::read_to_string(process::in_tests(&format!("fixtures/format-1/{}.sql", database.dialect)))
+            .unwrap();
+    database.query(&dump).await;
+    assert!(SqlStore::connect(&database.url, key(9)).await.is_err());
+    let store = SqlStore::connect(&database.url, password_key()).await.unwrap();
+
+    let project = || Context::new("project", "project-1");
+    let expected = [
+        Instance::new("added", Context::new("customer", "customer-1"))
+            .with_enabled(true)
+            .with_scopes(["mail:read", "a \"b\", ü"])
+            .with_variant_key(Some("pro"))
+            .with_secret(Some("second 🦀".into())),
+        Instance::new("rotated", project()).with_secret(Some("only copy".into())),
+        Instance::new("updated", project()).with_scopes(["app:read"]),
+    ];
+    assert_eq!(store.list(None, 10).await.unwrap(), expected);
+
+    // The fixtures' deliveries were made in the seconds after 02:00 on this day.
+    let at = |time: &str| format!("2026-12-20T{time}Z").parse::<chrono::DateTime<chrono::Utc>>().unwrap();
+    let signer = Signer::new(EXTENSION);
+    let builder = || {
+        Receiver::builder(store.clone(), EXTENSION).key_provider(signer.keys()).clock(move || at("02:00:00"))
+    };
+    let (guarded, unguarded) =
+        (builder().build().unwrap(), builder().dangerously_skip_replay_protection().build().unwrap());
+    let late = |draft: Draft| draft.created_at(at("01:59:00"));
+    assert!(
+        late(signer.added("added"))
+            .set("request.id", "request-1")
+            .send(&guarded)
+            .await
+            .body()
+            .contains("handled before")
+    );
+    assert!(late(signer.added("removed")).send(&guarded).await.body().contains("was removed"));
+    assert_eq!(late(signer.rotated("added")).send(&guarded).await.status(), 409);
+    for id in ["added", "removed"] {
+        assert_eq!(late(signer.added(id)).send(&unguarded).await.status(), 200);
+    }
+    assert_eq!(store.list(None, 10).await.unwrap(), expected);
+
+    Site::on(&store).apply(|signer| signer.rotated("added").secret("third")).await;
+    assert_eq!(secret(&store, "added").await, "third");
+}

@@ -1,0 +1,89 @@
+use std::sync::{
+    Arc,
+    atomic::{AtomicUsize, Ordering},
+};
+
+use tokio::{
+    io::{AsyncReadExt, AsyncWriteExt},
+    net::{TcpListener, TcpStream},
+    sync::watch,
+};
+
+use super::{address_of, rerouted};
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Link {
+    Up,
+    /// Connections are closed, as by a server that has stopped.
+    Cut,
+    /// Connections stay open and never carry another byte, as across a dead network.
+    Silent,
+}
+
+/// Stands between a client and a database, to play outages and count round trips.
+pub struct Proxy {
+    pub url: String,
+    link: watch::Sender<Link>,
+    round_trips: Arc<AtomicUsize>,
+}
+
+impl Proxy {
+    pub async fn to(url: &str) -> Self {
+        let listener = TcpListener::bind("127.0.0.1:0").await.unwrap();
+        let (link, state) = watch::channel(Link::Up);
+        let proxy = Self {
+            url: rerouted(url, "127.0.0.1", listener.local_addr().unwrap().port()),
+            link,
+            round_trips: Arc::default(),
+        };
+        let (address, round_trips) = (address_of(url), proxy.round_trips.clone());
+        tokio::spawn(async move {
+            while let Ok((mut client, _)) = listener.accept().await {
+                let (address, round_trips, mut state) = (address.clone(), round_trips.clone(), state.clone());
+                tokio::spawn(async move {
+                    let outage = tokio::select! {
+                        biased;
+                        link = state.wait_for(|link| *link != Link::Up) => link.map(|link| *link).ok(),
+                        _ = relay(&mut client, address, round_trips) => None,
+                    };
+                    if outage == Some(Link::Silent) {
+                        tokio::io::copy(&mut client, &mut tokio::io::sink()).await.ok();
+                    }
+                });
+            }
+        });
+        proxy
+    }
+
+    pub fn set(&self, link: Link) {
+        self.link.send_replace(link);
+    }
+
+    pub fn take_round_trips(&self) -> usize {
+        self.round_trips.swap(0, Ordering::SeqCst)
+    }
+}
+
+async fn relay(
+    client: &mut TcpStream,
+    address: String,
+    round_trips: Arc<AtomicUsize>,
+) -> std::io::Result<()> {
+    let mut server = TcpStream::connect(address).await?;
+    client.set_nodelay(true)?;
+    server.set_nodelay(true)?;
+    let (mut asked, mut answered, mut is_waiting) = (vec![0; 16_384], vec![0; 16_384], false);
+    loop {
+        let (length, from_client) = tokio::select! {
+            length = client.read(&mut asked) => (length?, true),
+            length = server.read(&mut answered) => (length?, false),
+        };
+        round_trips.fetch_add(usize::from(from_client && !is_waiting), Ordering::SeqCst);
+        is_waiting = from_client;
+        match (length, from_client) {
+            (0, _) => return Ok(()),
+            (_, true) => server.write_all(&asked[..length]).await?,
+            (_, false) => client.write_all(&answered[..length]).await?,
+        }
+    }
+}

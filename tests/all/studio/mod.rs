@@ -1,0 +1,40 @@
+#[cfg(feature = "api")]
+mod api;
+#[cfg(all(feature = "frontend", feature = "axum"))]
+mod browser;
+#[cfg(feature = "api")]
+mod cached_reads;
+#[cfg(all(feature = "frontend", feature = "axum"))]
+mod fragments;
+#[cfg(all(feature = "frontend", feature = "axum"))]
+mod frontend;
+mod stand_in;
+
+use exthooks::{
+    Receiver,
+    store::MemoryStore,
+    testing::{Draft, LocalStudio, Signer},
+};
+
+use crate::common::*;
+
+/// A stand-in with the instance `i` in the project `p`, and the store that received it.
+pub struct World {
+    pub studio: LocalStudio,
+    pub store: MemoryStore,
+    pub receiver: Receiver,
+}
+
+impl World {
+    pub async fn new() -> Self {
+        let (studio, store) = (LocalStudio::start(EXTENSION).await.unwrap(), MemoryStore::new());
+        let receiver = Receiver::builder(store.clone(), EXTENSION).api_url(studio.url()).build().unwrap();
+        let world = Self { studio, store, receiver };
+        world.deliver(|signer| signer.added("i")).await;
+        world
+    }
+
+    pub async fn deliver(&self, make: impl FnOnce(&Signer) -> Draft) {
+        assert!(self.studio.deliver(&self.receiver, make(&self.studio.signer()).context("project", "p")).await.is_acknowledged());
+    }
+}
