@@ -2,7 +2,7 @@
 
 mod common;
 
-use std::time::Duration;
+use std::{hint::black_box, time::Duration};
 
 use common::{Rig, runtime, time_chain};
 use criterion::Criterion;
@@ -21,7 +21,7 @@ fn main() {
     let mut criterion =
         Criterion::default().warm_up_time(second).measurement_time(2 * second).configure_from_args();
     criterion.bench_function("verify_strict", |bencher| {
-        bencher.iter_custom(|count| rig.time_bare(&rig.batch(count as usize)))
+        bencher.iter_custom(|count| rig.bare(&rig.batch(count as usize))())
     });
     let receiver = new_receiver(&MemoryStore::new());
     criterion.bench_function("default_chain", |bencher| {
@@ -37,13 +37,13 @@ fn main() {
     runtime.block_on(time_chain(&receiver, rig.batch(1)));
     for round in 0..rounds {
         let requests = rig.batch(BATCH);
-        let copies = requests.clone();
-        if round % 2 == 0 {
-            bare += rig.time_bare(&copies);
-            chain += runtime.block_on(time_chain(&receiver, requests));
-        } else {
-            chain += runtime.block_on(time_chain(&receiver, requests));
-            bare += rig.time_bare(&copies);
+        let time_bare = rig.bare(&requests);
+        let mut requests = Some(requests);
+        for chain_has_turn in [round % 2 == 0, round % 2 == 1] {
+            at_depth(fastrand::u8(..), &mut || match requests.take_if(|_| chain_has_turn) {
+                Some(requests) => chain += runtime.block_on(time_chain(&receiver, requests)),
+                None => bare += time_bare(),
+            });
         }
     }
     let deliveries = rounds * BATCH;
@@ -51,4 +51,15 @@ fn main() {
     let micros = |total: Duration| total.as_secs_f64() * 1e6 / deliveries as f64;
     println!("deliveries={deliveries} verify_strict_us={:.2} chain_us={:.2}", micros(bare), micros(chain));
     println!("ratio={:.3}", chain.as_secs_f64() / bare.as_secs_f64());
+}
+
+/// Verification's speed changes by a fifth with where the stack happens to lie, which would
+/// otherwise decide a whole run. So every turn gets another place.
+#[inline(never)]
+fn at_depth(depth: u8, work: &mut dyn FnMut()) {
+    match depth.checked_sub(1) {
+        Some(depth) => at_depth(depth, work),
+        None => work(),
+    }
+    black_box(depth);
 }

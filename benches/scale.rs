@@ -55,7 +55,7 @@ fn main() -> Result<(), BoxError> {
 
 fn threads(rig: &Rig) -> Result<(), BoxError> {
     let receiver = rig.builder(MemoryStore::new()).build()?;
-    let bare = |requests: Vec<Request>| rig.time_bare(&requests);
+    let bare = |requests: Vec<Request>| rig.bare(&requests)();
     let chain = |requests: Vec<Request>| runtime().block_on(time_chain(&receiver, requests));
     let mut totals = [Duration::ZERO; 4];
     for _ in 0..40 {

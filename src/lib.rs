@@ -55,7 +55,14 @@ pub use outbound::client;
 pub use support::{BoxError, ConfigError, Secret};
 
 /// Compiles the snippets of the pages that are not also a module's documentation.
-#[cfg(all(doctest, feature = "testing", feature = "axum", feature = "postgres", feature = "redis", feature = "api"))]
+#[cfg(all(
+    doctest,
+    feature = "testing",
+    feature = "axum",
+    feature = "postgres",
+    feature = "redis",
+    feature = "api"
+))]
 mod manual {
     #[doc = include_str!("../README.md")]
     struct Readme;

@@ -37,14 +37,17 @@ impl Rig {
         (0..count).map(|_| self.draft().sign()).collect()
     }
 
-    /// Times `verify_strict` alone: the key is parsed and the signatures are decoded beforehand.
-    pub fn time_bare(&self, requests: &[Request]) -> Duration {
-        let signatures: Vec<Signature> = requests.iter().map(signature).collect();
-        let began = Instant::now();
-        for (request, signature) in requests.iter().zip(&signatures) {
-            self.key.verify_strict(request.body(), signature).expect("the signature holds");
+    /// Copies the bodies and decodes the signatures. What it returns times `verify_strict` alone.
+    pub fn bare(&self, requests: &[Request]) -> impl Fn() -> Duration + use<'_> {
+        let signed: Vec<(Vec<u8>, Signature)> =
+            requests.iter().map(|request| (request.body().to_vec(), signature(request))).collect();
+        move || {
+            let began = Instant::now();
+            for (body, signature) in &signed {
+                self.key.verify_strict(body, signature).expect("the signature holds");
+            }
+            began.elapsed()
         }
-        began.elapsed()
     }
 }
 

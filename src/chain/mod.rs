@@ -57,7 +57,44 @@ where
     }
 }
 
-type Handlers<T> = Arc<Vec<Arc<dyn Handler<T>>>>;
+/// A step that only looks at its input, and so can run without a future of its own.
+pub(crate) trait Check<T>: Send + Sync + 'static {
+    fn check(&self, input: &T) -> Result<(), Rejection>;
+}
+
+/// Makes a [`Check`] usable in users' chains.
+macro_rules! check_is_handler {
+    ($check:ty, $input:ty) => {
+        #[async_trait::async_trait]
+        impl $crate::chain::Handler<$input> for $check {
+            async fn handle(
+                &self,
+                input: $input,
+                next: $crate::chain::Next<$input>,
+            ) -> $crate::chain::Outcome {
+                $crate::chain::Check::check(self, &input)?;
+                next.run(input).await
+            }
+        }
+    };
+}
+pub(crate) use check_is_handler;
+
+enum Step<T> {
+    Handler(Arc<dyn Handler<T>>),
+    Check(Arc<dyn Check<T>>),
+}
+
+impl<T> Clone for Step<T> {
+    fn clone(&self) -> Self {
+        match self {
+            Self::Handler(handler) => Self::Handler(handler.clone()),
+            Self::Check(check) => Self::Check(check.clone()),
+        }
+    }
+}
+
+type Handlers<T> = Arc<Vec<Step<T>>>;
 
 /// Handlers that run in the order added. A chain is itself a handler, so chains nest.
 pub struct Chain<T> {
@@ -73,7 +110,12 @@ impl<T: Send + 'static> Chain<T> {
     /// Adds a handler at the end.
     #[must_use]
     pub fn with(mut self, handler: impl Handler<T>) -> Self {
-        Arc::make_mut(&mut self.handlers).push(Arc::new(handler));
+        Arc::make_mut(&mut self.handlers).push(Step::Handler(Arc::new(handler)));
+        self
+    }
+
+    pub(crate) fn checking(mut self, check: impl Check<T>) -> Self {
+        Arc::make_mut(&mut self.handlers).push(Step::Check(Arc::new(check)));
         self
     }
 
@@ -129,13 +171,14 @@ impl<T: Send + 'static> Next<T> {
     /// Passes `input` to the remaining handlers.
     pub async fn run(mut self, input: T) -> Outcome {
         loop {
-            if let Some(handler) = self.handlers.get(self.position).cloned() {
-                self.position += 1;
-                return handler.handle(input, self).await;
-            }
-            match self.outer {
-                Some(outer) => self = *outer,
-                None => return Ok(Reply::ok()),
+            self.position += 1;
+            match self.handlers.get(self.position - 1) {
+                Some(Step::Check(check)) => check.check(&input)?,
+                Some(Step::Handler(handler)) => return handler.clone().handle(input, self).await,
+                None => match self.outer {
+                    Some(outer) => self = *outer,
+                    None => return Ok(Reply::ok()),
+                },
             }
         }
     }

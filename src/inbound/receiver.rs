@@ -92,8 +92,7 @@ impl Receiver {
     async fn supervise(&self, read: impl Future<Output = Result<Request, Rejection>>) -> Reply {
         let Limits { deadline, logging, .. } = self.limits;
         let work = pin!(async {
-            let mut request = read.await?;
-            request.deadline = deadline;
+            let request = read.await?.with_deadline(deadline);
             self.chain.run(request).await
         });
         let span = if logging { log::delivery_span() } else { Span::none() };

@@ -9,12 +9,16 @@ use super::Limits;
 ///
 /// `Debug` shows neither header values, query nor body.
 #[derive(Clone)]
-pub struct Request {
+pub struct Request(Box<Parts>);
+
+/// Boxed, because every handler's future holds the request and moves it on.
+#[derive(Clone)]
+struct Parts {
     method: Cow<'static, str>,
     target: String,
     headers: HeaderMap,
     body: Bytes,
-    pub(super) deadline: Duration,
+    deadline: Duration,
 }
 
 impl Request {
@@ -45,27 +49,27 @@ impl Request {
             "POST" => Cow::Borrowed("POST"),
             other => Cow::Owned(other.to_owned()),
         };
-        Self { method, target: target.to_owned(), headers, body, deadline: Limits::DEADLINE }
+        Self(Box::new(Parts { method, target: target.to_owned(), headers, body, deadline: Limits::DEADLINE }))
     }
 
     /// The HTTP method.
     pub fn method(&self) -> &str {
-        &self.method
+        &self.0.method
     }
 
     /// The path with its query, still percent-encoded.
     pub fn target(&self) -> &str {
-        &self.target
+        &self.0.target
     }
 
     /// The path, still percent-encoded.
     pub fn path(&self) -> &str {
-        self.target.split_once('?').map_or(&self.target, |(path, _)| path)
+        self.0.target.split_once('?').map_or(&self.0.target, |(path, _)| path)
     }
 
     /// The first query parameter called `name`, decoded.
     pub fn query(&self, name: &str) -> Option<Cow<'_, str>> {
-        let (_, query) = self.target.split_once('?')?;
+        let (_, query) = self.0.target.split_once('?')?;
         form_urlencoded::parse(query.as_bytes()).find_map(|(key, value)| (key == name).then_some(value))
     }
 
@@ -73,7 +77,13 @@ impl Request {
     ///
     /// `None` if it is absent, is not text, or comes several times with different values.
     pub fn header(&self, name: &str) -> Option<&str> {
-        let mut values = self.headers.get_all(name).iter();
+        // A request has few headers, and scanning them beats hashing the name.
+        let named = self
+            .0
+            .headers
+            .iter()
+            .filter(|(known, _)| known.as_str() == name || known.as_str().eq_ignore_ascii_case(name));
+        let mut values = named.map(|(_, value)| value);
         let first = values.next()?;
         let text = str::from_utf8(first.as_bytes().trim_ascii()).ok()?;
         values.all(|value| value == first).then_some(text)
@@ -81,27 +91,32 @@ impl Request {
 
     /// Every header, with its name in lower case.
     pub fn headers(&self) -> impl Iterator<Item = (&str, &[u8])> {
-        self.headers.iter().map(|(name, value)| (name.as_str(), value.as_bytes()))
+        self.0.headers.iter().map(|(name, value)| (name.as_str(), value.as_bytes()))
     }
 
     /// The body as received. It may hold a secret.
     pub fn body(&self) -> &[u8] {
-        &self.body
+        &self.0.body
     }
 
-    pub(crate) fn shared_body(&self) -> Bytes {
-        self.body.clone()
+    pub(crate) fn shared_body(&self) -> &Bytes {
+        &self.0.body
     }
 
     /// The longest that the receiver works on this request.
     pub(crate) fn deadline(&self) -> Duration {
-        self.deadline
+        self.0.deadline
+    }
+
+    pub(super) fn with_deadline(mut self, deadline: Duration) -> Self {
+        self.0.deadline = deadline;
+        self
     }
 
     /// Replaces the path and query.
     #[must_use]
     pub fn with_target(mut self, target: impl Into<String>) -> Self {
-        self.target = target.into();
+        self.0.target = target.into();
         self
     }
 
@@ -110,7 +125,7 @@ impl Request {
     pub fn with_header(self, name: &str, value: impl AsRef<[u8]>) -> Self {
         let mut request = self.without_header(name);
         if let Some((name, value)) = parse_header(name.as_bytes(), value.as_ref()) {
-            request.headers.try_insert(name, value).ok();
+            request.0.headers.try_insert(name, value).ok();
         }
         request
     }
@@ -118,14 +133,14 @@ impl Request {
     /// Removes a header.
     #[must_use]
     pub fn without_header(mut self, name: &str) -> Self {
-        self.headers.remove(name);
+        self.0.headers.remove(name);
         self
     }
 
     /// Replaces the body. The signature is checked against the new one.
     #[must_use]
     pub fn with_body(mut self, body: impl Into<Bytes>) -> Self {
-        self.body = body.into();
+        self.0.body = body.into();
         self
     }
 }
@@ -137,9 +152,9 @@ fn parse_header(name: &[u8], value: &[u8]) -> Option<(HeaderName, HeaderValue)> 
 impl fmt::Debug for Request {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.debug_struct("Request")
-            .field("method", &self.method)
+            .field("method", &self.0.method)
             .field("path", &self.path())
-            .field("body_len", &self.body.len())
+            .field("body_len", &self.0.body.len())
             .finish_non_exhaustive()
     }
 }

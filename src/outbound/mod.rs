@@ -101,6 +101,7 @@ impl Service {
             }
             body.extend_from_slice(&chunk);
         }
+        body.shrink_to_fit();
         Ok(Answer {
             status: response.status().as_u16(),
             headers: std::mem::take(response.headers_mut()),

@@ -22,6 +22,8 @@ pub(crate) async fn run_once(
 ) -> Outcome {
     // Armed before the claim, which may take effect even if its answer never arrives.
     let mut lease = Lease { ledger, claim: &claim, held: true };
+    // Past the `Arc`, whose own methods would box each future once more.
+    let ledger = &**ledger;
     let verdict = ledger.claim(&claim).await.map_err(unavailable)?;
     if verdict != Verdict::Granted {
         lease.held = false;

@@ -1,5 +1,5 @@
 use std::{
-    collections::{HashMap, hash_map::Entry},
+    collections::hash_map::Entry,
     fmt,
     sync::{Arc, Mutex},
 };
@@ -10,9 +10,9 @@ use super::write::{MAX_PAGE, NEVER, REMOVAL_MEMORY, Write};
 use crate::{
     mstudio::{
         ExtensionStorage, Instance, InstanceReader,
-        event::{ExtensionAdded, Id, InstanceRemoved, InstanceUpdated, SecretRotated},
+        event::{ExtensionAdded, InstanceRemoved, InstanceUpdated, SecretRotated},
     },
-    support::{BoxError, lock},
+    support::{BoxError, Hashed, HashedMap, lock},
 };
 
 /// Keeps instances in memory, for tests and demos: a restart loses every secret. Clones share their content.
@@ -21,9 +21,9 @@ pub struct MemoryStore(Arc<Mutex<Content>>);
 
 #[derive(Default)]
 struct Content {
-    instances: HashMap<Id, Box<Write>>,
+    instances: HashedMap<Box<Write>>,
     /// For each removed instance, `newest` at the time.
-    removed: HashMap<Id, i64>,
+    removed: HashedMap<i64>,
     /// The latest time on any write. It serves as the clock, since the receiver's may be replaced.
     newest: i64,
     swept_at: i64,
@@ -37,7 +37,7 @@ impl MemoryStore {
 
     /// The instance with this ID.
     pub fn instance(&self, id: &str) -> Option<Instance> {
-        lock(&self.0).instances.get(id).map(|stored| stored.instance.clone())
+        lock(&self.0).instances.get(&Hashed::new(id.into())).map(|stored| stored.instance.clone())
     }
 
     /// The instances in a project or customer, by ID. During a reinstall there can be two.
@@ -59,12 +59,13 @@ impl MemoryStore {
     }
 
     fn write(&self, write: Write) -> Result<(), BoxError> {
+        let id = Hashed::new(write.instance.id().0.clone());
         let mut content = lock(&self.0);
         content.advance_to(write.state_at.max(write.secret_at));
-        if content.removed.contains_key(write.instance.id()) {
+        if content.removed.contains_key(&id) {
             return Ok(());
         }
-        match content.instances.entry(write.instance.id().clone()) {
+        match content.instances.entry(id) {
             Entry::Vacant(slot) => drop(slot.insert(Box::new(write))),
             Entry::Occupied(mut stored) => merge(stored.get_mut(), write),
         }
@@ -112,8 +113,9 @@ impl ExtensionStorage for MemoryStore {
         let mut content = lock(&self.0);
         // A removal's time is unchecked, so it must not move the clock.
         let removed_at = content.newest.max(event.created_at().timestamp_micros());
-        content.instances.remove(event.instance_id());
-        content.removed.insert(event.instance_id().clone(), removed_at);
+        let id = Hashed::new(event.instance_id().0.clone());
+        content.instances.remove(&id);
+        content.removed.insert(id, removed_at);
         Ok(())
     }
 }

@@ -13,8 +13,6 @@ const LEEWAY_SECONDS: u64 = 5;
 /// Why a token was refused, in words that quote nothing from it.
 pub(crate) type Refusal = &'static str;
 
-const MALFORMED: Refusal = "the token is malformed";
-
 /// The header of a token of sane size and the one accepted algorithm. Nothing is verified yet.
 pub(crate) fn header(token: &str, algorithm: Algorithm) -> Result<Header, Refusal> {
     if token.len() > MAX_TOKEN_BYTES {
@@ -23,7 +21,7 @@ pub(crate) fn header(token: &str, algorithm: Algorithm) -> Result<Header, Refusa
     match jsonwebtoken::decode_header(token) {
         Ok(header) if header.alg == algorithm => Ok(header),
         Ok(_) => Err("the token has the wrong algorithm"),
-        Err(_) => Err(MALFORMED),
+        Err(_) => Err("the token is malformed or has an unknown algorithm"),
     }
 }
 
@@ -43,7 +41,7 @@ pub(crate) fn verify<C: DeserializeOwned>(
             ErrorKind::InvalidSignature => "the token's signature is wrong",
             ErrorKind::ExpiredSignature => "the token has expired",
             ErrorKind::ImmatureSignature => "the token is not valid yet",
-            _ => MALFORMED,
+            _ => "the token is malformed",
         }
     })
 }

@@ -5,6 +5,7 @@ mod budget;
 mod cache;
 mod clock;
 mod error;
+mod hashed;
 #[cfg(any(feature = "api", feature = "frontend", feature = "kiket"))]
 pub(crate) mod json;
 #[cfg(any(feature = "frontend", feature = "kiket"))]
@@ -20,6 +21,7 @@ pub(crate) use cache::{Cache, Fresh};
 pub(crate) use clock::{Clock, saturating_add};
 pub use error::{BoxError, ConfigError};
 pub(crate) use error::{describe, required_id};
+pub(crate) use hashed::{Hashed, HashedMap};
 pub use secret::Secret;
 pub(crate) use single_flight::SingleFlight;
 

@@ -59,7 +59,7 @@ impl Document {
                 Some(limit) => {
                     place.error(format!("is over a limit on size, depth or alias expansion: {limit:?}"))
                 }
-                None => place.error(format!("is not valid YAML: {}", error.without_snippet())),
+                None => place.error(format!("is not valid YAML: {}", without_quotations(&error.to_string()))),
             }
         })?;
         let mut builder = TreeBuilder { file, text, warnings: Vec::new() };
@@ -94,9 +94,19 @@ fn decode<'a>(file: &str, bytes: &'a [u8]) -> Result<Cow<'a, str>, FileError> {
     }
 }
 
+/// The parser quotes tags and numbers, and either may be a secret that lacks its quotes.
+fn without_quotations(message: &str) -> String {
+    match (message.split_once('`'), message.rsplit_once('`')) {
+        (Some((before, _)), Some((_, after))) => format!("{before}(not shown){after}"),
+        _ => message.to_owned(),
+    }
+}
+
 fn options() -> Options {
     let mut options = Options::default();
     options.with_snippet = false;
+    // Dropping the tag of `!env name` would make the name the value.
+    options.reject_unsupported_tags = true;
     options.strict_booleans = true;
     options.non_finite_float_policy = NonFiniteFloatPolicy::AsString;
     options.duplicate_keys = DuplicateKeyPolicy::PassThrough;

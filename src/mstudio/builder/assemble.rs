@@ -67,7 +67,7 @@ impl ReceiverBuilder {
             raw = raw.with(LogDelivery::new());
         }
         Receiver::with_limits(
-            raw.with(signature.in_front_of(Chain::new().with(kinds).extended(rest))),
+            raw.with(signature.in_front_of(Chain::new().checking(kinds).extended(rest))),
             self.limits,
         )
     }
@@ -89,12 +89,12 @@ impl ReceiverBuilder {
 
     fn after_kind_check(&self) -> Result<Chain<Delivery>, ConfigError> {
         let work = self.work();
-        let mut chain = Chain::new().with(CheckExtension::new(&self.extension_id)?);
+        let mut chain = Chain::new().checking(CheckExtension::new(&self.extension_id)?);
         if let Some(contributor_id) = &self.contributor_id {
-            chain = chain.with(CheckContributor::new(contributor_id)?);
+            chain = chain.checking(CheckContributor::new(contributor_id)?);
         }
         if !self.target_urls.is_empty() {
-            chain = chain.with(CheckTarget::new(&self.target_urls)?);
+            chain = chain.checking(CheckTarget::new(&self.target_urls)?);
         }
         let mut dry_run = self.dry_run.clone();
         if self.apply_dry_runs {
@@ -113,7 +113,7 @@ impl ReceiverBuilder {
             return Err(ConfigError::new("max_age", "must be more than zero"));
         }
         let ledger = self.ledger.clone().unwrap_or_else(|| Arc::new(MemoryLedger::new()));
-        Ok(Chain::new().with(self.window.clone()).with(CheckReplay::shared(ledger, self.window.clone())))
+        Ok(Chain::new().checking(self.window.clone()).with(CheckReplay::shared(ledger, self.window.clone())))
     }
 
     /// What a delivery that has passed every check goes through.

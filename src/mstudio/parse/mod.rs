@@ -1,13 +1,12 @@
 //! From a signed body to an [`Event`].
 
-mod loose;
+mod fields;
 
 use std::borrow::Cow;
 
 use bytes::Bytes;
 use chrono::DateTime;
-use loose::Loose;
-use serde::Deserialize;
+use fields::{Field, Fields, Found};
 
 use super::{
     event::{
@@ -21,19 +20,19 @@ use crate::{chain::Rejection, support::Secret};
 /// What every store can use as a key.
 const MAX_ID_BYTES: usize = 255;
 
-pub(super) fn event(body: Bytes) -> Result<Event, Rejection> {
-    let text = str::from_utf8(&body).map_err(|_| Rejection::new(400, "the body is not UTF-8"))?;
-    let fields = match serde_json::from_str::<Loose<'_, Body<'_>>>(text) {
-        Ok(Loose::Object(fields)) => fields,
-        Ok(_) => return Err(Rejection::new(400, "the body is not a JSON object")),
-        Err(error) => return Err(Rejection::new(400, format!("the body is not valid JSON: {error}"))),
-    };
-    let version = fields.api_version.text("apiVersion")?;
-    if !version.eq_ignore_ascii_case(API_VERSION) {
-        return fields.unknown(version.to_owned().into(), &body);
+pub(super) fn event(body: &Bytes) -> Result<Event, Rejection> {
+    let text = str::from_utf8(body).map_err(|_| Rejection::new(400, "the body is not UTF-8"))?;
+    let mut fields = Fields::default();
+    fields.read(text).map_err(|error| Rejection::new(400, format!("the body is not valid JSON: {error}")))?;
+    if !matches!(fields.get(Field::Root), Found::Object) {
+        return Err(Rejection::new(400, "the body is not a JSON object"));
     }
-    let envelope = || fields.envelope(API_VERSION.into(), &body);
-    Ok(match EventKind::from_wire(fields.kind.text("kind")?) {
+    let version = fields.text(Field::ApiVersion)?;
+    if !version.eq_ignore_ascii_case(API_VERSION) {
+        return fields.unknown(version.to_owned().into(), body);
+    }
+    let envelope = || fields.envelope(API_VERSION.into(), body);
+    Ok(match EventKind::from_wire(fields.text(Field::Kind)?) {
         EventKind::Added => Event::Added(ExtensionAdded {
             envelope: envelope()?,
             scopes: fields.scopes()?,
@@ -49,7 +48,7 @@ pub(super) fn event(body: Bytes) -> Result<Event, Rejection> {
             Event::Rotated(SecretRotated { envelope: envelope()?, secret: fields.secret()? })
         }
         EventKind::Removed => Event::Removed(InstanceRemoved { envelope: envelope()? }),
-        EventKind::Unknown => return fields.unknown(API_VERSION.into(), &body),
+        EventKind::Unknown => return fields.unknown(API_VERSION.into(), body),
     })
 }
 
@@ -57,155 +56,88 @@ pub(super) fn unknown_event() -> Rejection {
     Rejection::new(422, "unknown `kind` or `apiVersion`")
 }
 
-#[derive(Default, Deserialize)]
-#[serde(default, rename_all = "camelCase", bound = "'de: 'a")]
-struct Body<'a> {
-    api_version: Loose<'a>,
-    kind: Loose<'a>,
-    id: Loose<'a>,
-    context: Loose<'a, ContextFields<'a>>,
-    meta: Loose<'a, MetaFields<'a>>,
-    request: Loose<'a, RequestFields<'a>>,
-    variant_key: Loose<'a>,
-    consented_scopes: Loose<'a>,
-    state: Loose<'a, StateFields<'a>>,
-    secret: Loose<'a>,
-}
-
-#[derive(Default, Deserialize)]
-#[serde(default, bound = "'de: 'a")]
-struct ContextFields<'a> {
-    id: Loose<'a>,
-    kind: Loose<'a>,
-}
-
-#[derive(Default, Deserialize)]
-#[serde(default, rename_all = "camelCase", bound = "'de: 'a")]
-struct MetaFields<'a> {
-    extension_id: Loose<'a>,
-    contributor_id: Loose<'a>,
-}
-
-#[derive(Default, Deserialize)]
-#[serde(default, rename_all = "camelCase", bound = "'de: 'a")]
-struct RequestFields<'a> {
-    id: Loose<'a>,
-    created_at: Loose<'a>,
-    target: Loose<'a, TargetFields<'a>>,
-}
-
-#[derive(Default, Deserialize)]
-#[serde(default, bound = "'de: 'a")]
-struct TargetFields<'a> {
-    url: Loose<'a>,
-}
-
-#[derive(Default, Deserialize)]
-#[serde(default, bound = "'de: 'a")]
-struct StateFields<'a> {
-    enabled: Loose<'a>,
-}
-
-impl Body<'_> {
+impl Fields<'_> {
     fn envelope(&self, api_version: Cow<'static, str>, body: &Bytes) -> Result<Envelope, Rejection> {
-        let context = self.context.object("context")?;
-        let meta = self.meta.object("meta")?;
-        let request = self.request.object("request")?;
-        let created_at = DateTime::parse_from_rfc3339(request.created_at.text("request.createdAt")?)
-            .map_err(|_| invalid("request.createdAt", "an RFC 3339 time"))?;
-        let target_url = match request.target.optional(|target| target.object("request.target"))? {
-            Some(target) => target.url.optional(|url| url.text("request.target.url"))?,
-            None => None,
-        };
+        for field in [Field::Context, Field::Meta, Field::Request, Field::Target] {
+            self.object_if_present(field)?;
+        }
+        let created_at = DateTime::parse_from_rfc3339(self.text(Field::CreatedAt)?);
         Ok(Envelope {
             api_version,
-            instance_id: self.id.id("id")?,
-            context: Context::new(context.kind.text("context.kind")?, context.id.id("context.id")?),
-            extension_id: meta.extension_id.id("meta.extensionId")?,
-            contributor_id: meta.contributor_id.optional(|id| id.text("meta.contributorId"))?.map(Id::from),
-            variant_key: self.variant_key.optional(|key| key.text("variantKey"))?.map(str::to_owned),
-            request_id: request.id.id("request.id")?,
-            created_at: created_at.to_utc(),
-            target_url: target_url.map(str::to_owned),
+            instance_id: self.id(Field::InstanceId)?,
+            context: Context::new(self.text(Field::ContextKind)?, self.id(Field::ContextId)?),
+            extension_id: self.id(Field::ExtensionId)?,
+            contributor_id: self.optional_text(Field::ContributorId)?.map(Id::from),
+            variant_key: self.optional_text(Field::VariantKey)?.map(str::to_owned),
+            request_id: self.id(Field::RequestId)?,
+            created_at: created_at.map_err(|_| invalid(Field::CreatedAt, "an RFC 3339 time"))?.to_utc(),
+            target_url: self.optional_text(Field::TargetUrl)?.map(str::to_owned),
             body: body.clone(),
         })
     }
 
     /// Without a readable envelope nothing says whom the event is for, so no handler may see it.
+    #[cold]
     fn unknown(&self, api_version: Cow<'static, str>, body: &Bytes) -> Result<Event, Rejection> {
-        match (self.envelope(api_version, body), self.kind.text("kind")) {
+        match (self.envelope(api_version, body), self.text(Field::Kind)) {
             (Ok(envelope), Ok(kind)) => Ok(Event::Unknown(UnknownEvent { envelope, kind: kind.to_owned() })),
             _ => Err(unknown_event()),
         }
     }
 
     fn scopes(&self) -> Result<Vec<String>, Rejection> {
-        match &self.consented_scopes {
-            Loose::Absent => Ok(Vec::new()),
-            Loose::List(scopes) => {
-                scopes.iter().map(|scope| Ok(scope.text("consentedScopes[]")?.to_owned())).collect()
-            }
-            _ => Err(invalid("consentedScopes", "a list")),
+        match self.get(Field::Scopes) {
+            Found::Absent | Found::Null => Ok(Vec::new()),
+            Found::Texts(scopes) => Ok(scopes.iter().map(|scope| String::from(&**scope)).collect()),
+            _ => Err(invalid(Field::Scopes, "a list of strings")),
         }
     }
 
     fn enabled(&self) -> Result<bool, Rejection> {
-        match self.state.optional(|state| state.object("state"))?.map(|state| &state.enabled) {
-            None | Some(Loose::Absent) => Ok(false),
-            Some(Loose::Flag(enabled)) => Ok(*enabled),
-            Some(_) => Err(invalid("state.enabled", "true or false")),
+        self.object_if_present(Field::State)?;
+        match self.get(Field::Enabled) {
+            Found::Absent | Found::Null => Ok(false),
+            Found::Flag(enabled) => Ok(*enabled),
+            _ => Err(invalid(Field::Enabled, "true or false")),
         }
     }
 
     fn secret(&self) -> Result<Secret, Rejection> {
-        match self.secret.text("secret")? {
-            "" => Err(invalid("secret", "a string that is not empty")),
+        match self.text(Field::Secret)? {
+            "" => Err(invalid(Field::Secret, "a string that is not empty")),
             secret => Ok(Secret::new(secret)),
         }
     }
-}
 
-impl<T> Loose<'_, T> {
-    fn text(&self, field: &str) -> Result<&str, Rejection> {
-        match self {
-            Self::Text(text) => Ok(text),
-            _ => Err(self.mismatch(field, "a string")),
-        }
-    }
-
-    fn id(&self, field: &str) -> Result<Id, Rejection> {
+    fn id(&self, field: Field) -> Result<Id, Rejection> {
         let id = self.text(field)?;
-        if id.is_empty() || id.len() > MAX_ID_BYTES || id.contains('\0') {
+        if id.is_empty() || id.len() > MAX_ID_BYTES || id.as_bytes().contains(&0) {
             return Err(invalid(field, &format!("1 to {MAX_ID_BYTES} bytes long, without NUL")));
         }
         Ok(id.into())
     }
 
-    fn object(&self, field: &str) -> Result<&T, Rejection> {
-        match self {
-            Self::Object(fields) => Ok(fields),
-            _ => Err(self.mismatch(field, "an object")),
+    fn text(&self, field: Field) -> Result<&str, Rejection> {
+        self.optional_text(field)?.ok_or_else(|| invalid(field, "present"))
+    }
+
+    fn optional_text(&self, field: Field) -> Result<Option<&str>, Rejection> {
+        match self.get(field) {
+            Found::Absent | Found::Null => Ok(None),
+            Found::Text(text) => Ok(Some(text)),
+            _ => Err(invalid(field, "a string")),
         }
     }
 
-    fn optional<'s, V>(
-        &'s self,
-        read: impl FnOnce(&'s Self) -> Result<V, Rejection>,
-    ) -> Result<Option<V>, Rejection> {
-        match self {
-            Self::Absent => Ok(None),
-            present => read(present).map(Some),
-        }
-    }
-
-    fn mismatch(&self, field: &str, expected: &str) -> Rejection {
-        match self {
-            Self::Absent => Rejection::new(400, format!("`{field}` is missing")),
-            _ => invalid(field, expected),
+    fn object_if_present(&self, field: Field) -> Result<(), Rejection> {
+        match self.get(field) {
+            Found::Absent | Found::Null | Found::Object => Ok(()),
+            _ => Err(invalid(field, "an object")),
         }
     }
 }
 
-fn invalid(field: &str, expected: &str) -> Rejection {
-    Rejection::new(400, format!("`{field}` must be {expected}"))
+#[cold]
+fn invalid(field: Field, expected: &str) -> Rejection {
+    Rejection::new(400, format!("`{}` must be {expected}", field.path()))
 }

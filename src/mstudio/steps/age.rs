@@ -1,10 +1,9 @@
 use std::time::Duration;
 
-use async_trait::async_trait;
 use chrono::{DateTime, Utc};
 
 use crate::{
-    chain::{Handler, Next, Outcome, Rejection},
+    chain::{Check, Rejection, check_is_handler},
     mstudio::{Delivery, event::EventKind},
     support::{Clock, saturating_add},
 };
@@ -47,7 +46,7 @@ impl CheckAge {
         Self { clock: Clock::new(now), ..self }
     }
 
-    fn check(&self, created_at: DateTime<Utc>) -> Result<(), Rejection> {
+    fn check_time(&self, created_at: DateTime<Utc>) -> Result<(), Rejection> {
         let now = self.clock.now();
         let problem = if saturating_add(created_at, self.max_age) < now {
             "the delivery is too old"
@@ -67,12 +66,13 @@ impl Default for CheckAge {
     }
 }
 
-#[async_trait]
-impl Handler<Delivery> for CheckAge {
-    async fn handle(&self, delivery: Delivery, next: Next<Delivery>) -> Outcome {
+impl Check<Delivery> for CheckAge {
+    fn check(&self, delivery: &Delivery) -> Result<(), Rejection> {
         if delivery.kind() != EventKind::Removed {
-            self.check(delivery.created_at())?;
+            self.check_time(delivery.created_at())?;
         }
-        next.run(delivery).await
+        Ok(())
     }
 }
+
+check_is_handler!(CheckAge, Delivery);

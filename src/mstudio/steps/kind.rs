@@ -1,7 +1,7 @@
 use async_trait::async_trait;
 
 use crate::{
-    chain::{Handler, Next, Outcome, Rejection},
+    chain::{Check, Handler, Next, Outcome, Rejection, check_is_handler},
     mstudio::{Delivery, event::EventKind, parse::unknown_event},
 };
 
@@ -30,18 +30,19 @@ impl CheckKind {
     }
 }
 
-#[async_trait]
-impl Handler<Delivery> for CheckKind {
-    async fn handle(&self, delivery: Delivery, next: Next<Delivery>) -> Outcome {
+impl Check<Delivery> for CheckKind {
+    fn check(&self, delivery: &Delivery) -> Result<(), Rejection> {
         match (delivery.kind(), self.only) {
             (EventKind::Unknown, _) if !self.allow_unknown => Err(unknown_event()),
             (kind, Some(only)) if kind != only && kind != EventKind::Unknown => {
                 Err(Rejection::new(400, format!("`kind` must be {only} at this endpoint")))
             }
-            _ => next.run(delivery).await,
+            _ => Ok(()),
         }
     }
 }
+
+check_is_handler!(CheckKind, Delivery);
 
 /// Runs a handler for one kind of event. Other deliveries go past it.
 #[derive(Clone, Debug)]

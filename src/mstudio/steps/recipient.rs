@@ -1,7 +1,5 @@
-use async_trait::async_trait;
-
 use crate::{
-    chain::{Handler, Next, Outcome, Rejection},
+    chain::{Check, Rejection, check_is_handler},
     mstudio::Delivery,
     support::{ConfigError, required_id},
 };
@@ -23,16 +21,17 @@ impl CheckExtension {
     }
 }
 
-#[async_trait]
-impl Handler<Delivery> for CheckExtension {
-    async fn handle(&self, delivery: Delivery, next: Next<Delivery>) -> Outcome {
+impl Check<Delivery> for CheckExtension {
+    fn check(&self, delivery: &Delivery) -> Result<(), Rejection> {
         if !delivery.extension_id().eq_ignore_ascii_case(&self.0) {
             let cause = format!("expected {:?}, got {:?}", self.0, delivery.extension_id());
             return Err(Rejection::new(403, "the delivery is for another extension").with_cause(cause));
         }
-        next.run(delivery).await
+        Ok(())
     }
 }
+
+check_is_handler!(CheckExtension, Delivery);
 
 /// Refuses deliveries for other contributors with 403.
 #[derive(Clone, Debug)]
@@ -48,12 +47,13 @@ impl CheckContributor {
     }
 }
 
-#[async_trait]
-impl Handler<Delivery> for CheckContributor {
-    async fn handle(&self, delivery: Delivery, next: Next<Delivery>) -> Outcome {
+impl Check<Delivery> for CheckContributor {
+    fn check(&self, delivery: &Delivery) -> Result<(), Rejection> {
         if !delivery.contributor_id().is_some_and(|id| id.eq_ignore_ascii_case(&self.0)) {
             return Err(Rejection::new(403, "the delivery is for another contributor"));
         }
-        next.run(delivery).await
+        Ok(())
     }
 }
+
+check_is_handler!(CheckContributor, Delivery);

@@ -1,10 +1,9 @@
 use std::borrow::Cow;
 
-use async_trait::async_trait;
 use percent_encoding::percent_decode_str;
 
 use crate::{
-    chain::{Handler, Next, Outcome, Rejection},
+    chain::{Check, Rejection, check_is_handler},
     mstudio::{
         Delivery,
         event::Envelope,
@@ -50,15 +49,16 @@ impl CheckTarget {
     }
 }
 
-#[async_trait]
-impl Handler<Delivery> for CheckTarget {
-    async fn handle(&self, delivery: Delivery, next: Next<Delivery>) -> Outcome {
-        if !self.accepts(&delivery) {
+impl Check<Delivery> for CheckTarget {
+    fn check(&self, delivery: &Delivery) -> Result<(), Rejection> {
+        if !self.accepts(delivery) {
             return Err(Rejection::new(403, "the delivery was sent to another URL"));
         }
-        next.run(delivery).await
+        Ok(())
     }
 }
+
+check_is_handler!(CheckTarget, Delivery);
 
 fn fill(template: &str, event: &Envelope) -> String {
     fill_placeholders(template, |name| match name {

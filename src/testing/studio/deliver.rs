@@ -71,7 +71,7 @@ async fn post(url: &str, request: &Request) -> Result<(u16, String), BoxError> {
     let post = request
         .headers()
         .fold(service.request(Method::POST, url), |post, (name, value)| post.header(name, value));
-    let answer = service.call(post.body(request.shared_body()), BOUNDS).await?;
+    let answer = service.call(post.body(request.shared_body().clone()), BOUNDS).await?;
     Ok((answer.status, String::from_utf8_lossy(&answer.body).into_owned()))
 }
 

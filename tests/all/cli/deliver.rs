@@ -29,9 +29,15 @@ async fn receiver(configure: fn(ReceiverBuilder) -> ReceiverBuilder) -> (String,
 #[tokio::test]
 async fn send_and_check_drive_the_server_example() {
     let port = free_port();
-    let server = Server::start(example("server").env("DATABASE_URL", "sqlite::memory:").env("MITTWALD_API_URL", api(port))).await;
+    let server = Server::start(
+        example("server").env("DATABASE_URL", "sqlite::memory:").env("MITTWALD_API_URL", api(port)),
+    )
+    .await;
     let (code, output) = run(aimed(&["send", "lifecycle"], &server.webhooks(), port).arg("--json")).await;
-    let outcomes: Vec<String> = records(&output).iter().map(|line| format!("{} {}", line["event"].as_str().unwrap(), line["status"])).collect();
+    let outcomes: Vec<String> = records(&output)
+        .iter()
+        .map(|line| format!("{} {}", line["event"].as_str().unwrap(), line["status"]))
+        .collect();
     assert_eq!((code, outcomes.join(", ").as_str()), (0, "added 200, updated 200, rotated 200, removed 200"));
     let (code, output) = run(&mut aimed(&["check"], &server.webhooks(), port)).await;
     assert!(code == 0 && output.matches(" refused").count() == 5, "{output}");
@@ -41,7 +47,8 @@ async fn send_and_check_drive_the_server_example() {
 #[ignore = "needs `npm install` in tests/node"]
 async fn send_drives_a_receiver_built_on_mitthooks() {
     let port = free_port();
-    let mut server = Server::start(node("receiver.js").env("MITTWALD_API_URL", api(port)).stdout(Stdio::piped())).await;
+    let mut server =
+        Server::start(node("receiver.js").env("MITTWALD_API_URL", api(port)).stdout(Stdio::piped())).await;
     let (code, output) = run(&mut aimed(&["send", "lifecycle"], &server.webhooks(), port)).await;
     assert_eq!(code, 0, "{output}");
     server.child.kill().await.unwrap();
@@ -58,7 +65,13 @@ async fn send_takes_options() {
     assert_eq!(store.instance("i"), None);
     assert_eq!(run(aimed(&["send", "added"], &url, port).args(options)).await.0, 0);
     let stored = store.instance("i").unwrap();
-    let shown = json!([stored.context().kind().as_str(), stored.context().id(), stored.scopes(), stored.variant_key(), stored.is_enabled()]);
+    let shown = json!([
+        stored.context().kind().as_str(),
+        stored.context().id(),
+        stored.scopes(),
+        stored.variant_key(),
+        stored.is_enabled()
+    ]);
     assert_eq!(shown, json!(["customer", "c", ["a", "b"], "pro", false]));
 }
 
@@ -89,7 +102,11 @@ async fn check_names_what_was_wrongly_accepted_and_cleans_up() {
         let (url, port, store) = receiver(weaken).await;
         let (code, output) = run(aimed(&["check"], &url, port).arg("--json")).await;
         let records = records(&output);
-        let accepted: Vec<&str> = records.iter().filter(|line| line["result"] == "WRONGLY ACCEPTED").map(|line| line["delivery"].as_str().unwrap()).collect();
+        let accepted: Vec<&str> = records
+            .iter()
+            .filter(|line| line["result"] == "WRONGLY ACCEPTED")
+            .map(|line| line["delivery"].as_str().unwrap())
+            .collect();
         assert_eq!((code, accepted.join(" ").as_str(), store.list(None, 9)), (1, wrong, vec![]));
     }
 }
@@ -98,7 +115,11 @@ async fn check_names_what_was_wrongly_accepted_and_cleans_up() {
 #[tokio::test]
 async fn serve_installs_gives_a_lasting_link_and_removes_at_the_end() {
     let (url, port, store) = receiver(|builder| builder).await;
-    let mut serving = aimed(&["serve"], &url, port).args(["--json", "--instance=i"]).stdout(Stdio::piped()).spawn().unwrap();
+    let mut serving = aimed(&["serve"], &url, port)
+        .args(["--json", "--instance=i"])
+        .stdout(Stdio::piped())
+        .spawn()
+        .unwrap();
     let mut lines = BufReader::new(serving.stdout.take().unwrap()).lines();
     let link = loop {
         if let Some(link) = records(&lines.next_line().await.unwrap().unwrap())[0]["signInLink"].as_str() {
@@ -106,7 +127,8 @@ async fn serve_installs_gives_a_lasting_link_and_removes_at_the_end() {
         }
     };
     assert!(store.instance("i").is_some());
-    let follow = async || client().get(&link).send().await.unwrap().headers()["location"].to_str().unwrap().to_owned();
+    let follow =
+        async || client().get(&link).send().await.unwrap().headers()["location"].to_str().unwrap().to_owned();
     assert!(follow().await.starts_with(&format!("{url}/?atrek=")) && follow().await != follow().await);
 
     run(command("sh").arg("-c").arg(format!("kill -INT {}", serving.id().unwrap()))).await;

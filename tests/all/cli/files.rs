@@ -11,14 +11,17 @@ fn utf16(text: &str) -> Vec<u8> {
 }
 
 fn header_lines(request: &Request) -> String {
-    request.headers().fold("POST / HTTP/1.1\r\n".to_owned(), |text, (name, value)| format!("{text}> {name}: {}\r\n", str::from_utf8(value).unwrap()))
+    request.headers().fold("POST / HTTP/1.1\r\n".to_owned(), |text, (name, value)| {
+        format!("{text}> {name}: {}\r\n", str::from_utf8(value).unwrap())
+    })
 }
 
 async fn verify(body: impl AsRef<[u8]>, headers: impl AsRef<[u8]>, options: &[&str]) -> (i32, String) {
     let folder = tempfile::tempdir().unwrap();
     std::fs::write(folder.path().join("body"), body).unwrap();
     std::fs::write(folder.path().join("headers"), headers).unwrap();
-    run(exthooks(&["verify", "--body=body", "--headers=headers"]).args(options).current_dir(folder.path())).await
+    run(exthooks(&["verify", "--body=body", "--headers=headers"]).args(options).current_dir(folder.path()))
+        .await
 }
 
 #[tokio::test]
@@ -45,7 +48,8 @@ async fn verify_says_which_check_fails() {
     let studio = LocalStudio::start(EXTENSION).await.unwrap();
     let (signer, api) = (studio.signer(), format!("--api-url={}", studio.url()));
     let old = signer.added("i").created_at(in_seconds(-9000)).sign();
-    let as_json = Value::from_iter(old.headers().map(|(name, value)| (name, str::from_utf8(value).unwrap()))).to_string();
+    let as_json = Value::from_iter(old.headers().map(|(name, value)| (name, str::from_utf8(value).unwrap())))
+        .to_string();
     for headers in [utf16(&header_lines(&old)), as_json.into_bytes()] {
         assert_eq!(verify(old.body(), headers, &[&api, "--extension-id", EXTENSION]).await.0, 0);
     }
@@ -60,7 +64,11 @@ async fn verify_says_which_check_fails() {
         (old.clone(), "--max-age=3600", "age"),
     ] {
         let (code, output) = verify(request.body(), header_lines(&request), &[&api, option, "--json"]).await;
-        let failed: Vec<Value> = records(&output).into_iter().filter(|line| line["why"].is_string()).map(|line| line["check"].clone()).collect();
+        let failed: Vec<Value> = records(&output)
+            .into_iter()
+            .filter(|line| line["why"].is_string())
+            .map(|line| line["check"].clone())
+            .collect();
         assert_eq!((code, failed), (1, vec![check.into()]), "{output}");
     }
 }
@@ -73,8 +81,18 @@ async fn validate_needs_no_environment_and_reads_every_file() {
         command
     };
     let (code, output) = run(&mut validate(&["nested.yaml", "flat.yaml", "agent.yaml"])).await;
-    let shown = [r#"manifest.delivery_secret = "${HOOK_SECRET}""#, r#"manifest.id = "dev.example.flat""#, r#"agent.tools[0].type = "http""#];
-    assert!(code == 0 && shown.iter().all(|line| output.contains(line)) && !output.contains("hunter2"), "{output}");
+    let shown = [
+        r#"manifest.delivery_secret = "${HOOK_SECRET}""#,
+        r#"manifest.id = "dev.example.flat""#,
+        r#"agent.tools[0].type = "http""#,
+    ];
+    assert!(
+        code == 0 && shown.iter().all(|line| output.contains(line)) && !output.contains("hunter2"),
+        "{output}"
+    );
     let (code, output) = run(&mut validate(&["absent.yaml", "agent.yaml", "--json"])).await;
-    assert_eq!((code, records(&output).iter().map(|line| line["ok"] == true).collect()), (1, vec![false, true]));
+    assert_eq!(
+        (code, records(&output).iter().map(|line| line["ok"] == true).collect()),
+        (1, vec![false, true])
+    );
 }

@@ -5,10 +5,19 @@ use super::*;
 #[test]
 fn shorthands_and_defaults_are_filled_in_and_templates_kept() {
     let agent = Agent::parse("a.yaml", fixture("agent.yaml")).unwrap();
-    assert_eq!((agent.id(), agent.version(), agent.capabilities()), ("triage.helper", Some("1.10"), &["summarize".to_owned()][..]));
-    assert_eq!(agent.inputs().iter().map(|input| (input.name(), input.type_name())).collect::<Vec<_>>(), [("issue", "string"), ("limit", "integer")]);
+    assert_eq!(
+        (agent.id(), agent.version(), agent.capabilities()),
+        ("triage.helper", Some("1.10"), &["summarize".to_owned()][..])
+    );
+    assert_eq!(
+        agent.inputs().iter().map(|input| (input.name(), input.type_name())).collect::<Vec<_>>(),
+        [("issue", "string"), ("limit", "integer")]
+    );
     let prompts: Vec<_> = agent.prompts().iter().map(|prompt| (prompt.role(), prompt.content())).collect();
-    assert_eq!(prompts, [("system", "Summarise {{ issue.title }} for ${TEAM}.\nBe brief.\n"), ("user", "{{ issue.body }}")]);
+    assert_eq!(
+        prompts,
+        [("system", "Summarise {{ issue.title }} for ${TEAM}.\nBe brief.\n"), ("user", "{{ issue.body }}")]
+    );
     assert_eq!((agent.tools()[0].type_name(), agent.tools()[0].config()), ("http", &json!({ "depth": 2 })));
 }
 
@@ -35,12 +44,26 @@ fn a_failed_reload_keeps_the_earlier_set() {
         std::fs::create_dir_all(path.parent().unwrap()).unwrap();
         std::fs::write(path, fixture("agent.yaml").replace("triage.helper", id)).unwrap();
     };
-    for (file, id) in [("agents/a.yaml", "a"), (".kiket/agents/b.YML", "b"), ("agents/.a.yaml", "BAD"), ("agents/notes.txt", "BAD"), ("manifest.yaml", "BAD")] {
+    for (file, id) in [
+        ("agents/a.yaml", "a"),
+        (".kiket/agents/b.YML", "b"),
+        ("agents/.a.yaml", "BAD"),
+        ("agents/notes.txt", "BAD"),
+        ("manifest.yaml", "BAD"),
+    ] {
         write(file, id);
     }
     let ids = |set: &AgentSet| set.all().iter().map(|agent| agent.id()).collect::<String>();
     let set = AgentSet::load(project.path()).unwrap();
-    assert_eq!([&set, &AgentSet::load(project.path().join("agents")).unwrap(), &AgentSet::load(project.path().join("agents/a.yaml")).unwrap()].map(ids), ["ab", "a", "a"]);
+    assert_eq!(
+        [
+            &set,
+            &AgentSet::load(project.path().join("agents")).unwrap(),
+            &AgentSet::load(project.path().join("agents/a.yaml")).unwrap()
+        ]
+        .map(ids),
+        ["ab", "a", "a"]
+    );
 
     write("agents/a.yaml", "c");
     for (id, problem) in [("BAD", "may have only"), ("b", "in another file")] {

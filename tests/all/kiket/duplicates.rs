@@ -14,13 +14,22 @@ fn flat(body: Value) -> Request {
 #[tokio::test]
 async fn subscriptions_are_deduplicated_by_content_whatever_the_headers_say() {
     let wrapped = Signer::new(SECRET).subscription("issue.created", json!({})).sign();
-    let flats = ["organization_id", "project_id", "issue_id"].map(|key| flat(json!({ "event": "issue.created", "timestamp": "t", key: 1 })));
+    let flats = ["organization_id", "project_id", "issue_id"]
+        .map(|key| flat(json!({ "event": "issue.created", "timestamp": "t", key: 1 })));
     for request in flats.into_iter().chain([wrapped]) {
         let (receiver, runs) = counting(signed());
-        for replay in [request.clone(), request.clone().with_header(DELIVERY, "other"), request.clone().without_header(DELIVERY)] {
+        for replay in [
+            request.clone(),
+            request.clone().with_header(DELIVERY, "other"),
+            request.clone().without_header(DELIVERY),
+        ] {
             assert_eq!(status(&receiver, replay).await, 200);
         }
-        assert_eq!(status(&receiver, request.with_header("x-kiket-invocation", "1")).await, 409, "a 200 would read as allow");
+        assert_eq!(
+            status(&receiver, request.with_header("x-kiket-invocation", "1")).await,
+            409,
+            "a 200 would read as allow"
+        );
         assert_eq!(runs.len(), 1);
     }
 }
@@ -29,7 +38,11 @@ async fn subscriptions_are_deduplicated_by_content_whatever_the_headers_say() {
 async fn a_reused_id_header_does_not_hide_a_new_event() {
     let (receiver, runs) = counting(signed());
     for number in [1, 2, 2] {
-        assert_eq!(status(&receiver, flat(json!({ "event": "a", "number": number })).with_header(DELIVERY, "same")).await, 200);
+        assert_eq!(
+            status(&receiver, flat(json!({ "event": "a", "number": number })).with_header(DELIVERY, "same"))
+                .await,
+            200
+        );
     }
     assert_eq!(runs.len(), 2);
 }
@@ -37,10 +50,20 @@ async fn a_reused_id_header_does_not_hide_a_new_event() {
 #[tokio::test]
 async fn an_invocation_always_runs_its_handler() {
     let receiver = signed().on("*", "v1", async |_| Ok(Decision::deny("no"))).build().unwrap();
-    let disguised = Signer::new(SECRET).invocation("a", json!({ "occurred_at": "t" })).sign().without_header("x-kiket-invocation").with_header(DELIVERY, "1");
-    let bare_bodies = [json!({ "event": "a", "timestamp": "t" }), json!({ "event": "a", "issue_id": 1 }), json!({ "event": "workflow.before_transition", "occurred_at": "t" })];
-    let both_headers = flat(json!({ "event": "b" })).with_header(DELIVERY, "1").with_header("x-kiket-invocation", "1");
-    for request in bare_bodies.map(flat).into_iter().chain([invocation("a").sign(), disguised, both_headers]) {
+    let disguised = Signer::new(SECRET)
+        .invocation("a", json!({ "occurred_at": "t" }))
+        .sign()
+        .without_header("x-kiket-invocation")
+        .with_header(DELIVERY, "1");
+    let bare_bodies = [
+        json!({ "event": "a", "timestamp": "t" }),
+        json!({ "event": "a", "issue_id": 1 }),
+        json!({ "event": "workflow.before_transition", "occurred_at": "t" }),
+    ];
+    let both_headers =
+        flat(json!({ "event": "b" })).with_header(DELIVERY, "1").with_header("x-kiket-invocation", "1");
+    for request in bare_bodies.map(flat).into_iter().chain([invocation("a").sign(), disguised, both_headers])
+    {
         for _ in 0..2 {
             assert_eq!(json_of(&receiver.receive(request.clone()).await)["status"], "deny");
         }
@@ -50,9 +73,14 @@ async fn an_invocation_always_runs_its_handler() {
 #[tokio::test]
 async fn with_a_subscription_secret_the_secret_alone_decides() {
     let (receiver, runs) = counting(signed().subscription_secret("subscribed"));
-    for (secret, body, expected_runs) in [(SECRET, r#"{"event":"a","occurred_at":"t"}"#, 2), ("subscribed", r#"{"event":"a"}"#, 1)] {
+    for (secret, body, expected_runs) in
+        [(SECRET, r#"{"event":"a","occurred_at":"t"}"#, 2), ("subscribed", r#"{"event":"a"}"#, 1)]
+    {
         let request = Signer::new(secret).sign("/v/1/webhooks", body);
-        assert_eq!((status(&receiver, request.clone()).await, status(&receiver, request).await, runs.take().len()), (200, 200, expected_runs));
+        assert_eq!(
+            (status(&receiver, request.clone()).await, status(&receiver, request).await, runs.take().len()),
+            (200, 200, expected_runs)
+        );
     }
 }
 
@@ -69,7 +97,10 @@ async fn a_failed_or_unfinished_delivery_stays_retryable() {
             }
         }
     };
-    let (receiver, request) = (signed().on("a", "v1", handler).build().unwrap(), Signer::new(SECRET).subscription("a", json!({})).sign());
+    let (receiver, request) = (
+        signed().on("a", "v1", handler).build().unwrap(),
+        Signer::new(SECRET).subscription("a", json!({})).sign(),
+    );
     let mut stuck = Box::pin(status(&receiver, request.clone()));
     assert_eq!(((&mut stuck).now_or_never(), status(&receiver, request.clone()).await), (None, 503));
     drop(stuck);
@@ -81,9 +112,12 @@ async fn a_failed_or_unfinished_delivery_stays_retryable() {
 async fn a_shared_ledger_remembers_for_a_day_and_keeps_extensions_apart() {
     let (ledger, clock) = (MemoryLedger::new(), TestClock::new());
     let request = Signer::new(SECRET).subscription("a", json!({})).sign();
-    for (extension, seconds, expected_runs) in [("one", 0, 1), ("one", 86_399, 0), ("two", 0, 1), ("one", 61, 1)] {
+    for (extension, seconds, expected_runs) in
+        [("one", 0, 1), ("one", 86_399, 0), ("two", 0, 1), ("one", 61, 1)]
+    {
         clock.advance(seconds);
-        let (replica, runs) = counting(signed().extension_id(extension).ledger(ledger.clone()).clock(clock.reader()));
+        let (replica, runs) =
+            counting(signed().extension_id(extension).ledger(ledger.clone()).clock(clock.reader()));
         assert_eq!((status(&replica, request.clone()).await, runs.len()), (200, expected_runs));
     }
 }

@@ -8,19 +8,34 @@ use super::*;
 const VERSION: &str = "x-kiket-event-version";
 
 fn naming(routes: &[(&'static str, &'static str)]) -> ExtensionBuilder {
-    routes.iter().fold(signed(), |builder, &(event, version)| builder.on(event, version, move |_| async move { Ok(json!(format!("{event}@{version}"))) }))
+    routes.iter().fold(signed(), |builder, &(event, version)| {
+        builder.on(event, version, move |_| async move { Ok(json!(format!("{event}@{version}"))) })
+    })
 }
 
 #[tokio::test]
 async fn the_closest_pattern_wins() {
-    let receiver = naming(&[("external.*", "v1"), ("external.webhook.*", "v1"), ("external.webhook.push", "v1"), ("*", "v2")]).build().unwrap();
-    for (event, handler) in [("external.webhook.push", "external.webhook.push@v1"), ("external.webhook.a.b", "external.webhook.*@v1"), ("external.webhook", "external.*@v1")] {
+    let receiver = naming(&[
+        ("external.*", "v1"),
+        ("external.webhook.*", "v1"),
+        ("external.webhook.push", "v1"),
+        ("*", "v2"),
+    ])
+    .build()
+    .unwrap();
+    for (event, handler) in [
+        ("external.webhook.push", "external.webhook.push@v1"),
+        ("external.webhook.a.b", "external.webhook.*@v1"),
+        ("external.webhook", "external.*@v1"),
+    ] {
         assert_eq!(json_of(&invocation(event).send(&receiver).await), handler);
     }
     for event in ["external", "external.", "externality"] {
         assert_eq!(invocation(event).send(&receiver).await.status(), 404);
     }
-    for routes in [&[("a", "1"), ("a", "V1")][..], &[("a.*.b", "1")], &[("a*", "1")], &[("", "1")], &[("a", " ")]] {
+    for routes in
+        [&[("a", "1"), ("a", "V1")][..], &[("a.*.b", "1")], &[("a*", "1")], &[("", "1")], &[("a", " ")]]
+    {
         assert_eq!(naming(routes).build().unwrap_err().setting(), "route");
     }
 }
@@ -32,16 +47,31 @@ async fn the_version_comes_from_path_then_header_then_query() {
         ("/v/v1/webhooks/a?version=3", "2", json!("a@1")),
         ("/prefix/webhooks/a/?version=3", " 2 ", json!("a@v2")),
         ("/v/%20/webhooks/%61?version=v3", " ", json!("a@v3")),
-        ("/webhooks/a?version=", "", json!({ "error": "the event version is missing from path, header and query" })),
+        (
+            "/webhooks/a?version=",
+            "",
+            json!({ "error": "the event version is missing from path, header and query" }),
+        ),
         ("/webhooks/a", "v4", json!({ "error": "no handler for this event and version" })),
     ] {
-        assert_eq!(json_of(&receiver.receive(invocation("a").sign().with_target(target).with_header(VERSION, header)).await), expected);
+        assert_eq!(
+            json_of(
+                &receiver
+                    .receive(invocation("a").sign().with_target(target).with_header(VERSION, header))
+                    .await
+            ),
+            expected
+        );
     }
 }
 
 #[tokio::test]
 async fn checks_come_in_order_and_the_bodys_event_must_be_the_routes() {
-    let receiver = signed().route(Route::new("a", "v1").require_scopes(["x"]), async |_| Ok(())).on("open", "v1", async |_| Ok(())).build().unwrap();
+    let receiver = signed()
+        .route(Route::new("a", "v1").require_scopes(["x"]), async |_| Ok(()))
+        .on("open", "v1", async |_| Ok(()))
+        .build()
+        .unwrap();
     let get = |target: &str| Request::new("GET", target, [("", ""); 0], "");
     for (request, expected) in [
         (invocation("b").sign().without_header(VERSION).without_header(KIKET_SIGNATURE), 401),
@@ -62,16 +92,29 @@ async fn checks_come_in_order_and_the_bodys_event_must_be_the_routes() {
 #[tokio::test]
 async fn scopes_match_exactly_and_a_check_inside_a_handler_gives_403_too() {
     let builder = || {
-        let routed = signed().route(Route::new("routed", "v1").require_scopes(["issues:read", "users:read"]), async |_| Ok(()));
+        let routed = signed().route(
+            Route::new("routed", "v1").require_scopes(["issues:read", "users:read"]),
+            async |_| Ok(()),
+        );
         routed.on("inside", "v1", async |delivery| delivery.require_scopes(["issues:read", "users:read"]))
     };
-    let (exact, aliased) = (builder().build().unwrap(), builder().scope_alias("read:issues", "issues:read").scope_alias("users:read", "users.read").build().unwrap());
+    let (exact, aliased) = (
+        builder().build().unwrap(),
+        builder()
+            .scope_alias("read:issues", "issues:read")
+            .scope_alias("users:read", "users.read")
+            .build()
+            .unwrap(),
+    );
     for event in ["routed", "inside"] {
         let reply = invocation(event).scopes(["read:issues", "issues:*", "users:read"]).send(&exact).await;
         let expected = json!({ "error": "insufficient scopes", "required_scopes": ["issues:read", "users:read"], "missing_scopes": ["issues:read"] });
         assert_eq!((reply.status(), json_of(&reply)), (403, expected));
         assert_eq!(invocation(event).scopes(["*"]).send(&exact).await.body(), r#"{"ok":true}"#);
-        assert_eq!(invocation(event).scopes(["read:issues", "users.read"]).send(&aliased).await.status(), 200);
+        assert_eq!(
+            invocation(event).scopes(["read:issues", "users.read"]).send(&aliased).await.status(),
+            200
+        );
         assert_eq!(invocation(event).scopes(["read:issues"]).send(&aliased).await.status(), 403);
     }
 }
@@ -96,7 +139,8 @@ async fn errors_are_retryable_unless_said_otherwise_and_their_text_stays_private
         ("unset", 422, "the secret OTHER is not set"),
         ("final", 410, "gone for good"),
     ] {
-        let reply = invocation(event).secret("KEY", "marker").runtime_token("marker-token").send(&receiver).await;
+        let reply =
+            invocation(event).secret("KEY", "marker").runtime_token("marker-token").send(&receiver).await;
         assert_eq!((reply.status(), json_of(&reply)), (status, json!({ "error": message })));
     }
     let log = logs::take();
@@ -106,10 +150,19 @@ async fn errors_are_retryable_unless_said_otherwise_and_their_text_stays_private
 #[tokio::test]
 async fn secrets_come_from_the_payload_then_the_environment() {
     let builder = signed().environment(variables(&[("A", "env a"), ("B", "env b"), ("C", "")]));
-    let draft = Signer::new(SECRET).invocation("a", json!({ "secret_status": { "missing": ["C"] } })).secret("A", "marker").secret("B", "").runtime_token("marker");
+    let draft = Signer::new(SECRET)
+        .invocation("a", json!({ "secret_status": { "missing": ["C"] } }))
+        .secret("A", "marker")
+        .secret("B", "")
+        .runtime_token("marker");
     let seen = inside(builder, draft, |delivery| {
-        let secrets = ["A", "B", "C", "=\0"].map(|key| delivery.secret(key).map(|secret| secret.expose().to_owned()));
-        json!([secrets, delivery.missing_secrets(), format!("{delivery:?} {} {:?}", delivery.json(), delivery.client()).contains("marker")])
+        let secrets =
+            ["A", "B", "C", "=\0"].map(|key| delivery.secret(key).map(|secret| secret.expose().to_owned()));
+        json!([
+            secrets,
+            delivery.missing_secrets(),
+            format!("{delivery:?} {} {:?}", delivery.json(), delivery.client()).contains("marker")
+        ])
     });
     assert_eq!(seen.await, json!([["marker", "env b", null, null], ["C"], false]));
 }
@@ -117,9 +170,18 @@ async fn secrets_come_from_the_payload_then_the_environment() {
 #[test]
 fn decisions_have_kikets_shape() {
     let allow = Decision::allow().with_output_field("inbox", "a@b.example").with_metadata("n", 1);
-    assert_eq!(json_of(&allow.into()), json!({ "status": "allow", "metadata": { "n": 1, "output_fields": { "inbox": "a@b.example" } } }));
-    assert_eq!(json_of(&Decision::deny("no").into()), json!({ "status": "deny", "message": "no", "metadata": {} }));
-    assert_eq!(json_of(&Decision::pending("wait").into()), json!({ "status": "pending", "message": "wait", "metadata": {} }));
+    assert_eq!(
+        json_of(&allow.into()),
+        json!({ "status": "allow", "metadata": { "n": 1, "output_fields": { "inbox": "a@b.example" } } })
+    );
+    assert_eq!(
+        json_of(&Decision::deny("no").into()),
+        json!({ "status": "deny", "message": "no", "metadata": {} })
+    );
+    assert_eq!(
+        json_of(&Decision::pending("wait").into()),
+        json!({ "status": "pending", "message": "wait", "metadata": {} })
+    );
 }
 
 #[tokio::test]
@@ -127,11 +189,17 @@ async fn oauth_handlers_are_typed() {
     let expiry = "2030-01-02T03:04:05Z".parse().unwrap();
     let receiver = signed()
         .on_oauth_callback("v1", move |request, _| async move {
-            let tokens = TokenReply::new(request.code().unwrap().clone()).with_refresh_token("r").with_expires_at(expiry);
+            let tokens = TokenReply::new(request.code().unwrap().clone())
+                .with_refresh_token("r")
+                .with_expires_at(expiry);
             Ok(tokens.with_scopes(["a", "b"]).with_user_id("u").with_email("u@x.example"))
         })
-        .on_oauth_refresh("v1", async |request, _| Ok(TokenReply::new(request.refresh_token().unwrap().clone())))
-        .on_oauth_revoke("v1", async |request, _| request.access_token().map(drop).ok_or(Rejection::new(400, "no token")))
+        .on_oauth_refresh("v1", async |request, _| {
+            Ok(TokenReply::new(request.refresh_token().unwrap().clone()))
+        })
+        .on_oauth_revoke("v1", async |request, _| {
+            request.access_token().map(drop).ok_or(Rejection::new(400, "no token"))
+        })
         .build()
         .unwrap();
     let all = json!({ "access_token": "c", "refresh_token": "r", "expires_at": "2030-01-02T03:04:05Z", "scope": "a b", "user_id": "u", "email": "u@x.example" });
@@ -139,7 +207,11 @@ async fn oauth_handlers_are_typed() {
         ("oauth.callback", json!({ "code": "c" }), all),
         ("oauth.refresh", json!({ "data": { "refresh_token": "r" } }), json!({ "access_token": "r" })),
         ("oauth.revoke", json!({ "token": "t" }), json!({ "ok": true })),
-        ("oauth.callback", json!({ "code": 123 }), json!({ "error": "`code` has an unexpected type or value" })),
+        (
+            "oauth.callback",
+            json!({ "code": 123 }),
+            json!({ "error": "`code` has an unexpected type or value" }),
+        ),
     ] {
         assert_eq!(json_of(&Signer::new(SECRET).invocation(event, payload).send(&receiver).await), expected);
     }
@@ -147,9 +219,15 @@ async fn oauth_handlers_are_typed() {
 
 #[tokio::test]
 async fn the_health_route_is_open() {
-    let receiver = naming(&[("b", "1"), ("a.*", "v2")]).manifest(Manifest::parse("m", "id: x\nversion: 1.10").unwrap()).build().unwrap();
+    let receiver = naming(&[("b", "1"), ("a.*", "v2")])
+        .manifest(Manifest::parse("m", "id: x\nversion: 1.10").unwrap())
+        .build()
+        .unwrap();
     let reply = receiver.receive(Request::new("GET", "/health", [("", ""); 0], "")).await;
-    assert_eq!(json_of(&reply), json!({ "status": "ok", "extension_id": "x", "extension_version": "1.10", "registered_events": ["a.*@v2", "b@v1"] }));
+    assert_eq!(
+        json_of(&reply),
+        json!({ "status": "ok", "extension_id": "x", "extension_version": "1.10", "registered_events": ["a.*@v2", "b@v1"] })
+    );
 }
 
 #[tokio::test(start_paused = true)]
@@ -164,12 +242,26 @@ async fn the_deadline_follows_the_manifest_and_bodies_are_limited() {
 #[cfg(feature = "axum")]
 #[tokio::test]
 async fn the_example_decides_on_a_real_socket() {
-    let (code, output) = process::run(process::example("kiket_extension").env_remove("KIKET_WEBHOOK_SECRET")).await;
+    let (code, output) =
+        process::run(process::example("kiket_extension").env_remove("KIKET_WEBHOOK_SECRET")).await;
     assert!(code == 1 && output.contains("KIKET_WEBHOOK_SECRET"), "{output}");
-    let server = process::Server::start(process::example("kiket_extension").env("KIKET_WEBHOOK_SECRET", SECRET).stdout(std::process::Stdio::null())).await;
+    let server = process::Server::start(
+        process::example("kiket_extension")
+            .env("KIKET_WEBHOOK_SECRET", SECRET)
+            .stdout(std::process::Stdio::null()),
+    )
+    .await;
     assert_eq!(post(&server.origin, &invocation("issue.created").sign()).await.status(), 200);
-    for (title, to, decision) in [(json!(""), "done", "deny"), (json!(null), "done", "deny"), (json!("Fix"), "done", "allow"), (json!(""), "review", "allow")] {
-        let draft = Signer::new(SECRET).invocation("workflow.before_transition", json!({ "issue": { "title": title }, "transition": { "to": to } }));
+    for (title, to, decision) in [
+        (json!(""), "done", "deny"),
+        (json!(null), "done", "deny"),
+        (json!("Fix"), "done", "allow"),
+        (json!(""), "review", "allow"),
+    ] {
+        let draft = Signer::new(SECRET).invocation(
+            "workflow.before_transition",
+            json!({ "issue": { "title": title }, "transition": { "to": to } }),
+        );
         assert!(post(&server.origin, &draft.sign()).await.text().await.unwrap().contains(decision));
     }
 }

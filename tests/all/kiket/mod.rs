@@ -22,7 +22,8 @@ const SECRET: &str = "delivery secret";
 const KIKET_SIGNATURE: &str = "x-kiket-signature";
 
 fn variables(set: &[(&str, &str)]) -> impl Fn(&str) -> Option<String> + Send + Sync + use<> {
-    let set: Vec<(String, String)> = set.iter().map(|(name, value)| (name.to_string(), value.to_string())).collect();
+    let set: Vec<(String, String)> =
+        set.iter().map(|(name, value)| (name.to_string(), value.to_string())).collect();
     move |wanted| set.iter().find(|(name, _)| name == wanted).map(|(_, value)| value.clone())
 }
 
@@ -51,7 +52,8 @@ async fn status(receiver: &Receiver, request: Request) -> u16 {
 
 /// What `look` makes of the delivery inside a handler.
 async fn inside(builder: ExtensionBuilder, draft: Draft, look: fn(&kiket::Delivery) -> Value) -> Value {
-    let receiver = builder.on("*", "v1", move |delivery| std::future::ready(Ok(look(&delivery)))).build().unwrap();
+    let receiver =
+        builder.on("*", "v1", move |delivery| std::future::ready(Ok(look(&delivery)))).build().unwrap();
     json_of(&draft.send(&receiver).await)
 }
 

@@ -12,7 +12,10 @@ async fn issues_read_the_same_flat_nested_and_wrapped() {
         let issue: IssueChanged = delivery.payload().unwrap();
         json!([issue.issue_id(), issue.title(), issue.status(), issue.labels(), issue.assignee_id()])
     }
-    let (nested, expected) = (json!({ "issue": { "id": "7", "title": "T", "state": "open" } }), json!(["7", "T", "open", [], null]));
+    let (nested, expected) = (
+        json!({ "issue": { "id": "7", "title": "T", "state": "open" } }),
+        json!(["7", "T", "open", [], null]),
+    );
     assert_eq!(read(json!({ "issue_id": 7, "title": "T", "status": "open", "labels": null, "assignee_id": null, "new": 1 }), look).await, expected);
     assert_eq!(read(nested.clone(), look).await, expected);
     assert_eq!(inside(signed(), Signer::new(SECRET).subscription("a", nested), look).await, expected);
@@ -22,15 +25,32 @@ async fn issues_read_the_same_flat_nested_and_wrapped() {
 async fn transitions_comments_and_both_sla_shapes() {
     let payload = json!({ "issue": { "key": "K-1" }, "transition": { "from": "a", "to": "b", "performed_by": { "id": 1 } }, "comment_id": 3, "author": { "name": "N" }, "body": "hi" });
     let seen = read(payload, |delivery| {
-        let (moved, comment): (IssueTransitioned, CommentCreated) = (delivery.payload().unwrap(), delivery.payload().unwrap());
-        json!([moved.issue().key(), moved.transition().from(), moved.transition().to(), comment.comment_id(), comment.author().unwrap().name(), comment.body()])
+        let (moved, comment): (IssueTransitioned, CommentCreated) =
+            (delivery.payload().unwrap(), delivery.payload().unwrap());
+        json!([
+            moved.issue().key(),
+            moved.transition().from(),
+            moved.transition().to(),
+            comment.comment_id(),
+            comment.author().unwrap().name(),
+            comment.body()
+        ])
     });
     assert_eq!(seen.await, json!(["K-1", "a", "b", "3", "N", "hi"]));
-    for (key, definition) in [("sla", json!({ "definition_id": 4, "status": "s" })), ("definition", json!({ "id": "4", "status": "s" }))] {
+    for (key, definition) in [
+        ("sla", json!({ "definition_id": 4, "status": "s" })),
+        ("definition", json!({ "id": "4", "status": "s" })),
+    ] {
         let payload = json!({ "state": "breached", "issue": { "id": 1, "status": "s" }, "metrics": { "duration_minutes": 90, "overdue_minutes": null }, key: definition });
         let seen = read(payload, |delivery| {
             let sla: SlaStatus = delivery.payload().unwrap();
-            json!([sla.state(), sla.issue().state(), sla.metrics().duration_minutes(), sla.metrics().overdue_minutes(), sla.definition().unwrap().id()])
+            json!([
+                sla.state(),
+                sla.issue().state(),
+                sla.metrics().duration_minutes(),
+                sla.metrics().overdue_minutes(),
+                sla.definition().unwrap().id()
+            ])
         });
         assert_eq!(seen.await, json!(["breached", "s", 90.0, null, "4"]));
     }
@@ -40,7 +60,11 @@ async fn transitions_comments_and_both_sla_shapes() {
 async fn a_relayed_body_may_be_an_object_text_or_at_the_top() {
     let relayed = |body: Value| json!({ "action": "push", "headers": { "X-Id": "1" }, "body": body });
     let at_top = json!({ "external_webhook": relayed(Value::Null), "body": { "a": 1 } });
-    for payload in [json!({ "external_webhook": relayed(json!({ "a": 1 })) }), json!({ "external_webhook": relayed(json!("{\"a\": 1}")) }), at_top] {
+    for payload in [
+        json!({ "external_webhook": relayed(json!({ "a": 1 })) }),
+        json!({ "external_webhook": relayed(json!("{\"a\": 1}")) }),
+        at_top,
+    ] {
         let seen = read(payload, |delivery| {
             let webhook: ExternalWebhook = delivery.payload().unwrap();
             json!([webhook.action(), webhook.header("x-id"), webhook.query("absent"), webhook.json()])
@@ -51,8 +75,12 @@ async fn a_relayed_body_may_be_an_object_text_or_at_the_top() {
 
 #[tokio::test]
 async fn a_payload_that_does_not_fit_names_the_field() {
-    let look = |delivery: &kiket::Delivery| delivery.payload::<IssueTransitioned>().unwrap_err().to_string().into();
+    let look =
+        |delivery: &kiket::Delivery| delivery.payload::<IssueTransitioned>().unwrap_err().to_string().into();
     assert_eq!(read(json!({}), look).await, "400 `transition` is missing");
     assert_eq!(read(json!({ "transition": {} }), look).await, "400 `transition.to` is missing");
-    assert_eq!(read(json!({ "transition": { "to": 12345 } }), look).await, "400 `transition.to` has an unexpected type or value");
+    assert_eq!(
+        read(json!({ "transition": { "to": 12345 } }), look).await,
+        "400 `transition.to` has an unexpected type or value"
+    );
 }

@@ -20,8 +20,10 @@ async fn each_run_is_recorded_without_the_errors_text() {
     for suffix in ["/t", "/t/telemetry/"] {
         let (collector, called) = (Mock::answering(500, json!({})).await, Trail::default());
         let note = called.clone();
-        let builder = signed().environment(variables(&[("KIKET_SDK_TELEMETRY_URL", &format!("{}{suffix}", collector.url))]));
-        let receiver = handlers(builder.workspace_token("w").on_telemetry(move |record| note.push(record.status())));
+        let builder = signed()
+            .environment(variables(&[("KIKET_SDK_TELEMETRY_URL", &format!("{}{suffix}", collector.url))]));
+        let receiver =
+            handlers(builder.workspace_token("w").on_telemetry(move |record| note.push(record.status())));
         for (count, (event, status, expected)) in (1..).zip([
             ("fine", 200, json!(["ok", null, null])),
             ("error", 500, json!(["error", "retryable", "internal error"])),
@@ -32,8 +34,19 @@ async fn each_run_is_recorded_without_the_errors_text() {
             eventually("a record", async || collector.seen().len() == count && called.len() == count).await;
             let seen = collector.seen().pop().unwrap();
             assert_eq!((seen.line.as_str(), seen.headers.get("authorization")), ("POST /t/telemetry", None));
-            assert_eq!(json!([seen.json["status"], seen.json["error_class"], seen.json["error_message"]]), expected);
-            assert_eq!(json!([seen.json["event"], seen.json["version"], seen.json["extension_id"], seen.json["metadata"]]), json!([event, "v1", "x", {}]));
+            assert_eq!(
+                json!([seen.json["status"], seen.json["error_class"], seen.json["error_message"]]),
+                expected
+            );
+            assert_eq!(
+                json!([
+                    seen.json["event"],
+                    seen.json["version"],
+                    seen.json["extension_id"],
+                    seen.json["metadata"]
+                ]),
+                json!([event, "v1", "x", {}])
+            );
         }
     }
 }
@@ -60,8 +73,15 @@ async fn the_opt_out_stops_both_and_nothing_is_sent_by_default() {
     let (api, calls) = (Mock::answering(200, json!({})).await, Trail::default());
     let send = async |opt_out: &'static str| {
         let calls = calls.clone();
-        let builder = signed().environment(variables(&[("KIKET_SDK_TELEMETRY_OPTOUT", opt_out)])).telemetry_url(&api.url);
-        assert!(invocation("fine").send(&handlers(builder.on_telemetry(move |_| calls.push(opt_out)))).await.is_success());
+        let builder = signed()
+            .environment(variables(&[("KIKET_SDK_TELEMETRY_OPTOUT", opt_out)]))
+            .telemetry_url(&api.url);
+        assert!(
+            invocation("fine")
+                .send(&handlers(builder.on_telemetry(move |_| calls.push(opt_out))))
+                .await
+                .is_success()
+        );
     };
     assert!(invocation("fine").send(&handlers(signed().base_url(&api.url))).await.is_success());
     for opt_out in ["1", "TRUE", "yes", "on", "0"] {

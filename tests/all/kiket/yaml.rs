@@ -15,10 +15,21 @@ fn encodings_line_ends_and_quotes_make_no_difference() {
     for name in ["flat.yaml", "nested.yaml", "agent.yaml"] {
         let clean = fixture(name);
         let (marked, windows) = (format!("\u{feff}{clean}"), clean.replace('\n', "\r\n"));
-        let requoted = clean.replace("\"1.0\"", "1.0").replace("5000", "\"5000\"").replace("\"3\"", "3").replace("\"false\"", "False").replace("1.10", "'1.10'");
-        let mut forms = [&marked, &windows, &clean.replace('\n', "\r"), &requoted, &format!("---\n{clean}...\n")].map(|text| text.clone().into_bytes()).to_vec();
+        let requoted = clean
+            .replace("\"1.0\"", "1.0")
+            .replace("5000", "\"5000\"")
+            .replace("\"3\"", "3")
+            .replace("\"false\"", "False")
+            .replace("1.10", "'1.10'");
+        let mut forms =
+            [&marked, &windows, &clean.replace('\n', "\r"), &requoted, &format!("---\n{clean}...\n")]
+                .map(|text| text.clone().into_bytes())
+                .to_vec();
         for text in [&marked, &windows] {
-            forms.extend([u16::to_le_bytes, u16::to_be_bytes].map(|order| text.encode_utf16().flat_map(order).collect()));
+            forms.extend(
+                [u16::to_le_bytes, u16::to_be_bytes]
+                    .map(|order| text.encode_utf16().flat_map(order).collect()),
+            );
         }
         for form in forms {
             assert_eq!(read(form).unwrap(), read(&clean).unwrap(), "{name}");
@@ -28,7 +39,9 @@ fn encodings_line_ends_and_quotes_make_no_difference() {
 
 #[test]
 fn text_that_looks_like_a_number_stays_as_written() {
-    for id in ["007", "1.10", "1e3", "0x1F", "+1", "true", "no", ".inf", "123456789012345678901234567890", "1_000"] {
+    for id in
+        ["007", "1.10", "1e3", "0x1F", "+1", "true", "no", ".inf", "123456789012345678901234567890", "1_000"]
+    {
         assert_eq!(Manifest::parse("m", format!("name: ü\nid: {id} # comment")).unwrap().id(), id);
     }
 }
@@ -44,23 +57,40 @@ fn what_cannot_be_read_safely_names_the_cause() {
 #[test]
 fn a_repeated_key_warns_and_the_last_wins() {
     let read = read("id: first\nname: n\nid: last").unwrap();
-    assert_eq!((&read["manifest"]["id"], &read["warnings"]), (&json!("last"), &json!(["line 3: the key \"id\" is repeated, and the last one wins"])));
+    assert_eq!(
+        (&read["manifest"]["id"], &read["warnings"]),
+        (&json!("last"), &json!(["line 3: the key \"id\" is repeated, and the last one wins"]))
+    );
 }
 
 #[test]
 fn aliases_and_merges_work() {
     let text = "base: &base {type: integer, default: 1.10, label: &n 2.50}\nid: x\nversion: *n\nconfiguration:\n  a: {default: 2, <<: *base}\n  b: {<<: *base, default: 3}";
     let manifest = read(text).unwrap()["manifest"].take();
-    assert_eq!(json!([manifest["version"], manifest["settings"][0]["default"], manifest["settings"][1]["default"]]), json!(["2.50", 2, 3]));
+    assert_eq!(
+        json!([manifest["version"], manifest["settings"][0]["default"], manifest["settings"][1]["default"]]),
+        json!(["2.50", 2, 3])
+    );
 }
 
 #[test]
 fn size_depth_and_alias_expansion_are_limited() {
-    let laughs = (1..12).fold("id: x\na0: &a0 [x]\n".to_owned(), |text, n| format!("{text}a{n}: &a{n} [{}]\n", format!("*a{},", n - 1).repeat(9)));
+    let laughs = (1..12).fold("id: x\na0: &a0 [x]\n".to_owned(), |text, n| {
+        format!("{text}a{n}: &a{n} [{}]\n", format!("*a{},", n - 1).repeat(9))
+    });
     let wide = format!("id: x\na: &a {}\nb: [{}]", "x".repeat(500_000), "*a,".repeat(90));
     let nested = |depth: usize| format!("id: x\nsetup: {}{}", "[".repeat(depth), "]".repeat(depth));
-    let by_alias = (1..60).fold("id: x\na0: &a0 x\n".to_owned(), |text, n| format!("{text}a{n}: &a{n} [*a{}]\n", n - 1));
-    for text in [laughs, wide, nested(40), nested(100_000), by_alias, format!("id: x\n#{}", " ".repeat(1 << 20)), format!("id: x\na: [{}]", "1,".repeat(60_000))] {
+    let by_alias =
+        (1..60).fold("id: x\na0: &a0 x\n".to_owned(), |text, n| format!("{text}a{n}: &a{n} [*a{}]\n", n - 1));
+    for text in [
+        laughs,
+        wide,
+        nested(40),
+        nested(100_000),
+        by_alias,
+        format!("id: x\n#{}", " ".repeat(1 << 20)),
+        format!("id: x\na: [{}]", "1,".repeat(60_000)),
+    ] {
         let error = read(&text).expect_err(&text[..30]);
         assert!(error.contains("limit"), "{error}");
     }

@@ -1,8 +1,9 @@
 use std::time::Duration;
 
 use exthooks::{
-    BoxError, Instance, InstanceReader, Reply, async_trait,
+    BoxError, Instance, InstanceReader, Reply,
     api::{ApiClient, ApiClientBuilder, ApiError},
+    async_trait,
 };
 use futures_util::future::join_all;
 use serde_json::{Value, json};
@@ -21,7 +22,10 @@ async fn project(api: &ApiClient) -> Result<Value, ApiError> {
 /// An API that hands out the token `the-token`, and leaves all else to `answer`.
 pub async fn mocked(world: &World, answer: fn(&Seen, usize) -> Reply) -> (ApiClientBuilder, Mock) {
     let issued = json!({ "publicToken": "the-token", "expiry": in_seconds(3600) });
-    let mock = Mock::start(move |seen, earlier| if seen.line.ends_with("/tokens") { Reply::json(201, &issued) } else { answer(seen, earlier) }).await;
+    let mock = Mock::start(move |seen, earlier| {
+        if seen.line.ends_with("/tokens") { Reply::json(201, &issued) } else { answer(seen, earlier) }
+    })
+    .await;
     (builder(world).api_url(&mock.url), mock)
 }
 
@@ -29,7 +33,12 @@ pub async fn mocked(world: &World, answer: fn(&Seen, usize) -> Reply) -> (ApiCli
 async fn a_token_is_fetched_once_and_kept_until_shortly_before_expiry() {
     let world = World::new().await;
     let api = builder(&world).build().unwrap();
-    assert!(join_all((0..20).map(|_| project(&api))).await.iter().all(|project| project.as_ref().unwrap()["id"] == "p"));
+    assert!(
+        join_all((0..20).map(|_| project(&api)))
+            .await
+            .iter()
+            .all(|project| project.as_ref().unwrap()["id"] == "p")
+    );
     for (seconds, fetches) in [(0, 1), (3400, 1), (141, 2)] {
         skip_time(seconds).await;
         let token = api.instance("i").access_token().await.unwrap();
@@ -42,7 +51,11 @@ async fn a_token_is_fetched_once_and_kept_until_shortly_before_expiry() {
 async fn lifecycle_events_drop_the_token() {
     let mut world = World::new().await;
     let api = builder(&world).build().unwrap();
-    world.receiver = Receiver::builder(world.store.clone(), EXTENSION).api_url(world.studio.url()).suffix(api.invalidator()).build().unwrap();
+    world.receiver = Receiver::builder(world.store.clone(), EXTENSION)
+        .api_url(world.studio.url())
+        .suffix(api.invalidator())
+        .build()
+        .unwrap();
     let token = async || api.instance("i").access_token().await;
     let first = token().await.unwrap();
     world.deliver(|signer| signer.rotated("i")).await;
@@ -67,9 +80,13 @@ async fn another_replica_learns_of_a_rotation_from_one_401() {
 
 #[tokio::test]
 async fn a_second_401_is_final_and_does_not_show_the_token() {
-    let (builder, mock) = mocked(&World::new().await, |_, _| Reply::json(401, &json!({ "message": "the-token is bad" }))).await;
+    let (builder, mock) =
+        mocked(&World::new().await, |_, _| Reply::json(401, &json!({ "message": "the-token is bad" }))).await;
     let error = project(&builder.build().unwrap()).await.unwrap_err();
-    assert_eq!((error.to_string().as_str(), mock.seen().len()), (r#"the API answered 401: "[redacted] is bad""#, 4));
+    assert_eq!(
+        (error.to_string().as_str(), mock.seen().len()),
+        (r#"the API answered 401: "[redacted] is bad""#, 4)
+    );
 }
 
 #[tokio::test]
@@ -93,7 +110,9 @@ async fn a_short_rate_limit_is_waited_out_and_a_long_one_reported() {
     project(&api).await.unwrap();
     assert!(world.studio.calls("/tokens") <= 2);
     world.studio.rate_limit_for(Duration::from_secs(600));
-    assert!(matches!(project(&api).await, Err(ApiError::RateLimited { retry_after, .. }) if retry_after.as_secs() > 500));
+    assert!(
+        matches!(project(&api).await, Err(ApiError::RateLimited { retry_after, .. }) if retry_after.as_secs() > 500)
+    );
 }
 
 #[tokio::test]
@@ -111,8 +130,12 @@ async fn failures_of_the_api_and_of_storage_are_told_apart_and_not_cached() {
     assert_eq!(project(&api).await.unwrap_err().status(), Some(503));
     world.studio.set_outage(false);
     project(&api).await.unwrap();
-    assert!(matches!(project(&ApiClient::builder(Broken).api_url(world.studio.url()).build().unwrap()).await, Err(ApiError::Storage { .. })));
-    let closed = builder(&world).api_url(format!("http://127.0.0.1:{}", process::free_port())).build().unwrap();
+    assert!(matches!(
+        project(&ApiClient::builder(Broken).api_url(world.studio.url()).build().unwrap()).await,
+        Err(ApiError::Storage { .. })
+    ));
+    let closed =
+        builder(&world).api_url(format!("http://127.0.0.1:{}", process::free_port())).build().unwrap();
     assert!(matches!(project(&closed).await, Err(ApiError::Transport { .. })));
 }
 
@@ -120,15 +143,31 @@ async fn failures_of_the_api_and_of_storage_are_told_apart_and_not_cached() {
 async fn outside_text_stays_in_its_place_in_a_request() {
     let (builder, mock) = mocked(&World::new().await, |_, _| json!({ "count": "marker" }).into()).await;
     let instance = builder.build().unwrap().instance("i");
-    let response = instance.request("patch", "/v2/things/").segment("../a?b#c%2F").query("q", "x&y=z").body(&json!({ "a": 1 })).send().await.unwrap();
+    let response = instance
+        .request("patch", "/v2/things/")
+        .segment("../a?b#c%2F")
+        .query("q", "x&y=z")
+        .body(&json!({ "a": 1 }))
+        .send()
+        .await
+        .unwrap();
     let seen = &mock.seen()[1];
-    assert_eq!((seen.line.as_str(), &seen.json), ("PATCH /v2/things/..%2Fa%3Fb%23c%252F?q=x%26y%3Dz", &json!({ "a": 1 })));
+    assert_eq!(
+        (seen.line.as_str(), &seen.json),
+        ("PATCH /v2/things/..%2Fa%3Fb%23c%252F?q=x%26y%3Dz", &json!({ "a": 1 }))
+    );
     assert_eq!(seen.headers["x-access-token"], "the-token");
     let error = response.json::<std::collections::HashMap<String, u8>>().unwrap_err();
     assert_eq!(error.to_string(), "unexpected answer: `count` has an unexpected type or value");
 
-    let paths = ["http://127.0.0.1:1/x", "//127.0.0.1:1/x", "v2/x", "/v2/../x", "/v2/x?y"].map(|path| instance.get(path));
-    let others = [instance.get("/v2").segment(".\t."), instance.get("/v2").segment(""), instance.get("/v2").header("a", "b\r\nc: d"), instance.request("G T", "/v2")];
+    let paths = ["http://127.0.0.1:1/x", "//127.0.0.1:1/x", "v2/x", "/v2/../x", "/v2/x?y"]
+        .map(|path| instance.get(path));
+    let others = [
+        instance.get("/v2").segment(".\t."),
+        instance.get("/v2").segment(""),
+        instance.get("/v2").header("a", "b\r\nc: d"),
+        instance.request("G T", "/v2"),
+    ];
     for request in paths.into_iter().chain(others) {
         assert!(matches!(request.send().await, Err(ApiError::InvalidRequest { .. })));
     }
@@ -137,7 +176,10 @@ async fn outside_text_stays_in_its_place_in_a_request() {
 
 #[tokio::test]
 async fn no_client_follows_a_redirect_with_the_token() {
-    let (builder, mock) = mocked(&World::new().await, |_, _| Reply::json(307, &json!({})).with_header("location", "/elsewhere")).await;
+    let (builder, mock) = mocked(&World::new().await, |_, _| {
+        Reply::json(307, &json!({})).with_header("location", "/elsewhere")
+    })
+    .await;
     let api = builder.http_client_builder(client_builder()).build().unwrap();
     assert_eq!((project(&api).await.unwrap_err().status(), mock.seen().len()), (Some(307), 2));
 }

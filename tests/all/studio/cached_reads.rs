@@ -26,7 +26,11 @@ async fn equal_reads_share_one_call_and_nothing_runs_until_awaited() {
     assert_eq!(join_all((0..10).map(|_| number(&read))).await, [1; 10]);
     assert_eq!(number(&api.instance("i").cached("/v2").segment("a").query("y", 2).query("x", 1)).await, 1);
 
-    let others = [api.instance("j").cached("/v2/a").query("x", 1).query("y", 2), api.instance("i").cached("/v2/a").query("x", "1&y=2"), api.instance("i").cached("/v2/b")];
+    let others = [
+        api.instance("j").cached("/v2/a").query("x", 1).query("y", 2),
+        api.instance("i").cached("/v2/a").query("x", "1&y=2"),
+        api.instance("i").cached("/v2/b"),
+    ];
     assert!(!join_all(others.iter().map(number)).await.contains(&1));
 }
 
@@ -35,8 +39,13 @@ async fn entries_are_invalidated_singly_by_instance_and_by_event() {
     let mut world = World::new().await;
     world.deliver(|signer| signer.added("j")).await;
     let api = mocked(&world, numbered).await.0.build().unwrap();
-    world.receiver = Receiver::builder(world.store.clone(), EXTENSION).api_url(world.studio.url()).suffix(api.invalidator()).build().unwrap();
-    let reads = [api.instance("i").cached("/a"), api.instance("i").cached("/b"), api.instance("j").cached("/a")];
+    world.receiver = Receiver::builder(world.store.clone(), EXTENSION)
+        .api_url(world.studio.url())
+        .suffix(api.invalidator())
+        .build()
+        .unwrap();
+    let reads =
+        [api.instance("i").cached("/a"), api.instance("i").cached("/b"), api.instance("j").cached("/a")];
     let mut last = join_all(reads.iter().map(number)).await;
     let mut changed = async || {
         let before = std::mem::replace(&mut last, join_all(reads.iter().map(number)).await);

@@ -35,6 +35,11 @@ impl World {
     }
 
     pub async fn deliver(&self, make: impl FnOnce(&Signer) -> Draft) {
-        assert!(self.studio.deliver(&self.receiver, make(&self.studio.signer()).context("project", "p")).await.is_acknowledged());
+        assert!(
+            self.studio
+                .deliver(&self.receiver, make(&self.studio.signer()).context("project", "p"))
+                .await
+                .is_acknowledged()
+        );
     }
 }

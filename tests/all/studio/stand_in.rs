@@ -18,20 +18,35 @@ async fn token_status(studio: &LocalStudio, secret: &str) -> u16 {
 async fn retries_are_rebuilt_and_the_url_is_filled_in() {
     let studio = LocalStudio::start(EXTENSION).await.unwrap();
     let target = Mock::start(|_, earlier| Reply::json(if earlier < 2 { 503 } else { 200 }, &json!({}))).await;
-    let report = studio.deliver(&format!("{}/:context/:extensionInstanceId?x=:other", target.url), studio.signer().added("i")).await;
-    assert_eq!(report.attempts().iter().map(|attempt| attempt.status().unwrap()).collect::<Vec<_>>(), [503, 503, 200]);
+    let report = studio
+        .deliver(
+            &format!("{}/:context/:extensionInstanceId?x=:other", target.url),
+            studio.signer().added("i"),
+        )
+        .await;
+    assert_eq!(
+        report.attempts().iter().map(|attempt| attempt.status().unwrap()).collect::<Vec<_>>(),
+        [503, 503, 200]
+    );
     let seen = target.seen();
     assert_eq!(seen[0].line, "POST /project/i?x=:other");
     assert_eq!(seen[0].json["request"]["target"]["url"], format!("{}/project/i?x=:other", target.url));
     assert_eq!(seen[0].json["secret"], seen[2].json["secret"]);
-    assert!(["id", "createdAt"].iter().all(|field| seen[0].json["request"][field] != seen[1].json["request"][field]));
+    assert!(
+        ["id", "createdAt"]
+            .iter()
+            .all(|field| seen[0].json["request"][field] != seen[1].json["request"][field])
+    );
 }
 
 #[tokio::test]
 async fn a_refused_delivery_holds_up_the_next_and_a_removal_aborts_both() {
     let studio = LocalStudio::start(EXTENSION).await.unwrap();
     studio.set_attempts(1000);
-    let target = Mock::start(|seen, _| Reply::json(if seen.json["kind"] == "ExtensionAddedToContext" { 500 } else { 200 }, &json!({}))).await;
+    let target = Mock::start(|seen, _| {
+        Reply::json(if seen.json["kind"] == "ExtensionAddedToContext" { 500 } else { 200 }, &json!({}))
+    })
+    .await;
     let signer = studio.signer();
     let removal = async {
         eventually("a retry", async || target.seen().len() >= 2).await;
@@ -45,7 +60,9 @@ async fn a_refused_delivery_holds_up_the_next_and_a_removal_aborts_both() {
 async fn an_attempt_ends_after_six_seconds() {
     let studio = LocalStudio::start(EXTENSION).await.unwrap();
     studio.set_attempts(1);
-    let hanging = Receiver::builder(MemoryStore::new(), EXTENSION).key_provider(studio.signer().keys()).deadline(std::time::Duration::MAX);
+    let hanging = Receiver::builder(MemoryStore::new(), EXTENSION)
+        .key_provider(studio.signer().keys())
+        .deadline(std::time::Duration::MAX);
     let hanging = hanging.suffix(|_: Delivery, _: Next<Delivery>| std::future::pending()).build().unwrap();
     let began = tokio::time::Instant::now();
     assert_eq!(studio.deliver(&hanging, studio.signer().added("i")).await.attempts()[0].status(), None);
@@ -75,5 +92,10 @@ async fn keys_have_purposes_and_formats() {
     assert_eq!(key("latest").await.1["serial"], new.serial());
     assert_eq!(key(old.serial()).await.1["key"], old.public_key().to_string());
     assert_eq!(key(&format!("{}?purpose=session_token", new.serial())).await.0, 404);
-    assert!(key("latest?format=spki").await.1["key"].as_str().unwrap().starts_with("-----BEGIN PUBLIC KEY-----\nMCowBQYDK2VwAyEA"));
+    assert!(
+        key("latest?format=spki").await.1["key"]
+            .as_str()
+            .unwrap()
+            .starts_with("-----BEGIN PUBLIC KEY-----\nMCowBQYDK2VwAyEA")
+    );
 }

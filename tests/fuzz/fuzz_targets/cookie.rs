@@ -13,15 +13,24 @@ static FRONTEND: LazyLock<Frontend> = LazyLock::new(|| {
 
 libfuzzer_sys::fuzz_target!(|data: &[u8]| {
     let text = String::from_utf8_lossy(data);
-    for header in [text.to_string(), format!("__Host-exthooks-session={text}; __Host-exthooks-oauth={text}")] {
+    for header in [text.to_string(), format!("__Host-exthooks-session={text}; __Host-exthooks-oauth={text}")]
+    {
         assert_eq!(block_on(FRONTEND.session(&header)).unwrap_err().status(), 401);
         assert_eq!(block_on(FRONTEND.finish_oauth(&text, &header)).unwrap_err().status(), 401);
     }
     if let Ok(redirect) = FRONTEND.begin_oauth(&text) {
         let (_, cookie) = redirect.headers().last().unwrap();
-        assert_eq!(block_on(FRONTEND.finish_oauth(&text, cookie)).unwrap_err().status(), 401, "nobody guesses the state");
+        assert_eq!(
+            block_on(FRONTEND.finish_oauth(&text, cookie)).unwrap_err().status(),
+            401,
+            "nobody guesses the state"
+        );
     }
     let redirect = FRONTEND.sign_out(&text);
     let location = redirect.location();
-    assert!(location.starts_with('/') && !location.starts_with("//") && location.bytes().all(|byte| byte.is_ascii_graphic() && byte != b'\\'));
+    assert!(
+        location.starts_with('/')
+            && !location.starts_with("//")
+            && location.bytes().all(|byte| byte.is_ascii_graphic() && byte != b'\\')
+    );
 });

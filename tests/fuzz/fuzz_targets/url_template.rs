@@ -9,9 +9,14 @@ libfuzzer_sys::fuzz_target!(|data: &[u8]| {
     let mut lines = text.lines();
     let (template, signed) = (lines.next().unwrap_or_default(), lines.next().unwrap_or_default());
     let Ok(receiver) = builder(MemoryStore::new()).target_url(template).build() else { return };
-    let status = block_on(SIGNER.added(lines.next().unwrap_or("i")).target_url(signed).send(&receiver)).status();
+    let status =
+        block_on(SIGNER.added(lines.next().unwrap_or("i")).target_url(signed).send(&receiver)).status();
     assert!(matches!(status, 200 | 400 | 403));
     if template.matches(':').count() == 1 {
-        assert_eq!(block_on(SIGNER.added("j").target_url(template.trim()).send(&receiver)).status(), 200, "a plain URL matches itself");
+        assert_eq!(
+            block_on(SIGNER.added("j").target_url(template.trim()).send(&receiver)).status(),
+            200,
+            "a plain URL matches itself"
+        );
     }
 });
