@@ -5,6 +5,7 @@ use std::{
 };
 
 use async_trait::async_trait;
+use chrono::Utc;
 
 use super::write::{MAX_PAGE, NEVER, REMOVAL_MEMORY, Write};
 use crate::{
@@ -22,7 +23,7 @@ pub struct MemoryStore(Arc<Mutex<Content>>);
 #[derive(Default)]
 struct Content {
     instances: HashedMap<Box<Write>>,
-    /// For each removed instance, `newest` at the time.
+    /// When each removed instance was removed, by the latest of all clocks.
     removed: HashedMap<i64>,
     /// The latest time on any write. It serves as the clock, since the receiver's may be replaced.
     newest: i64,
@@ -112,7 +113,7 @@ impl ExtensionStorage for MemoryStore {
     async fn remove_instance(&self, event: &InstanceRemoved) -> Result<(), BoxError> {
         let mut content = lock(&self.0);
         // A removal's time is unchecked, so it must not move the clock.
-        let removed_at = content.newest.max(event.created_at().timestamp_micros());
+        let removed_at = content.newest.max(event.created_at().max(Utc::now()).timestamp_micros());
         let id = Hashed::new(event.instance_id().0.clone());
         content.instances.remove(&id);
         content.removed.insert(id, removed_at);

@@ -71,7 +71,9 @@ impl Verify {
         let outcome = signature.run(request.clone()).await;
         if outcome.as_ref().is_err_and(|rejection| !is_about_content(rejection.status())) {
             report(output, "signature", &outcome);
-            explain(&signature, &request, output).await;
+            if outcome.is_err_and(|rejection| rejection.message().contains("does not match")) {
+                explain(&signature, &request, output).await;
+            }
             return Ok(false);
         }
         report(output, "signature", &Ok(().into()));
@@ -131,13 +133,6 @@ fn is_about_content(status: u16) -> bool {
 }
 
 async fn explain(signature: &Chain<Request>, request: &Request, output: Output) {
-    let mismatch = signature
-        .run(request.clone())
-        .await
-        .is_err_and(|rejection| rejection.message().contains("does not match"));
-    if !mismatch {
-        return;
-    }
     let mut hint = "no usual accident explains it: the content was changed, or the key or headers are another delivery's".to_owned();
     for (body, cause) in hints::earlier_forms(request.body()) {
         if signature

@@ -47,7 +47,7 @@ impl Template {
             return Ok(Self { parts: vec![part], place: node.place() });
         }
         let template = Self::read(node)?;
-        let foreign = ["{{", "<%", "$(", "%", "<", "env[", "env(", "env.", "env:"]
+        let foreign = ["{{", "<%", "$(", "%", "<", "env[", "env(", "env.", "env:", "“", "‘", "„"]
             .iter()
             .any(|start| text.to_ascii_lowercase().starts_with(start));
         match foreign && template.literal().is_some() {

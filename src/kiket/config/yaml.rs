@@ -18,6 +18,10 @@ const MAX_DEPTH: usize = 32;
 const MAX_NODES: usize = 50_000;
 const MAX_TEXT_BYTES: usize = 4 << 20;
 
+const NO_BREAK_SPACE: char = '\u{a0}';
+const REPLACE_NO_BREAK_SPACE: &str =
+    "replace the no-break space on this line or the one before with a plain one";
+
 pub(super) struct Document {
     pub(super) file: String,
     tree: Tree,
@@ -59,11 +63,18 @@ impl Document {
                 Some(limit) => {
                     place.error(format!("is over a limit on size, depth or alias expansion: {limit:?}"))
                 }
-                None => place.error(format!("is not valid YAML: {}", without_quotations(&error.to_string()))),
+                None => {
+                    let cause = paste_accident(text, place.line)
+                        .map_or_else(|| without_quotations(&error.to_string()), str::to_owned);
+                    place.error(format!("is not valid YAML: {cause}"))
+                }
             }
         })?;
         let mut builder = TreeBuilder { file, text, warnings: Vec::new() };
         let tree = builder.tree(raw)?;
+        if matches!(tree.content, Content::Null) {
+            return Err(Place::new(file, None).error("is empty"));
+        }
         Ok(Self { file: file.to_owned(), tree, warnings: builder.warnings })
     }
 
@@ -92,6 +103,15 @@ fn decode<'a>(file: &str, bytes: &'a [u8]) -> Result<Cow<'a, str>, FileError> {
             Err(Place::new(file, line).error(format!("is not valid {}: save it as UTF-8", encoding.name())))
         }
     }
+}
+
+/// What copying from a web page leaves at or just before the line where the parser gave up.
+fn paste_accident(text: &str, line: Option<u64>) -> Option<&'static str> {
+    let before = usize::try_from(line?).ok()?.saturating_sub(2);
+    text.lines().skip(before).take(2).find_map(|line| match line.starts_with("```") {
+        true => Some("remove the Markdown fence"),
+        false => line.contains(NO_BREAK_SPACE).then_some(REPLACE_NO_BREAK_SPACE),
+    })
 }
 
 /// The parser quotes tags and numbers, and either may be a secret that lacks its quotes.
@@ -152,6 +172,10 @@ impl TreeBuilder<'_> {
         for (key, value) in raw {
             let Tree { line, content } = self.tree(key)?;
             let key = match content {
+                // As indentation, it would silently become part of the key.
+                Content::Scalar(key, _) if key.contains(NO_BREAK_SPACE) => {
+                    return Err(Place::new(self.file, Some(line)).error(REPLACE_NO_BREAK_SPACE));
+                }
                 Content::Scalar(key, _) => key,
                 Content::Null => "null".to_owned(),
                 _ => {

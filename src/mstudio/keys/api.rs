@@ -1,6 +1,6 @@
 use async_trait::async_trait;
 use http::Method;
-use serde::Deserialize;
+use serde_json::Value;
 
 use super::{KeyProvider, PublicKey, cache::LOOKUP_TIMEOUT};
 use crate::{
@@ -36,26 +36,21 @@ impl ApiKeys {
     }
 
     async fn fetch(&self, serial: &str) -> Result<Option<(String, PublicKey)>, BoxError> {
-        #[derive(Deserialize)]
-        struct KeyAnswer {
-            serial: String,
-            algorithm: String,
-            key: String,
-        }
-
         let mut url = self.service.url(&["v2", "public-keys", serial])?;
         url.query_pairs_mut().append_pair("purpose", self.purpose).append_pair("format", "raw");
         let answer = self.service.call(self.service.request(Method::GET, url), BOUNDS).await?;
-        let found: KeyAnswer = match answer.status {
+        let found: Value = match answer.status {
             200 => answer.json()?,
             // 400 is how an API refuses a serial of the wrong form.
             400 | 404 => return Ok(None),
             status => return Err(format!("the key service answered {status}").into()),
         };
-        if !found.algorithm.eq_ignore_ascii_case(ALGORITHM) {
+        let text =
+            |name: &str| found[name].as_str().ok_or_else(|| format!("the key service sent no `{name}`"));
+        if !text("algorithm")?.eq_ignore_ascii_case(ALGORITHM) {
             return Err("the key service sent a key that is not Ed25519".into());
         }
-        Ok(Some((found.serial, found.key.parse()?)))
+        Ok(Some((text("serial")?.to_owned(), text("key")?.parse()?)))
     }
 }
 

@@ -104,6 +104,7 @@ async fn neither_the_transport_nor_an_unresolved_reference_becomes_the_key() {
         "${}",
         "'{{ UNSET }}'",
         "ENV.unset",
+        "“env.X”",
         "<%= ENV['X'] %>",
     ] {
         let error = uses_the_secret(&format!("id: x\ndelivery_secret: {reference}")).await.unwrap_err();
@@ -169,7 +170,8 @@ async fn defaults_follow_their_type_and_not_their_quotes() {
 #[test]
 fn errors_name_file_line_and_key_but_no_value() {
     for (text, expected) in [
-        ("", "m.yaml:1: `id`: is required"),
+        ("# nothing", "m.yaml: is empty"),
+        ("name: x", "m.yaml:1: `id`: is required"),
         ("- a", "m.yaml:1: must be a map"),
         ("\nextension:\n  name: x", "m.yaml:2: `extension.id`: is required"),
         ("id: x\ncallback:\n  timeout: hunter2", "m.yaml:3: `callback.timeout`: must be a whole number"),

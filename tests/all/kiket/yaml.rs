@@ -51,6 +51,10 @@ fn what_cannot_be_read_safely_names_the_cause() {
     assert!(read(b"id: x\nname: Caf\xe9").unwrap_err().ends_with(":2: is not valid UTF-8: save it as UTF-8"));
     assert!(read(b"\xff\xfe\0\0i\0\0\0").unwrap_err().contains("UTF-32"));
     assert!(read("extension:\n\tid: x").unwrap_err().contains("tab"));
+    assert!(read("```yaml\nid: x\n```").unwrap_err().contains("Markdown fence"));
+    for pasted in ["id:\u{a0}x\nname: y", "id: x\ncallback:\n\u{a0}\u{a0}secret: y"] {
+        assert!(read(pasted).unwrap_err().contains("no-break space"));
+    }
     assert!(read("id: x\n---\nid: y").unwrap_err().contains("document"));
 }
 

@@ -37,7 +37,7 @@ async fn lists_by_context_and_in_pages() {
 #[tokio::test]
 async fn a_removal_is_remembered_for_a_day() {
     let rig = Rig::with(|builder| builder.dangerously_skip_replay_protection());
-    assert_eq!(rig.status(rig.signer.removed("i")).await, 200);
+    assert_eq!(rig.status(rig.signer.removed("i").created_at(in_seconds(-999_999))).await, 200);
     for (hours, stored) in [(23, false), (26, true)] {
         assert_eq!(rig.status(rig.signer.added("i").created_at(in_seconds(hours * 3600))).await, 200);
         assert_eq!(rig.store.instance("i").is_some(), stored);

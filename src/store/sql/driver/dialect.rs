@@ -11,6 +11,9 @@ pub(in crate::store::sql) struct Dialect {
     pub(super) numbers_parameters: bool,
     pub(super) name_quote: &'static str,
     pub(super) fragments: &'static [(&'static str, &'static str)],
+    /// This, on connections made from a URL, or else `begin` has the server end a transaction whose
+    /// client has vanished. Its locks would otherwise block an instance for hours.
+    pub(super) on_connect: Option<&'static str>,
     pub(super) begin: &'static str,
     /// Whether an upsert can have a `WHERE`, and reports truly if it wrote.
     pub(in crate::store::sql) has_conditional_upsert: bool,

@@ -18,6 +18,7 @@ static DIALECT: Dialect = Dialect {
         ("{scopes_in}", ":scopes"),
         ("{scopes_out}", "consented_scopes"),
     ],
+    on_connect: Some("SET SESSION wait_timeout = 15"),
     begin: "BEGIN",
     has_conditional_upsert: false,
     has_writing_with: false,

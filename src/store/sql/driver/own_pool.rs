@@ -6,7 +6,7 @@ use std::time::Duration;
 
 use async_trait::async_trait;
 use deadpool::managed::{Manager, Metrics, Object, Pool, PoolError, QueueMode, RecycleError, RecycleResult};
-use sqlx::{ConnectOptions, Connection, Database};
+use sqlx::{ConnectOptions, Connection, Database, Executor};
 use tokio::time::timeout;
 
 use super::{Dialect, Driver, Session, SqlPool, session::Borrowed};
@@ -21,18 +21,25 @@ pub(super) type Lent<DB> = Object<Connector<DB>>;
 
 pub(super) struct Connector<DB: Database> {
     options: Options<DB>,
-    /// An embedded database has no network to lose.
-    is_remote: bool,
+    dialect: &'static Dialect,
 }
 
-impl<DB: Database> Manager for Connector<DB> {
+impl<DB: Database> Manager for Connector<DB>
+where
+    for<'c> &'c mut DB::Connection: Executor<'c, Database = DB>,
+{
     type Type = DB::Connection;
     type Error = sqlx::Error;
 
     async fn create(&self) -> sqlx::Result<DB::Connection> {
-        timeout(CONNECT_TIMEOUT, self.options.connect())
-            .await
-            .map_err(|elapsed| sqlx::Error::Io(elapsed.into()))?
+        let connecting = async {
+            let mut connection = self.options.connect().await?;
+            if let Some(script) = self.dialect.on_connect {
+                connection.execute(sqlx::raw_sql(script)).await?;
+            }
+            Ok(connection)
+        };
+        timeout(CONNECT_TIMEOUT, connecting).await.map_err(|elapsed| sqlx::Error::Io(elapsed.into()))?
     }
 
     async fn recycle(
@@ -40,14 +47,18 @@ impl<DB: Database> Manager for Connector<DB> {
         connection: &mut DB::Connection,
         metrics: &Metrics,
     ) -> RecycleResult<sqlx::Error> {
-        if self.is_remote && metrics.last_used() >= IDLE {
+        // The one connection of an embedded database has no network to lose.
+        if self.dialect.connections > 1 && metrics.last_used() >= IDLE {
             timeout(IDLE, connection.ping()).await.map_err(|_| RecycleError::message("no answer"))??;
         }
         Ok(())
     }
 }
 
-pub(super) struct OwnPool<DB: Database> {
+pub(super) struct OwnPool<DB: Database>
+where
+    for<'c> &'c mut DB::Connection: Executor<'c, Database = DB>,
+{
     pool: Pool<Connector<DB>>,
     dialect: &'static Dialect,
     abandon: fn(Lent<DB>),
@@ -55,6 +66,7 @@ pub(super) struct OwnPool<DB: Database> {
 
 impl<DB: Database> OwnPool<DB>
 where
+    for<'c> &'c mut DB::Connection: Executor<'c, Database = DB>,
     Borrowed<DB, Lent<DB>>: Session,
 {
     /// Connects once, so that a bad URL shows now.
@@ -63,8 +75,7 @@ where
         dialect: &'static Dialect,
         abandon: fn(Lent<DB>),
     ) -> Result<SqlPool, StoreError> {
-        let connector =
-            Connector { options: options.disable_statement_logging(), is_remote: dialect.connections > 1 };
+        let connector = Connector { options: options.disable_statement_logging(), dialect };
         let pool = Pool::builder(connector).max_size(dialect.connections).queue_mode(QueueMode::Lifo).build();
         let own = Self { pool: pool.map_err(StoreError::database)?, dialect, abandon };
         own.session().await.map_err(StoreError::database)?;
@@ -75,6 +86,7 @@ where
 #[async_trait]
 impl<DB: Database> Driver for OwnPool<DB>
 where
+    for<'c> &'c mut DB::Connection: Executor<'c, Database = DB>,
     Borrowed<DB, Lent<DB>>: Session,
 {
     fn dialect(&self) -> &'static Dialect {

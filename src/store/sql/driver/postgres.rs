@@ -18,11 +18,13 @@ static DIALECT: Dialect = Dialect {
         ("{scopes_in}", "ARRAY(SELECT json_array_elements_text(CAST(:scopes AS json)))"),
         ("{scopes_out}", "CAST(array_to_json(consented_scopes) AS text)"),
     ],
-    begin: "BEGIN ISOLATION LEVEL READ COMMITTED",
+    on_connect: None,
+    begin: "BEGIN ISOLATION LEVEL READ COMMITTED; SET LOCAL idle_in_transaction_session_timeout = '10s'",
     has_conditional_upsert: true,
     has_writing_with: true,
     // The lock's number spells "exthooks" in ASCII.
-    exclusive: ("BEGIN ISOLATION LEVEL READ COMMITTED; SELECT pg_advisory_xact_lock(7311721986930994035)", "COMMIT"),
+    exclusive: ("BEGIN ISOLATION LEVEL READ COMMITTED; SET LOCAL idle_in_transaction_session_timeout = '10s';
+         SELECT pg_advisory_xact_lock(7311721986930994035)", "COMMIT"),
     columns: "SELECT CAST(attname AS text), format_type(atttypid, NULL),
                      CAST(CASE WHEN atttypid = CAST('varchar' AS regtype) THEN GREATEST(atttypmod - 4, 0) ELSE 0 END AS bigint)
               FROM pg_attribute WHERE attrelid = to_regclass(:table) AND attnum > 0 AND NOT attisdropped",

@@ -22,6 +22,7 @@ static DIALECT: Dialect = Dialect {
         ("{scopes_in}", ":scopes"),
         ("{scopes_out}", "consented_scopes"),
     ],
+    on_connect: None,
     begin: "BEGIN IMMEDIATE",
     has_conditional_upsert: true,
     has_writing_with: false,

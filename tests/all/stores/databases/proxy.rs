@@ -1,5 +1,5 @@
 use std::sync::{
-    Arc,
+    Arc, OnceLock,
     atomic::{AtomicUsize, Ordering},
 };
 
@@ -24,7 +24,13 @@ pub enum Link {
 pub struct Proxy {
     pub url: String,
     link: watch::Sender<Link>,
-    round_trips: Arc<AtomicUsize>,
+    traffic: Arc<Traffic>,
+}
+
+#[derive(Default)]
+struct Traffic {
+    round_trips: AtomicUsize,
+    last_words: OnceLock<&'static str>,
 }
 
 impl Proxy {
@@ -34,17 +40,17 @@ impl Proxy {
         let proxy = Self {
             url: rerouted(url, "127.0.0.1", listener.local_addr().unwrap().port()),
             link,
-            round_trips: Arc::default(),
+            traffic: Arc::default(),
         };
-        let (address, round_trips) = (address_of(url), proxy.round_trips.clone());
+        let (address, traffic) = (address_of(url), proxy.traffic.clone());
         tokio::spawn(async move {
             while let Ok((mut client, _)) = listener.accept().await {
-                let (address, round_trips, mut state) = (address.clone(), round_trips.clone(), state.clone());
+                let (address, traffic, mut state) = (address.clone(), traffic.clone(), state.clone());
                 tokio::spawn(async move {
                     let outage = tokio::select! {
                         biased;
                         link = state.wait_for(|link| *link != Link::Up) => link.map(|link| *link).ok(),
-                        _ = relay(&mut client, address, round_trips) => None,
+                        _ = relay(&mut client, address, traffic) => None,
                     };
                     if outage == Some(Link::Silent) {
                         tokio::io::copy(&mut client, &mut tokio::io::sink()).await.ok();
@@ -59,16 +65,17 @@ impl Proxy {
         self.link.send_replace(link);
     }
 
+    /// A connection on which the client says this stops there, and the server is never told.
+    pub fn go_silent_at(&self, words: &'static str) {
+        self.traffic.last_words.set(words).unwrap();
+    }
+
     pub fn take_round_trips(&self) -> usize {
-        self.round_trips.swap(0, Ordering::SeqCst)
+        self.traffic.round_trips.swap(0, Ordering::SeqCst)
     }
 }
 
-async fn relay(
-    client: &mut TcpStream,
-    address: String,
-    round_trips: Arc<AtomicUsize>,
-) -> std::io::Result<()> {
+async fn relay(client: &mut TcpStream, address: String, traffic: Arc<Traffic>) -> std::io::Result<()> {
     let mut server = TcpStream::connect(address).await?;
     client.set_nodelay(true)?;
     server.set_nodelay(true)?;
@@ -78,8 +85,15 @@ async fn relay(
             length = client.read(&mut asked) => (length?, true),
             length = server.read(&mut answered) => (length?, false),
         };
-        round_trips.fetch_add(usize::from(from_client && !is_waiting), Ordering::SeqCst);
+        traffic.round_trips.fetch_add(usize::from(from_client && !is_waiting), Ordering::SeqCst);
         is_waiting = from_client;
+        if traffic
+            .last_words
+            .get()
+            .is_some_and(|words| from_client && String::from_utf8_lossy(&asked[..length]).contains(words))
+        {
+            std::future::pending::<()>().await;
+        }
         match (length, from_client) {
             (0, _) => return Ok(()),
             (_, true) => server.write_all(&asked[..length]).await?,

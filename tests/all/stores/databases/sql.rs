@@ -286,3 +286,25 @@ async fn round_trips_per_delivery_do_not_grow() {
         assert_eq!(fewest, most, "{dialect}");
     }
 }
+
+#[tokio::test]
+#[ignore = "needs PostgreSQL and MySQL or MariaDB"]
+async fn a_client_that_vanishes_in_a_transaction_does_not_block_its_instance() {
+    join_all(["postgres", "mysql"].map(async |dialect| {
+        let database = Database::new(dialect).await;
+        let (direct, proxy) = (database.store().await, Proxy::to(&database.url).await);
+        let (vanishing, signer) =
+            (SqlStore::connect(&proxy.url, key(1)).await.unwrap(), Signer::new(EXTENSION));
+        let receiver = |store: SqlStore| {
+            let builder = Receiver::builder(store, EXTENSION)
+                .key_provider(signer.keys())
+                .ledger(exthooks::replay::MemoryLedger::new());
+            builder.deadline(Duration::from_secs(2)).build().unwrap()
+        };
+        proxy.go_silent_at("DELETE FROM extension_instance");
+        assert_eq!(signer.removed("i").send(&receiver(vanishing)).await.status(), 503);
+        let other = receiver(direct);
+        eventually("the lock is freed", async || signer.removed("i").send(&other).await.is_success()).await;
+    }))
+    .await;
+}
