@@ -37,8 +37,8 @@ async fn serve() -> Result<(), BoxError> {
 }
 
 async fn issue_created(delivery: Delivery) -> Result<(), Rejection> {
-    let issue: IssueChanged = delivery.payload()?;
-    tracing::info!(title = issue.title(), "an issue was created");
+    let event: IssueChanged = delivery.payload()?;
+    tracing::info!(title = event.issue().title(), "an issue was created");
     Ok(())
 }
 

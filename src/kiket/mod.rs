@@ -1,6 +1,6 @@
 #![doc = include_str!("../../docs/kiket.md")]
 
-pub mod client;
+pub mod api;
 pub mod config;
 mod decision;
 mod environment;
@@ -12,15 +12,15 @@ mod telemetry;
 pub(crate) mod wire;
 
 #[doc(no_inline)]
-pub use client::Client;
+pub use api::ApiClient;
 #[doc(no_inline)]
 pub use config::Manifest;
 pub use decision::Decision;
 pub use oauth::{OAuthRequest, TokenReply};
-pub use receive::{Claims, Delivery, ExtensionBuilder, Route};
+pub use receive::{Claims, Delivery, ReceiverBuilder, Route};
 pub use telemetry::TelemetryRecord;
 
 /// Starts a Kiket extension. The result is a [`Receiver`](crate::Receiver) like any other.
-pub fn builder() -> ExtensionBuilder {
-    ExtensionBuilder::default()
+pub fn builder() -> ReceiverBuilder {
+    ReceiverBuilder::default()
 }

@@ -42,7 +42,6 @@ pub enum StoreError {
     },
     /// The database could not be reached, or refused a command.
     #[error("the database failed: {0}")]
-    #[non_exhaustive]
     Database(#[source] BoxError),
 }
 

@@ -8,7 +8,7 @@ use crate::output::Output;
 
 /// Check manifests and agent definitions, and print what was read
 #[derive(Args)]
-#[command(after_help = "No environment variable needs to be set, and no secret is printed.
+#[command(after_help = "No environment variable needs to be set, and secrets are hidden.
 
 Example:
   exthooks kiket validate .kiket/manifest.yaml agents/*.yaml")]

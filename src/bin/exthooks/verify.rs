@@ -121,7 +121,10 @@ impl Verify {
             named("extension", self.extension_id.as_deref().map(CheckExtension::new).transpose()?),
             named("contributor", self.contributor_id.as_deref().map(CheckContributor::new).transpose()?),
             named("target", self.target_url.as_ref().map(|url| CheckTarget::new([url])).transpose()?),
-            named("age", self.max_age.map(|seconds| CheckAge::new().max_age(Duration::from_secs(seconds)))),
+            named(
+                "age",
+                self.max_age.map(|seconds| CheckAge::new().with_max_age(Duration::from_secs(seconds))),
+            ),
         ];
         Ok(checks.into_iter().flatten().collect())
     }

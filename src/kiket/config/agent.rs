@@ -5,6 +5,7 @@ use serde_json::Value;
 
 use super::{
     error::FileError,
+    mask::masked,
     node::{Node, Read},
     yaml::Document,
 };
@@ -143,6 +144,7 @@ record! {
         #[serde(rename = "type")]
         type_name: String => &str,
         /// Its free-form settings; null if it has none.
+        #[serde(serialize_with = "masked")]
         config: Value => &Value,
     }
 }

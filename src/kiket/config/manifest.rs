@@ -6,6 +6,7 @@ use serde_json::{Value, json};
 use super::{
     OAuthProvider, OAuthRequirement, Setting,
     error::{FileError, Place},
+    mask::masked,
     node::{Node, Read},
     reference::Template,
     yaml::Document,
@@ -32,7 +33,7 @@ record! {
         version: Option<String> => Option<&str>,
         /// How Kiket calls it.
         callback: Option<Callback> => Option<&Callback>,
-        /// What `settings`, `configuration` and `secrets` declare.
+        /// What `settings`, `configuration`, `secrets` and `secret_keys` declare.
         #[serde(skip)]
         settings: Vec<Setting> => &[Setting],
         /// `activationEvents`
@@ -48,7 +49,7 @@ record! {
         /// The OAuth provider that it needs.
         oauth_requirement: Option<OAuthRequirement> => Option<&OAuthRequirement>,
         ;
-        #[serde(flatten)]
+        #[serde(flatten, serialize_with = "masked")]
         sections: BTreeMap<&'static str, Value>,
         #[serde(skip)]
         delivery_secret: Option<Template>,
@@ -112,7 +113,7 @@ impl Manifest {
                 .as_ref()
                 .map(Template::read_key)
                 .transpose()?,
-            settings: top.settings()?,
+            settings: top.settings(callback.as_ref())?,
             activation_events: top.list("activationEvents", Node::text)?,
             permissions: top.list("permissions", Node::text)?,
             capabilities: top.list("capabilities", Node::text)?,
@@ -197,12 +198,15 @@ impl<'a> Top<'a> {
         Ok(None)
     }
 
-    fn settings(&self) -> Read<Vec<Setting>> {
+    fn settings(&self, callback: Option<&Node<'a>>) -> Read<Vec<Setting>> {
         let mut declared = self.list("settings", |node| Setting::read_listed(node, false))?;
         if let Some(configuration) = self.get("configuration")? {
             declared.extend(read_configuration(&configuration)?);
         }
         declared.extend(self.list("secrets", |node| Setting::read_listed(node, true))?);
+        if let Some(callback) = callback {
+            declared.extend(callback.list("secret_keys", |node| Setting::read_listed(node, true))?);
+        }
 
         let (mut settings, mut positions): (Vec<Setting>, _) = (Vec::new(), BTreeMap::new());
         for setting in declared {

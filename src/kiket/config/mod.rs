@@ -4,6 +4,7 @@ mod agent;
 mod agent_set;
 mod error;
 mod manifest;
+mod mask;
 mod node;
 mod oauth;
 mod reference;
@@ -24,7 +25,7 @@ pub use settings::Settings;
 
 /// Reads a manifest or an agent definition, whichever the file is, and says what it read.
 ///
-/// It needs no environment variables and shows no secret. The result is for people: its shape may change.
+/// It needs no environment variables and hides what is, or looks like, a secret. The result is for people: its shape may change.
 ///
 /// # Errors
 /// If the file is neither.

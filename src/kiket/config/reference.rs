@@ -34,10 +34,11 @@ impl Template {
     /// Stricter: whatever looks like a reference is one, or an error, so that its text never becomes the key.
     pub(super) fn read_key(node: &Node<'_>) -> Read<Self> {
         let text = node.text()?;
+        // A random key in capitals is long and has no underscore.
         let is_upper_case_name = |name: &str| {
             is_name(name)
                 && !name.contains(|c: char| c.is_ascii_lowercase())
-                && (name.contains('_') || !name.contains(|c: char| c.is_ascii_digit()))
+                && (name.contains('_') || name.len() < 20)
         };
         let name = text
             .strip_prefix('$')

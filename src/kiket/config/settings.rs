@@ -9,7 +9,7 @@ use crate::{
 };
 
 /// The values of an extension's settings. From weakest to strongest: the manifest's default,
-/// `KIKET_SECRET_<KEY>` (for secrets only), and [code](crate::kiket::ExtensionBuilder::setting).
+/// `KIKET_SECRET_<KEY>` (for secrets only), and [code](crate::kiket::ReceiverBuilder::setting).
 ///
 /// A secret is reachable through [`secret`](Self::secret) only. `Debug` shows keys alone.
 #[derive(Clone)]
@@ -74,6 +74,10 @@ impl Settings {
     /// A setting that the manifest declares secret.
     pub fn secret(&self, key: &str) -> Option<&Secret> {
         self.secrets.get(key)
+    }
+
+    pub(in crate::kiket) fn secrets(&self) -> impl Iterator<Item = &Secret> {
+        self.secrets.values()
     }
 }
 

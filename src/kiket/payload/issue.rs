@@ -20,6 +20,21 @@ record! {
         title: Option<String> => Option<&str>,
         /// Its page in Kiket.
         url: Option<String> => Option<&str>,
+        /// Its type.
+        #[serde(deserialize_with = "id")]
+        issue_type: Option<String> => Option<&str>,
+        /// Its priority.
+        #[serde(deserialize_with = "id")]
+        priority: Option<String> => Option<&str>,
+        /// Whom it is assigned to.
+        #[serde(deserialize_with = "id")]
+        assignee_id: Option<String> => Option<&str>,
+        /// Its custom fields.
+        #[serde(deserialize_with = "null_as_empty")]
+        custom_fields: Map<String, Value> => &Map<String, Value>,
+        /// Its labels.
+        #[serde(deserialize_with = "null_as_empty")]
+        labels: Vec<String> => &[String],
         ; state: Option<String>, status: Option<String>,
     }
 }
@@ -58,56 +73,37 @@ record! {
 }
 
 record! {
-    /// `issue.created` and `issue.status_changed`, flat or with an `issue` object.
-    #[derive(Clone, Debug, Default, Deserialize)]
-    #[serde(default)]
+    /// `issue.created` and `issue.status_changed`.
+    #[derive(Clone, Debug, Deserialize)]
+    #[serde(from = "FlatOrNested")]
     pub struct IssueChanged {
         /// The organisation.
-        #[serde(deserialize_with = "id")]
         organization_id: Option<String> => Option<&str>,
-        /// The project.
-        #[serde(deserialize_with = "id")]
-        project_id: Option<String> => Option<&str>,
         /// The status before, for `issue.status_changed`.
         previous_status: Option<String> => Option<&str>,
-        /// The issue's type.
-        issue_type: Option<String> => Option<&str>,
-        /// Its priority.
-        #[serde(deserialize_with = "id")]
-        priority: Option<String> => Option<&str>,
-        /// Whom it is assigned to.
-        #[serde(deserialize_with = "id")]
-        assignee_id: Option<String> => Option<&str>,
-        /// Its custom fields.
-        #[serde(deserialize_with = "null_as_empty")]
-        custom_fields: Map<String, Value> => &Map<String, Value>,
-        /// Its labels.
-        #[serde(deserialize_with = "null_as_empty")]
-        labels: Vec<String> => &[String],
-        /// The `issue` object, if the body has one.
-        issue: Option<Issue> => Option<&Issue>,
-        ;
-        #[serde(deserialize_with = "id")]
-        issue_id: Option<String>,
-        title: Option<String>,
-        status: Option<String>,
+        /// The issue, whether its fields came in an `issue` object or at the top level.
+        issue: Issue => &Issue,
     }
 }
 
-impl IssueChanged {
-    /// The issue's ID.
-    pub fn issue_id(&self) -> Option<&str> {
-        self.issue_id.as_deref().or_else(|| self.issue()?.id())
-    }
+#[derive(Default, Deserialize)]
+#[serde(default)]
+struct FlatOrNested {
+    #[serde(deserialize_with = "id")]
+    organization_id: Option<String>,
+    #[serde(deserialize_with = "id")]
+    issue_id: Option<String>,
+    previous_status: Option<String>,
+    issue: Option<Issue>,
+    #[serde(flatten)]
+    flat: Issue,
+}
 
-    /// Its title.
-    pub fn title(&self) -> Option<&str> {
-        self.title.as_deref().or_else(|| self.issue()?.title())
-    }
-
-    /// Its status now.
-    pub fn status(&self) -> Option<&str> {
-        self.status.as_deref().or_else(|| self.issue()?.state())
+impl From<FlatOrNested> for IssueChanged {
+    fn from(body: FlatOrNested) -> Self {
+        // At the top level, `id` is the event's.
+        let issue = body.issue.unwrap_or(Issue { id: body.issue_id, ..body.flat });
+        Self { organization_id: body.organization_id, previous_status: body.previous_status, issue }
     }
 }
 

@@ -1,7 +1,7 @@
 use std::{mem::take, sync::Arc, time::Duration};
 
 use super::{
-    ExtensionBuilder,
+    ReceiverBuilder,
     authenticate::Authenticator,
     delivery::Extension,
     dispatch::{Admit, CheckRoute, Deduplicate, RunHandler},
@@ -20,7 +20,7 @@ use crate::{
 const DUPLICATE_WINDOW: Duration = Duration::from_secs(24 * 3600);
 
 /// Finishing.
-impl ExtensionBuilder {
+impl ReceiverBuilder {
     /// The receiver. It routes by the end of the path, so mount it for all paths below a prefix.
     ///
     /// # Errors

@@ -8,9 +8,10 @@ use crate::{
     support::Secret,
 };
 
-/// Top-level keys that only an invocation has.
-const INVOCATION_KEYS: [&str; 6] =
-    ["authentication", "installation", "event_version", "api", "secrets", "secret_status"];
+/// Top-level keys that grant something, which a subscription's secret must not vouch for.
+const PRIVILEGED_KEYS: [&str; 2] = ["authentication", "secrets"];
+/// Other top-level keys that only an invocation is known to have.
+const INVOCATION_KEYS: [&str; 4] = ["installation", "event_version", "api", "secret_status"];
 
 /// Every check that is configured must pass. At least one is.
 pub(super) struct Authenticator {
@@ -30,13 +31,14 @@ pub(super) struct Authenticated {
 
 impl Authenticator {
     pub(super) async fn authenticate(&self, request: &Request) -> Result<Authenticated, Rejection> {
-        let by_subscription = self.scheme.verify(request, &self.subscription_secrets);
-        if by_subscription.is_ok() {
+        if self.scheme.verify(request, &self.subscription_secrets).is_ok() {
             let body = parse(request, 400)?;
-            // A subscription's secret must not stand in for an invocation's checks.
-            if !is_invocation(&body) {
+            if !is_privileged(&body) {
                 return Ok(Authenticated { body, claims: None, is_subscription: true, _proof: () });
             }
+            self.scheme
+                .verify(request, &self.delivery_secrets)
+                .map_err(|_| Rejection::new(401, "a subscription's secret cannot sign an invocation"))?;
         }
         let token_only = self.delivery_secrets.is_empty() && self.tokens.is_some();
         if !token_only {
@@ -49,9 +51,7 @@ impl Authenticator {
             (Some(_), None) => return Err(Rejection::new(401, "the runtime token is missing")),
         };
         // With a secret of their own, subscriptions have been told apart above.
-        let is_subscription = self.subscription_secrets.is_empty()
-            && !is_invocation(&body)
-            && looks_like_subscription(&body, request);
+        let is_subscription = self.subscription_secrets.is_empty() && looks_like_subscription(&body, request);
         Ok(Authenticated { body, claims, is_subscription, _proof: () })
     }
 }
@@ -64,18 +64,22 @@ fn parse(request: &Request, status: u16) -> Result<Value, Rejection> {
     }
 }
 
-fn is_invocation(body: &Value) -> bool {
+/// Whether the body carries credentials or asks for a verdict.
+fn is_privileged(body: &Value) -> bool {
     let event = body["event"].as_str().unwrap_or_default();
-    INVOCATION_KEYS.iter().any(|key| body.get(key).is_some())
+    PRIVILEGED_KEYS.iter().any(|key| body.get(key).is_some())
         || event.starts_with("workflow.before_")
         || event.starts_with("oauth.")
 }
 
-/// The signed shape decides, so that dropping a header does not get a replay past the ledger.
+/// The signed shape decides where it can. In doubt it is an invocation, which must never be skipped.
 fn looks_like_subscription(body: &Value, request: &Request) -> bool {
     let has = |key: &str| body.get(key).is_some();
-    let by_headers = request.header(DELIVERY_HEADER).is_some() && request.header(INVOCATION_HEADER).is_none();
+    if is_privileged(body) || INVOCATION_KEYS.into_iter().any(has) {
+        return false;
+    }
+    let is_flat = has("timestamp") && ["organization_id", "project_id", "issue_id"].into_iter().any(has);
     has("occurred_at")
-        || (has("timestamp") && (has("organization_id") || has("project_id") || has("issue_id")))
-        || by_headers
+        || (request.header(INVOCATION_HEADER).is_none()
+            && (is_flat || request.header(DELIVERY_HEADER).is_some()))
 }

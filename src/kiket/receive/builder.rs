@@ -8,7 +8,7 @@ use crate::{
     chain::{Chain, Handler, Rejection, Reply},
     inbound::{Limits, Request},
     kiket::{
-        Manifest, OAuthRequest, TelemetryRecord, TokenReply, client::ClientBuilder, environment::Environment,
+        Manifest, OAuthRequest, TelemetryRecord, TokenReply, api::ApiClientBuilder, environment::Environment,
         telemetry,
     },
     replay::Ledger,
@@ -18,9 +18,9 @@ use crate::{
 /// Sets up a Kiket extension. Start with [`kiket::builder`](crate::kiket::builder).
 #[derive(Default)]
 #[must_use = "call `build` to get the receiver"]
-pub struct ExtensionBuilder {
+pub struct ReceiverBuilder {
     pub(super) manifest: Option<Manifest>,
-    pub(super) client: ClientBuilder,
+    pub(super) client: ApiClientBuilder,
     pub(super) delivery_secrets: Vec<Secret>,
     pub(super) subscription_secrets: Vec<Secret>,
     pub(super) timestamp_tolerance: Option<Duration>,
@@ -41,7 +41,7 @@ pub struct ExtensionBuilder {
 }
 
 /// Authentication. Every check that you configure must pass, and one at least is required.
-impl ExtensionBuilder {
+impl ReceiverBuilder {
     /// Requires an HMAC under this secret. During a rotation, call it once for each.
     /// Default: the manifest's secret, or else `KIKET_WEBHOOK_SECRET`.
     pub fn delivery_secret(mut self, secret: impl Into<Secret>) -> Self {
@@ -62,7 +62,7 @@ impl ExtensionBuilder {
         Self { timestamp_tolerance: Some(tolerance), ..self }
     }
 
-    /// Requires a runtime token signed with a key of the [base URL](Self::base_url).
+    /// Requires a runtime token signed with a key of the [base URL](Self::api_url).
     ///
     /// A token does not bind the body, so use a [`delivery_secret`](Self::delivery_secret) too.
     pub fn verify_runtime_tokens(self) -> Self {
@@ -83,7 +83,7 @@ impl ExtensionBuilder {
 }
 
 /// Handlers.
-impl ExtensionBuilder {
+impl ReceiverBuilder {
     /// Handles an event, or a [pattern](Route::new), in one version.
     ///
     /// Return `()`, a [`Decision`](crate::kiket::Decision), JSON or a [`Reply`]. An error from `?`
@@ -166,7 +166,12 @@ impl ExtensionBuilder {
         R: Into<Reply>,
     {
         self.on(event, version, move |delivery| {
-            let run = delivery.payload().map(|request| handler(request, delivery));
+            let run = delivery.payload().map(|request: OAuthRequest| {
+                delivery.hide(
+                    [request.code(), request.access_token(), request.refresh_token()].into_iter().flatten(),
+                );
+                handler(request, delivery)
+            });
             async move { run?.await }
         })
     }
@@ -185,7 +190,7 @@ impl ExtensionBuilder {
 }
 
 /// Settings.
-impl ExtensionBuilder {
+impl ReceiverBuilder {
     /// Takes ID, version, delivery secret, settings and deadline from a manifest.
     pub fn manifest(self, manifest: Manifest) -> Self {
         Self { manifest: Some(manifest), ..self }
@@ -203,8 +208,8 @@ impl ExtensionBuilder {
     }
 
     /// Where keys are fetched and the client calls. Default: `KIKET_BASE_URL`, or else `https://kiket.dev`.
-    pub fn base_url(self, url: impl Into<String>) -> Self {
-        Self { client: self.client.base_url(url), ..self }
+    pub fn api_url(self, url: impl Into<String>) -> Self {
+        Self { client: self.client.api_url(url), ..self }
     }
 
     /// The client's workspace token. Default: `KIKET_WORKSPACE_TOKEN`.
@@ -268,8 +273,8 @@ impl ExtensionBuilder {
     }
 }
 
-impl fmt::Debug for ExtensionBuilder {
+impl fmt::Debug for ReceiverBuilder {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.debug_struct("ExtensionBuilder").field("routes", &self.routes.len()).finish_non_exhaustive()
+        f.debug_struct("ReceiverBuilder").field("routes", &self.routes.len()).finish_non_exhaustive()
     }
 }

@@ -1,4 +1,8 @@
-use std::{collections::HashMap, fmt, sync::Arc};
+use std::{
+    collections::HashMap,
+    fmt,
+    sync::{Arc, Mutex},
+};
 
 use serde::de::DeserializeOwned;
 use serde_json::{Value, json};
@@ -7,8 +11,8 @@ use super::{Claims, authenticate::Authenticated};
 use crate::{
     chain::{Rejection, Reply},
     inbound::Request,
-    kiket::{Client, config::Settings, environment::Environment, record::strings},
-    support::{Secret, json},
+    kiket::{ApiClient, config::Settings, environment::Environment, record::strings},
+    support::{Secret, json, lock},
 };
 
 /// An authenticated event, with all that its handler needs. Clones are cheap.
@@ -25,8 +29,9 @@ struct Parts {
     is_subscription: bool,
     scopes: Vec<String>,
     secrets: HashMap<String, Secret>,
-    token: Option<Secret>,
-    client: Client,
+    /// What no error may repeat: the above, the tokens, and what the handler has read from the environment.
+    hidden: Mutex<Vec<Secret>>,
+    client: ApiClient,
     extension: Arc<Extension>,
 }
 
@@ -36,7 +41,7 @@ pub(super) struct Extension {
     pub(super) version: Option<String>,
     pub(super) settings: Settings,
     pub(super) environment: Environment,
-    pub(super) client: Client,
+    pub(super) client: ApiClient,
     pub(super) scope_aliases: Vec<(String, String)>,
 }
 
@@ -49,7 +54,7 @@ impl Delivery {
         extension: Arc<Extension>,
     ) -> Self {
         let Authenticated { mut body, claims, is_subscription, .. } = authenticated;
-        let secrets = match take(&mut body, "secrets") {
+        let secrets: HashMap<String, Secret> = match take(&mut body, "secrets") {
             Some(Value::Object(secrets)) => {
                 secrets.into_iter().filter_map(|(key, value)| Some((key, into_secret(value)?))).collect()
             }
@@ -61,6 +66,7 @@ impl Delivery {
             .as_ref()
             .map_or_else(|| strings(&body["authentication"]["scopes"]), |claims| claims.scopes().to_vec());
         let client = extension.client.for_delivery(token.clone(), &version);
+        let hidden = Mutex::new(secrets.values().cloned().chain(token).collect());
         Self(Arc::new(Parts {
             event,
             version,
@@ -70,14 +76,14 @@ impl Delivery {
             is_subscription,
             scopes,
             secrets,
-            token,
+            hidden,
             client,
             extension,
         }))
     }
 
     /// The event's name, from the body.
-    pub fn event(&self) -> &str {
+    pub fn event_name(&self) -> &str {
         &self.0.event
     }
 
@@ -114,7 +120,7 @@ impl Delivery {
         &self.0.request
     }
 
-    /// The runtime token's claims, if tokens are [verified](crate::kiket::ExtensionBuilder::verify_runtime_tokens).
+    /// The runtime token's claims, if tokens are [verified](crate::kiket::ReceiverBuilder::verify_runtime_tokens).
     pub fn claims(&self) -> Option<&Claims> {
         self.0.claims.as_ref()
     }
@@ -151,7 +157,11 @@ impl Delivery {
 
     /// The secret from the payload, or else the environment variable of the same name. Empty counts as absent.
     pub fn secret(&self, key: &str) -> Option<Secret> {
-        self.0.secrets.get(key).cloned().or_else(|| self.0.extension.environment.get(key).map(Secret::new))
+        self.0.secrets.get(key).cloned().or_else(|| {
+            let secret = Secret::new(self.0.extension.environment.get(key)?);
+            self.hide([&secret]);
+            Some(secret)
+        })
     }
 
     /// [`secret`](Self::secret), for one that the handler cannot do without.
@@ -173,7 +183,7 @@ impl Delivery {
     }
 
     /// A client with this delivery's runtime token. It calls the configured base, never the payload's.
-    pub fn client(&self) -> &Client {
+    pub fn api(&self) -> &ApiClient {
         &self.0.client
     }
 
@@ -181,9 +191,13 @@ impl Delivery {
         &self.0.extension
     }
 
-    /// Takes this delivery's secrets out of an error's cause.
+    pub(super) fn hide<'a>(&self, secrets: impl IntoIterator<Item = &'a Secret>) {
+        lock(&self.0.hidden).extend(secrets.into_iter().cloned());
+    }
+
+    /// Takes this delivery's secrets, and the extension's, out of an error.
     pub(super) fn redact(&self, rejection: Rejection) -> Rejection {
-        self.0.secrets.values().chain(&self.0.token).fold(rejection, Rejection::redacting)
+        lock(&self.0.hidden).iter().chain(self.settings().secrets()).fold(rejection, Rejection::redacting)
     }
 }
 
@@ -202,7 +216,7 @@ fn into_secret(value: Value) -> Option<Secret> {
 impl fmt::Debug for Delivery {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.debug_struct("Delivery")
-            .field("event", &self.event())
+            .field("event", &self.event_name())
             .field("version", &self.version())
             .finish_non_exhaustive()
     }

@@ -16,7 +16,7 @@ use super::{
 use crate::{
     chain::{Chain, Handler, Next, Outcome, Rejection, Reply, catch_panic},
     inbound::{Request, name_span},
-    kiket::{telemetry::Telemetry, wire::INVOCATION_HEADER},
+    kiket::telemetry::Telemetry,
     replay::{Claim, Ledger, Verdict, run_once},
     support::{Clock, saturating_add},
 };
@@ -59,7 +59,7 @@ impl Handler<Request> for Admit {
 
 fn route_of<'a>(routes: &'a Routes, delivery: &Delivery) -> Result<&'a (Route, Callback), Rejection> {
     routes
-        .find(delivery.event(), delivery.version())
+        .find(delivery.event_name(), delivery.version())
         .ok_or_else(|| Rejection::new(404, "no handler for this event and version"))
 }
 
@@ -93,8 +93,6 @@ impl Handler<Delivery> for Deduplicate {
             Sha256::new().chain_update(owner).chain_update([0]).chain_update(request.body()).finalize();
         let (id, now): (Arc<str>, _) = (format!("kiket:{}", hex::encode(digest)).into(), self.clock.now());
         let claim = Claim::lasting(id.clone(), id, now, request.deadline(), saturating_add(now, self.window));
-        let refuse =
-            if request.header(INVOCATION_HEADER).is_some() { refuse_without_allowing } else { refuse };
         run_once(&self.ledger, claim, next.run(delivery), refuse).await
     }
 }
@@ -104,11 +102,6 @@ fn refuse(verdict: Verdict) -> Outcome {
         Verdict::Duplicate => Ok(Reply::ok()),
         _ => Err(Rejection::new(503, "this delivery is being handled")),
     }
-}
-
-/// For a subscription's body under an invocation's header, where an empty 200 would read as "allow".
-fn refuse_without_allowing(verdict: Verdict) -> Outcome {
-    refuse(verdict).and(Err(Rejection::new(409, "this body was handled before, as a subscription delivery")))
 }
 
 pub(super) struct RunHandler {
@@ -122,9 +115,11 @@ impl Handler<Delivery> for RunHandler {
         let (_, callback) = route_of(&self.routes, &delivery)?;
         let Extension { id, version, .. } = delivery.extension();
         let run = self.telemetry.as_ref().map(|telemetry| {
-            telemetry.begin(delivery.event(), delivery.version(), id.as_deref(), version.as_deref())
+            telemetry.begin(delivery.event_name(), delivery.version(), id.as_deref(), version.as_deref())
         });
         let outcome = catch_panic(async { callback(delivery.clone()).await }).await;
+        // Before telemetry sees the message.
+        let outcome = outcome.map_err(|rejection| delivery.redact(rejection));
         if let Some(run) = run {
             run.end(&outcome);
         }

@@ -10,7 +10,7 @@ mod routes;
 mod signature;
 mod token;
 
-pub use builder::ExtensionBuilder;
+pub use builder::ReceiverBuilder;
 pub use delivery::Delivery;
 pub use routes::Route;
 pub use token::Claims;

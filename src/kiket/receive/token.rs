@@ -101,9 +101,14 @@ impl TokenVerifier {
     pub(super) async fn verify(&self, token: &str) -> Result<Claims, Rejection> {
         let refuse = |why: jwt::Refusal| Rejection::new(401, why);
         let header = jwt::header(token, Algorithm::ES256).map_err(refuse)?;
-        let mut verified: Result<Claims, jwt::Refusal> = Err("the token's key is unknown");
-        for key in self.keys(header.kid.as_deref()).await? {
-            verified = verified.or_else(|_| jwt::verify(token, &key, Algorithm::ES256));
+        let id = header.kid.as_deref();
+        let mut verified = verify_with_any(token, &self.keys(id).await?);
+        // A new key may have no ID, or the old one's.
+        if matches!(verified, Err(jwt::WRONG_SIGNATURE))
+            && self.source.matching(id, FETCH_INTERVAL).is_empty()
+        {
+            timeout(REFRESH_PATIENCE, self.refetch()).await.ok();
+            verified = verify_with_any(token, &self.source.matching(id, USABLE_FOR));
         }
         let claims = verified.map_err(refuse)?;
         if claims.iss != ISSUER {
@@ -139,6 +144,14 @@ impl TokenVerifier {
         })?;
         flight.result().await.ok_or("the fetch panicked")?
     }
+}
+
+fn verify_with_any(token: &str, keys: &[DecodingKey]) -> Result<Claims, jwt::Refusal> {
+    let mut verified = Err("the token's key is unknown");
+    for key in keys {
+        verified = verified.or_else(|_| jwt::verify(token, key, Algorithm::ES256));
+    }
+    verified
 }
 
 impl KeySource {

@@ -84,6 +84,7 @@ impl ReceiverBuilder {
     /// Accepts events of an unknown kind or API version, which otherwise get 422.
     ///
     /// They pass the same checks and handlers as any other, with `callback` in place of storage.
+    /// `Ok` acknowledges the event for good, so keep its [`secret`](UnknownEvent::secret) if it has one.
     /// One that lacks today's [`Envelope`](crate::event::Envelope) cannot be checked and still gets 422.
     pub fn on_unknown<Fut>(mut self, callback: impl Fn(UnknownEvent) -> Fut + Send + Sync + 'static) -> Self
     where

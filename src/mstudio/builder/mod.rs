@@ -100,19 +100,19 @@ impl ReceiverBuilder {
 
     /// How old a delivery may be. Default: 1 hour. The ledger remembers for as long.
     pub fn max_age(mut self, max_age: Duration) -> Self {
-        self.window = self.window.max_age(max_age);
+        self.window = self.window.with_max_age(max_age);
         self
     }
 
     /// How far the sender's clock may run ahead. Default: 5 minutes.
     pub fn max_ahead(mut self, max_ahead: Duration) -> Self {
-        self.window = self.window.max_ahead(max_ahead);
+        self.window = self.window.with_max_ahead(max_ahead);
         self
     }
 
     /// Replaces the system clock for the age window and the ledger.
     pub fn clock(mut self, now: impl Fn() -> DateTime<Utc> + Send + Sync + 'static) -> Self {
-        self.window = self.window.clock(now);
+        self.window = self.window.with_clock(now);
         self
     }
 

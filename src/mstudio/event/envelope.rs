@@ -123,7 +123,6 @@ pub enum ContextKind {
     Customer,
     /// A kind that this release does not know. [`as_str`](Self::as_str) gives it as sent, and
     /// will go on doing so when it gets a variant.
-    #[non_exhaustive]
     Other(String),
 }
 

@@ -44,6 +44,7 @@ impl Event {
         match self {
             Self::Added(event) => Some(&event.secret),
             Self::Rotated(event) => Some(&event.secret),
+            Self::Unknown(event) => event.secret(),
             _ => None,
         }
     }
@@ -184,12 +185,18 @@ pub struct InstanceRemoved {
 pub struct UnknownEvent {
     pub(super) envelope: Envelope,
     pub(super) kind: String,
+    pub(super) secret: Option<Secret>,
 }
 
 impl UnknownEvent {
     /// The `kind` as sent.
     pub fn kind_name(&self) -> &str {
         &self.kind
+    }
+
+    /// The `secret`, if it has one. It may be the only copy.
+    pub fn secret(&self) -> Option<&Secret> {
+        self.secret.as_ref()
     }
 }
 

@@ -9,19 +9,15 @@ pub enum SignInError {
     NotSignedIn,
     /// A key, code, `state` or token was wrong, used or expired.
     #[error("sign-in refused: {0}")]
-    #[non_exhaustive]
     Refused(&'static str),
     /// The user is known, but the instance or context that they named is not theirs to use.
     #[error("access denied: {0}")]
-    #[non_exhaustive]
     Forbidden(&'static str),
     /// mStudio could not be asked. Trying again may help.
     #[error("mStudio is unavailable")]
-    #[non_exhaustive]
     Unavailable(#[source] ApiError),
     /// This program is set up wrongly.
     #[error("sign-in is not set up correctly: {0}")]
-    #[non_exhaustive]
     Setup(&'static str),
 }
 

@@ -1,4 +1,4 @@
-use std::{fmt, time::Duration};
+use std::{fmt, sync::Arc, time::Duration};
 
 use chrono::{DateTime, TimeDelta, Utc};
 use serde::{Deserialize, Serialize};
@@ -21,8 +21,10 @@ use crate::{
 
 const SESSION_SECONDS: i64 = 24 * 3600;
 const REFRESH_BEFORE_EXPIRY: TimeDelta = TimeDelta::minutes(5);
+/// How long a request waits for a refresh while its token still works.
+const REFRESH_PATIENCE: Duration = Duration::from_secs(3);
 /// How long a request with the old cookie still gets the new tokens.
-const REFRESH_MEMORY: Duration = Duration::from_secs(120);
+const REFRESH_MEMORY: Duration = Duration::from_secs(300);
 
 /// As mStudio sends them, and as the cookie keeps them.
 #[derive(Clone, Serialize, Deserialize)]
@@ -55,7 +57,11 @@ impl Frontend {
             self.0.cookies.open(SESSION, cookie_header).ok_or(SignInError::NotSignedIn)?;
         let mut set_cookie = None;
         if stored.tokens.expires_at - Utc::now() <= REFRESH_BEFORE_EXPIRY {
-            match self.refresh(&stored.tokens).await {
+            // The refresh goes on by itself, and a later request picks up its result.
+            let patience =
+                if stored.tokens.expires_at > Utc::now() { REFRESH_PATIENCE } else { Duration::MAX };
+            let refreshed = tokio::time::timeout(patience, self.refresh(&stored.tokens)).await;
+            match refreshed.unwrap_or_else(|elapsed| Err(ApiError::Transport(Arc::new(elapsed)))) {
                 Ok(tokens) => {
                     stored.tokens = tokens;
                     set_cookie = Some(self.0.cookies.seal(SESSION, &stored, ends_at)?);

@@ -80,7 +80,11 @@ impl Fields<'_> {
     #[cold]
     fn unknown(&self, api_version: Cow<'static, str>, body: &Bytes) -> Result<Event, Rejection> {
         match (self.envelope(api_version, body), self.text(Field::Kind)) {
-            (Ok(envelope), Ok(kind)) => Ok(Event::Unknown(UnknownEvent { envelope, kind: kind.to_owned() })),
+            (Ok(envelope), Ok(kind)) => Ok(Event::Unknown(UnknownEvent {
+                envelope,
+                kind: kind.to_owned(),
+                secret: self.secret().ok(),
+            })),
             _ => Err(unknown_event()),
         }
     }

@@ -30,19 +30,19 @@ impl CheckAge {
 
     /// Sets how old a delivery may be.
     #[must_use]
-    pub fn max_age(self, max_age: Duration) -> Self {
+    pub fn with_max_age(self, max_age: Duration) -> Self {
         Self { max_age, ..self }
     }
 
     /// Sets how far the sender's clock may run ahead.
     #[must_use]
-    pub fn max_ahead(self, max_ahead: Duration) -> Self {
+    pub fn with_max_ahead(self, max_ahead: Duration) -> Self {
         Self { max_ahead, ..self }
     }
 
     /// Replaces the system clock.
     #[must_use]
-    pub fn clock(self, now: impl Fn() -> DateTime<Utc> + Send + Sync + 'static) -> Self {
+    pub fn with_clock(self, now: impl Fn() -> DateTime<Utc> + Send + Sync + 'static) -> Self {
         Self { clock: Clock::new(now), ..self }
     }
 

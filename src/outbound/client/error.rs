@@ -8,11 +8,9 @@ use crate::outbound::CallError;
 pub enum ApiError {
     /// The request could not be put together. Nothing was sent.
     #[error("invalid request: {0}")]
-    #[non_exhaustive]
     InvalidRequest(String),
     /// No usable answer came. A write may or may not have happened.
     #[error("the API is unreachable or gave no usable answer")]
-    #[non_exhaustive]
     Transport(#[source] Arc<dyn Error + Send + Sync>),
     /// The API answered with a status other than 2xx or 429.
     #[error("the API answered {status}: {message:?}")]
@@ -32,7 +30,6 @@ pub enum ApiError {
     },
     /// The call succeeded, but its answer is not of the expected type.
     #[error("unexpected answer: {0}")]
-    #[non_exhaustive]
     Decode(String),
     /// Storage has no such instance.
     #[cfg(feature = "api")]
@@ -49,7 +46,6 @@ pub enum ApiError {
     /// Reading the instance failed.
     #[cfg(feature = "api")]
     #[error("reading the instance from storage failed")]
-    #[non_exhaustive]
     Storage(#[source] Arc<dyn Error + Send + Sync>),
 }
 

@@ -2,6 +2,7 @@ use std::{fmt, sync::Arc};
 
 use async_trait::async_trait;
 use chrono::Utc;
+use sqlx::error::ErrorKind;
 
 use super::{
     EncryptionKey, SqlLedger, SqlPool,
@@ -24,7 +25,6 @@ use crate::{
     support::BoxError,
 };
 
-const NOT_NULL_VIOLATION: &str = "23502";
 const INVALID_ENUM_VALUE: &str = "22P02";
 
 /// Instances in SQLite, PostgreSQL or MySQL, with encrypted secrets and a durable ledger.
@@ -166,10 +166,11 @@ impl SqlStore {
             ("secret_at", Int(secret_at)),
         ];
         table.check_fit(&params)?;
+        self.0.pruner.run_if_due(Utc::now().timestamp_micros());
         match pool.execute(&table.upsert, &params).await {
             Ok(_) => Ok(()),
             // A required column of the user's fails an upsert even where the row exists.
-            Err(error) if has_code(&error, &[NOT_NULL_VIOLATION]) && self.exists(instance.id()).await? => {
+            Err(error) if lacks_required_value(&error) && self.exists(instance.id()).await? => {
                 Ok(pool.execute(&table.update_existing, &params).await.map(drop)?)
             }
             Err(error) if has_code(&error, &[INVALID_ENUM_VALUE]) => {
@@ -183,6 +184,10 @@ impl SqlStore {
     async fn exists(&self, id: &str) -> sqlx::Result<bool> {
         Ok(!self.0.pool.fetch(&self.0.table.by_id, &[("id", Text(id))]).await?.is_empty())
     }
+}
+
+fn lacks_required_value(error: &sqlx::Error) -> bool {
+    error.as_database_error().is_some_and(|error| error.kind() == ErrorKind::NotNullViolation)
 }
 
 #[async_trait]

@@ -54,7 +54,7 @@ impl TokenIssuer {
         Ok(Self { url, state, server: tokio::spawn(axum::serve(listener, routes).into_future()) })
     }
 
-    /// What to pass as `base_url`.
+    /// What to pass as `api_url`.
     pub fn url(&self) -> &str {
         &self.url
     }

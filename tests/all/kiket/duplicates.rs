@@ -12,7 +12,7 @@ fn flat(body: Value) -> Request {
 }
 
 #[tokio::test]
-async fn subscriptions_are_deduplicated_by_content_whatever_the_headers_say() {
+async fn subscriptions_are_deduplicated_by_content_and_not_by_id_headers() {
     let wrapped = Signer::new(SECRET).subscription("issue.created", json!({})).sign();
     let flats = ["organization_id", "project_id", "issue_id"]
         .map(|key| flat(json!({ "event": "issue.created", "timestamp": "t", key: 1 })));
@@ -25,12 +25,13 @@ async fn subscriptions_are_deduplicated_by_content_whatever_the_headers_say() {
         ] {
             assert_eq!(status(&receiver, replay).await, 200);
         }
-        assert_eq!(
-            status(&receiver, request.with_header("x-kiket-invocation", "1")).await,
-            409,
-            "a 200 would read as allow"
-        );
         assert_eq!(runs.len(), 1);
+        // Only the wrapped form is beyond doubt no invocation.
+        let expected_runs = if text_of(&request).contains("occurred_at") { 1 } else { 2 };
+        assert_eq!(
+            (status(&receiver, request.with_header("x-kiket-invocation", "1")).await, runs.len()),
+            (200, expected_runs)
+        );
     }
 }
 
@@ -58,6 +59,7 @@ async fn an_invocation_always_runs_its_handler() {
     let bare_bodies = [
         json!({ "event": "a", "timestamp": "t" }),
         json!({ "event": "a", "issue_id": 1 }),
+        json!({ "event": "a", "occurred_at": "t", "installation": {} }),
         json!({ "event": "workflow.before_transition", "occurred_at": "t" }),
     ];
     let both_headers =
@@ -73,9 +75,10 @@ async fn an_invocation_always_runs_its_handler() {
 #[tokio::test]
 async fn with_a_subscription_secret_the_secret_alone_decides() {
     let (receiver, runs) = counting(signed().subscription_secret("subscribed"));
-    for (secret, body, expected_runs) in
-        [(SECRET, r#"{"event":"a","occurred_at":"t"}"#, 2), ("subscribed", r#"{"event":"a"}"#, 1)]
-    {
+    for (secret, body, expected_runs) in [
+        (SECRET, r#"{"event":"a","occurred_at":"t"}"#, 2),
+        ("subscribed", r#"{"event":"a","installation":{}}"#, 1),
+    ] {
         let request = Signer::new(secret).sign("/v/1/webhooks", body);
         assert_eq!(
             (status(&receiver, request.clone()).await, status(&receiver, request).await, runs.take().len()),

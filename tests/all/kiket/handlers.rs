@@ -7,7 +7,7 @@ use super::*;
 
 const VERSION: &str = "x-kiket-event-version";
 
-fn naming(routes: &[(&'static str, &'static str)]) -> ExtensionBuilder {
+fn naming(routes: &[(&'static str, &'static str)]) -> ReceiverBuilder {
     routes.iter().fold(signed(), |builder, &(event, version)| {
         builder.on(event, version, move |_| async move { Ok(json!(format!("{event}@{version}"))) })
     })
@@ -122,9 +122,9 @@ async fn scopes_match_exactly_and_a_check_inside_a_handler_gives_403_too() {
 #[tokio::test]
 async fn errors_are_retryable_unless_said_otherwise_and_their_text_stays_private() {
     async fn fail(delivery: Delivery) -> Result<(), Rejection> {
-        match delivery.event() {
+        match delivery.event_name() {
             "error" => Err(format!("cannot use {}", delivery.require_secret("KEY")?.expose()).into()),
-            "api" => Ok(delivery.client().rate_limit().await.map(drop)?),
+            "api" => Ok(delivery.api().rate_limit().await.map(drop)?),
             "panic" => panic!("on purpose"),
             "unset" => delivery.require_secret("OTHER").map(drop),
             _ => Err(Rejection::new(410, "gone for good")),
@@ -161,7 +161,7 @@ async fn secrets_come_from_the_payload_then_the_environment() {
         json!([
             secrets,
             delivery.missing_secrets(),
-            format!("{delivery:?} {} {:?}", delivery.json(), delivery.client()).contains("marker")
+            format!("{delivery:?} {} {:?}", delivery.json(), delivery.api()).contains("marker")
         ])
     });
     assert_eq!(seen.await, json!([["marker", "env b", null, null], ["C"], false]));
@@ -264,4 +264,27 @@ async fn the_example_decides_on_a_real_socket() {
         );
         assert!(post(&server.origin, &draft.sign()).await.text().await.unwrap().contains(decision));
     }
+}
+
+#[tokio::test]
+async fn secrets_from_oauth_environment_and_settings_stay_out_of_errors() {
+    let manifest = Manifest::parse("m", "id: x\nsecrets: [S]").unwrap();
+    let builder = signed()
+        .manifest(manifest)
+        .setting("S", "marker-setting")
+        .environment(variables(&[("E", "marker-variable")]));
+    let handler = async |request: kiket::OAuthRequest, delivery: Delivery| {
+        let secrets = [
+            request.code().unwrap(),
+            &delivery.require_secret("E")?,
+            delivery.settings().secret("S").unwrap(),
+        ]
+        .map(|secret| secret.expose().to_owned());
+        Err(Rejection::new(502, secrets.join(" ")))
+    };
+    let reply = Signer::new(SECRET)
+        .invocation("oauth.callback", json!({ "code": "marker-code" }))
+        .send(&builder.on_oauth_callback("v1", handler).build().unwrap())
+        .await;
+    assert_eq!(json_of(&reply)["error"], "[redacted] [redacted] [redacted]");
 }

@@ -46,7 +46,7 @@ fn the_nested_form_reads_whole() {
         .collect();
     assert_eq!(
         (settings.len(), &settings[0], &settings[4]),
-        (5, &json!(["TOKEN", true, "extension"]), &json!(["SIGNING_KEY", true, "installation"]))
+        (6, &json!(["TOKEN", true, "extension"]), &json!(["SIGNING_KEY", true, "installation"]))
     );
     assert_eq!(
         json!([manifest.hooks()[0].retries(), manifest.permissions(), manifest.section("output_fields")]),
@@ -97,6 +97,7 @@ async fn neither_the_transport_nor_an_unresolved_reference_becomes_the_key() {
         "${UNSET}",
         "UNSET",
         "UNSET_2",
+        "OAUTH2SECRET",
         "a-${UNSET}",
         "env.EMPTY",
         "${UNSET",

@@ -1,5 +1,5 @@
 mod agents;
-mod client;
+mod api;
 mod duplicates;
 mod handlers;
 mod manifests;
@@ -11,7 +11,7 @@ mod yaml;
 
 use exthooks::{
     Receiver, Request,
-    kiket::{self, ExtensionBuilder},
+    kiket::{self, ReceiverBuilder},
     testing::kiket::{Draft, Signer},
 };
 use serde_json::{Value, json};
@@ -28,16 +28,16 @@ fn variables(set: &[(&str, &str)]) -> impl Fn(&str) -> Option<String> + Send + S
 }
 
 /// No authentication, no environment, and nowhere to call.
-fn bare() -> ExtensionBuilder {
-    kiket::builder().environment(variables(&[])).base_url("http://127.0.0.1:1")
+fn bare() -> ReceiverBuilder {
+    kiket::builder().environment(variables(&[])).api_url("http://127.0.0.1:1")
 }
 
-fn signed() -> ExtensionBuilder {
+fn signed() -> ReceiverBuilder {
     bare().delivery_secret(SECRET)
 }
 
 /// Handles everything in `v1`, and counts it.
-fn counting(builder: ExtensionBuilder) -> (Receiver, Trail) {
+fn counting(builder: ReceiverBuilder) -> (Receiver, Trail) {
     let runs = Trail::default();
     (builder.before_handler(runs.handler("ran")).on("*", "v1", async |_| Ok(())).build().unwrap(), runs)
 }
@@ -51,7 +51,7 @@ async fn status(receiver: &Receiver, request: Request) -> u16 {
 }
 
 /// What `look` makes of the delivery inside a handler.
-async fn inside(builder: ExtensionBuilder, draft: Draft, look: fn(&kiket::Delivery) -> Value) -> Value {
+async fn inside(builder: ReceiverBuilder, draft: Draft, look: fn(&kiket::Delivery) -> Value) -> Value {
     let receiver =
         builder.on("*", "v1", move |delivery| std::future::ready(Ok(look(&delivery)))).build().unwrap();
     json_of(&draft.send(&receiver).await)

@@ -9,14 +9,14 @@ async fn read(payload: Value, look: fn(&kiket::Delivery) -> Value) -> Value {
 #[tokio::test]
 async fn issues_read_the_same_flat_nested_and_wrapped() {
     fn look(delivery: &kiket::Delivery) -> Value {
-        let issue: IssueChanged = delivery.payload().unwrap();
-        json!([issue.issue_id(), issue.title(), issue.status(), issue.labels(), issue.assignee_id()])
+        let issue = delivery.payload::<IssueChanged>().unwrap().issue().clone();
+        json!([issue.id(), issue.title(), issue.state(), issue.labels(), issue.assignee_id()])
     }
     let (nested, expected) = (
-        json!({ "issue": { "id": "7", "title": "T", "state": "open" } }),
-        json!(["7", "T", "open", [], null]),
+        json!({ "issue": { "id": "7", "title": "T", "state": "open", "assignee_id": "2" } }),
+        json!(["7", "T", "open", [], "2"]),
     );
-    assert_eq!(read(json!({ "issue_id": 7, "title": "T", "status": "open", "labels": null, "assignee_id": null, "new": 1 }), look).await, expected);
+    assert_eq!(read(json!({ "issue_id": 7, "title": "T", "status": "open", "labels": null, "assignee_id": 2, "new": 1 }), look).await, expected);
     assert_eq!(read(nested.clone(), look).await, expected);
     assert_eq!(inside(signed(), Signer::new(SECRET).subscription("a", nested), look).await, expected);
 }

@@ -5,8 +5,8 @@ use exthooks::Rejection;
 use super::*;
 use crate::common::mock::Mock;
 
-fn handlers(builder: ExtensionBuilder) -> Receiver {
-    let handler = async |delivery: kiket::Delivery| match delivery.event() {
+fn handlers(builder: ReceiverBuilder) -> Receiver {
+    let handler = async |delivery: kiket::Delivery| match delivery.event_name() {
         "error" => Err("private text".into()),
         "final" => Err(Rejection::new(422, "public text")),
         "slow" => std::future::pending().await,
@@ -83,7 +83,7 @@ async fn the_opt_out_stops_both_and_nothing_is_sent_by_default() {
                 .is_success()
         );
     };
-    assert!(invocation("fine").send(&handlers(signed().base_url(&api.url))).await.is_success());
+    assert!(invocation("fine").send(&handlers(signed().api_url(&api.url))).await.is_success());
     for opt_out in ["1", "TRUE", "yes", "on", "0"] {
         send(opt_out).await;
     }

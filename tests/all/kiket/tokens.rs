@@ -15,7 +15,7 @@ async fn claims_reach_the_handler_and_their_scopes_beat_the_bodys() {
     let token =
         issuer.mint(json!({ "org_id": 1, "proj_id": 2, "ext_id": "dev.example", "scopes": ["issues:read"] }));
     let seen = inside(
-        signed().base_url(issuer.url()).verify_runtime_tokens(),
+        signed().api_url(issuer.url()).verify_runtime_tokens(),
         invocation("a").runtime_token(&token).scopes(["*"]),
         |delivery| {
             let claims = delivery.claims().unwrap();
@@ -42,7 +42,7 @@ async fn claims_reach_the_handler_and_their_scopes_beat_the_bodys() {
 #[tokio::test]
 async fn bad_tokens_are_refused() {
     let issuer = TokenIssuer::start().await.unwrap();
-    let (receiver, runs) = counting(signed().base_url(issuer.url()).pin_token_extension(7));
+    let (receiver, runs) = counting(signed().api_url(issuer.url()).pin_token_extension(7));
     let mint = |name: &str, value: Value| issuer.mint(json!({ "ext_id": 7, name: value }));
     let (good, other) = (mint("sub", json!("a")), mint("sub", json!("b")));
     let parts: Vec<&str> = good.split('.').collect();
@@ -81,11 +81,11 @@ async fn a_live_token_does_not_excuse_the_hmac() {
     let issuer = TokenIssuer::start().await.unwrap();
     let unsigned =
         invocation("a").runtime_token(&issuer.mint(json!({}))).sign().without_header(KIKET_SIGNATURE);
-    let (both, _) = counting(signed().base_url(issuer.url()).verify_runtime_tokens());
+    let (both, _) = counting(signed().api_url(issuer.url()).verify_runtime_tokens());
     assert_eq!((status(&both, unsigned.clone()).await, issuer.fetches()), (401, 0));
 
     logs::start();
-    let (token_only, _) = counting(bare().base_url(issuer.url()).verify_runtime_tokens());
+    let (token_only, _) = counting(bare().api_url(issuer.url()).verify_runtime_tokens());
     assert!(logs::take().contains("passes with any body"));
     assert_eq!(
         (status(&token_only, unsigned.clone()).await, status(&token_only, unsigned.with_body("{")).await),
@@ -96,7 +96,7 @@ async fn a_live_token_does_not_excuse_the_hmac() {
 #[tokio::test]
 async fn keys_never_come_from_an_address_in_the_payload() {
     let (real, forger) = (TokenIssuer::start().await.unwrap(), TokenIssuer::start().await.unwrap());
-    let (receiver, _) = counting(bare().base_url(real.url()).verify_runtime_tokens());
+    let (receiver, _) = counting(bare().api_url(real.url()).verify_runtime_tokens());
     let forged = Signer::new("")
         .invocation("a", json!({ "api": { "base_url": forger.url() } }))
         .runtime_token(&forger.mint(json!({})));
@@ -106,7 +106,7 @@ async fn keys_never_come_from_an_address_in_the_payload() {
 #[tokio::test]
 async fn keys_are_cached_follow_a_rotation_and_are_refetched_sparingly() {
     let issuer = TokenIssuer::start().await.unwrap();
-    let (receiver, _) = counting(signed().base_url(issuer.url()).verify_runtime_tokens());
+    let (receiver, _) = counting(signed().api_url(issuer.url()).verify_runtime_tokens());
     let old = issuer.mint(json!({}));
     assert_eq!(
         (join_all((0..10).map(|_| with_token(&receiver, &old))).await, issuer.fetches()),
@@ -131,15 +131,7 @@ async fn keys_are_cached_follow_a_rotation_and_are_refetched_sparingly() {
 #[tokio::test]
 async fn known_keys_outlast_an_outage_by_a_day_and_odd_keys_are_skipped() {
     let issuer = TokenIssuer::start().await.unwrap();
-    let set = client()
-        .get(format!("{}/.well-known/jwks.json", issuer.url()))
-        .send()
-        .await
-        .unwrap()
-        .text()
-        .await
-        .unwrap();
-    let key = serde_json::from_str::<Value>(&set).unwrap()["keys"][0].clone();
+    let key = key_set(&issuer).await["keys"][0].take();
     let odd = |name: &str, value: &str| {
         let mut key = key.clone();
         key[name] = value.into();
@@ -148,15 +140,33 @@ async fn known_keys_outlast_an_outage_by_a_day_and_odd_keys_are_skipped() {
     let token = issuer.mint(json!({}));
     let unusable = Mock::answering(200, json!({ "keys": [odd("kty", "RSA"), odd("crv", "P-384"), odd("use", "enc"), odd("x", "AA"), odd("kid", "other")] })).await;
     assert_eq!(
-        with_token(&counting(signed().base_url(&unusable.url).verify_runtime_tokens()).0, &token).await,
+        with_token(&counting(signed().api_url(&unusable.url).verify_runtime_tokens()).0, &token).await,
         401
     );
 
     let set = json!({ "keys": [3, odd("x", "AA"), key] });
     let flaky = Mock::start(move |_, earlier| Reply::json(if earlier == 0 { 200 } else { 500 }, &set)).await;
-    let (receiver, _) = counting(signed().base_url(&flaky.url).verify_runtime_tokens());
+    let (receiver, _) = counting(signed().api_url(&flaky.url).verify_runtime_tokens());
     for (seconds, expected, fetches) in [(0, 200, 1), (3500, 200, 1), (82_000, 200, 2), (1000, 503, 3)] {
         skip_time(seconds).await;
         assert_eq!((with_token(&receiver, &token).await, flaky.seen().len()), (expected, fetches));
     }
+}
+
+#[tokio::test]
+async fn a_new_key_under_the_old_id_is_fetched() {
+    let (old, new) = (TokenIssuer::start().await.unwrap(), TokenIssuer::start().await.unwrap());
+    let (mut stale, current) = (key_set(&old).await, key_set(&new).await);
+    stale["keys"][0]["kid"] = current["keys"][0]["kid"].clone();
+    let keys =
+        Mock::start(move |_, earlier| Reply::json(200, if earlier == 0 { &stale } else { &current })).await;
+    let (receiver, _) = counting(signed().api_url(&keys.url).verify_runtime_tokens());
+    assert_eq!((with_token(&receiver, &new.mint(json!({}))).await, keys.seen().len()), (401, 1));
+    skip_time(10).await;
+    assert_eq!((with_token(&receiver, &new.mint(json!({}))).await, keys.seen().len()), (200, 2));
+}
+
+async fn key_set(issuer: &TokenIssuer) -> Value {
+    let answer = client().get(format!("{}/.well-known/jwks.json", issuer.url())).send().await.unwrap();
+    serde_json::from_slice(&answer.bytes().await.unwrap()).unwrap()
 }

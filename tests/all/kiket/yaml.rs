@@ -100,3 +100,13 @@ fn size_depth_and_alias_expansion_are_limited() {
     }
     assert!(read(nested(30)).is_ok());
 }
+
+#[test]
+fn what_was_read_is_shown_without_secrets() {
+    let manifest = "id: x\ncallback: {secret_keys: [A]}\nconfiguration: {A: {default: hunter2}}\nsetup: [{api-key: hunter2, step: shown}]";
+    let agent = fixture("agent.yaml").replace("depth: 2", "headers: {Authorization: hunter2, Accept: shown}");
+    for text in [manifest, &agent] {
+        let shown = read(text).unwrap().to_string();
+        assert!(shown.contains("shown") && !shown.contains("hunter2"), "{shown}");
+    }
+}

@@ -179,13 +179,14 @@ async fn unknown_events_get_422_unless_someone_asks_for_them() {
     let note = trail.clone();
     let asking = Rig::with(|builder| {
         builder.suffix(trail.handler("suffix")).on_unknown(move |event| {
+            assert_eq!((event.secret(), event.field("secret")), (Some(&"s".into()), None));
             note.push(format!("{} {}", event.api_version(), event.kind_name()));
             async { Ok(()) }
         })
     });
     for (field, value) in [("kind", "InstanceMoved"), ("apiVersion", "v2")] {
         assert_eq!(plain.status(plain.signer.added("i").set(field, value).extension_id("other")).await, 422);
-        let unknown = asking.signer.added("i").set(field, value);
+        let unknown = asking.signer.added("i").secret("s").set(field, value);
         let signed = unknown.sign();
         assert_eq!((asking.receive(signed.clone()).await, asking.receive(signed).await), (200, 200));
         assert_eq!(asking.status(unknown.clone().extension_id("other")).await, 403);

@@ -64,3 +64,15 @@ fn a_secret_of_the_wrong_type_is_not_quoted() {
     assert!(!serde_json::from_str::<Secret>("123456").unwrap_err().to_string().contains("123456"));
     assert!(Secret::new("a") == "a".into() && Secret::new("a") != "ab".into());
 }
+
+#[tokio::test]
+async fn a_handlers_own_message_loses_the_secret_too() {
+    let refuse = |secret: &Secret| {
+        Err(exthooks::Rejection::new(502, format!("no row {}", secret.expose())).with_cause("kept"))
+    };
+    let rig = Rig::with(|builder| builder.on_added(move |event| std::future::ready(refuse(event.secret()))));
+    logs::start();
+    let reply = rig.signer.added("i").secret(SECRET).send(&rig.receiver).await;
+    assert_eq!((reply.status(), reply.body()), (502, r#"{"error":"no row [redacted]"}"#));
+    assert!(logs::take().contains(r#"reason="no row [redacted]" cause="kept""#));
+}

@@ -164,7 +164,7 @@ struct Sender {
 
 impl Sender {
     async fn deliver(&mut self, draft: Draft) {
-        for _ in 0..1000 {
+        for _ in 0..200 {
             let request = draft
                 .clone()
                 .created_at(in_seconds(0) + TimeDelta::microseconds(self.made.len() as i64))

@@ -339,3 +339,15 @@ async fn the_client_secret_goes_in_basic_auth_only() {
         ("grant_type=authorization_code&code=c&redirect_uri=https%3A%2F%2Fx.example%2Fback", 43)
     );
 }
+
+#[tokio::test]
+async fn a_hanging_refresh_does_not_hold_up_a_token_that_still_works() {
+    let app = App::new().await;
+    app.world.studio.set_token_lifetime(Duration::from_secs(200));
+    let cookie = app.sign_in(&app.link()).await;
+    let hanging = mock::raw("HTTP/1.1 200 OK\r\n\r\n", b" ", Duration::from_secs(600)).await;
+    let frontend = builder(&app.world).api_url(hanging).build().unwrap();
+    tokio::time::pause();
+    let began = tokio::time::Instant::now();
+    assert_eq!((frontend.session(&cookie).await.unwrap().set_cookie(), began.elapsed().as_secs()), (None, 3));
+}

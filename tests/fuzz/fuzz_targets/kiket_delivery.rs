@@ -12,7 +12,7 @@ use exthooks_fuzz::block_on;
 
 static RECEIVER: LazyLock<Receiver> = LazyLock::new(|| {
     let builder = kiket::builder()
-        .base_url("http://127.0.0.1:1")
+        .api_url("http://127.0.0.1:1")
         .delivery_secret("s")
         .duplicate_window(Default::default());
     builder.on("*", "v1", read).on("a.*", "v2", read).build().unwrap()

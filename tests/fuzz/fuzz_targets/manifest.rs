@@ -10,7 +10,7 @@ libfuzzer_sys::fuzz_target!(|data: &[u8]| {
     if let Ok(manifest) = Manifest::parse("f", data) {
         assert!(!manifest.id().is_empty());
         let builder = kiket::builder()
-            .base_url("http://127.0.0.1:1")
+            .api_url("http://127.0.0.1:1")
             .environment(|name| (name.len() == 5).then(|| "7".to_owned()));
         builder.manifest(manifest).build().ok();
     }

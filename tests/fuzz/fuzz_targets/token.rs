@@ -20,7 +20,7 @@ static RIG: LazyLock<(LocalStudio, Fragments, TokenIssuer, Receiver)> = LazyLock
         let (studio, issuer) =
             (LocalStudio::start(EXTENSION).await.unwrap(), TokenIssuer::start().await.unwrap());
         let fragments = Fragments::builder(EXTENSION).api_url(studio.url()).build().unwrap();
-        let builder = kiket::builder().base_url(issuer.url()).delivery_secret("s").verify_runtime_tokens();
+        let builder = kiket::builder().api_url(issuer.url()).delivery_secret("s").verify_runtime_tokens();
         let receiver = builder.on("a", "v1", async |_| Ok(())).build().unwrap();
         (studio, fragments, issuer, receiver)
     })

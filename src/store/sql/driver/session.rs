@@ -1,7 +1,7 @@
 use std::{marker::PhantomData, ops::DerefMut};
 
 use async_trait::async_trait;
-use sqlx::Database;
+use sqlx::{Database, error::ErrorKind};
 
 use super::{Params, Statement};
 
@@ -47,7 +47,11 @@ impl<DB: Database, C: DerefMut<Target = DB::Connection>> Borrowed<DB, C> {
     }
 
     pub(super) fn finish<T>(&mut self, result: sqlx::Result<T>) -> sqlx::Result<T> {
-        if matches!(result, Ok(_) | Err(sqlx::Error::Database(_))) {
+        // Any other error may be the connection's, such as one to a primary that is now read-only.
+        let is_about_data = |error: &sqlx::Error| {
+            error.as_database_error().is_some_and(|error| error.kind() != ErrorKind::Other)
+        };
+        if result.as_ref().err().is_none_or(is_about_data) {
             self.unfinished -= 1;
         }
         result

@@ -6,7 +6,7 @@ use sqlx::{
 };
 
 use super::{Dialect, SqlPool, has_code, malformed_url, own_pool::OwnPool, session::driver};
-use crate::store::StoreError;
+use crate::{store::StoreError, support::ConfigError};
 
 const BUSY: &[&str] = &["5", "261"];
 
@@ -43,6 +43,13 @@ pub(super) async fn connect(url: &str) -> Result<SqlPool, StoreError> {
         .create_if_missing(true)
         .journal_mode(SqliteJournalMode::Wal)
         .synchronous(SqliteSynchronous::Full);
+    // SQLite would open a temporary database, and acknowledged secrets would be gone at exit.
+    if options.get_filename().as_os_str().is_empty() {
+        return Err(ConfigError::new("url", "names no file: write sqlite://PATH").into());
+    }
+    if url.contains(":memory:") || url.contains("mode=memory") {
+        tracing::warn!(target: "exthooks", "the database lives in memory: a restart loses every secret");
+    }
     // Switching a new file to WAL does not wait for others who do the same.
     for _ in 0..50 {
         match OwnPool::<Sqlite>::open(options.clone(), &DIALECT, roll_back).await {

@@ -23,6 +23,7 @@ on_every_database!(
     odd_values_are_stored_as_sent,
     secrets_are_encrypted_and_a_removal_leaves_only_ids_and_times,
     a_damaged_row_is_named,
+    a_required_column_of_the_users_does_not_block_existing_instances,
     replicas_can_start_at_once,
     a_newer_format_is_refused,
     works_on_the_users_pool_beside_their_migrations,
@@ -143,6 +144,21 @@ async fn a_damaged_row_is_named(database: &Database) {
     assert_eq!(secret(&store, "i").await, "mended");
 }
 
+async fn a_required_column_of_the_users_does_not_block_existing_instances(database: &Database) {
+    database.store().await;
+    database.query("ALTER TABLE extension_instance ADD COLUMN plan integer NOT NULL").await;
+    database.query("INSERT INTO extension_instance VALUES ('i', 'c', 'project', TRUE, NULL, '{}', NULL, '2026-01-01', '2026-01-01', 7)").await;
+    let store = database.store().await;
+    let site = Site::on(&store);
+    site.apply(|signer| signer.updated("i")).await;
+    site.apply(|signer| signer.rotated("i").secret("new")).await;
+    assert_eq!(
+        (secret(&store, "i").await.as_str(), database.count("extension_instance WHERE plan = 7").await),
+        ("new", 1)
+    );
+    assert_eq!(site.signer.added("j").send(&site.receiver).await.status(), 500);
+}
+
 async fn replicas_can_start_at_once(database: &Database) {
     let opened = join_all((0..6).map(|index| SqlStore::connect(&database.url, key(index % 2)))).await;
     let refused = opened.iter().filter(|opened| matches!(opened, Err(StoreError::WrongKey))).count();
@@ -198,6 +214,7 @@ async fn expired_rows_are_pruned_unasked(database: &Database) {
         ))
         .await;
     Site::on(&store).apply(|signer| signer.added("live")).await;
+    eventually("an add prunes too", async || database.count("exthooks_version").await == 1).await;
     Site::on(&store).apply(|signer| signer.removed("gone")).await;
     eventually("pruning", async || {
         (database.count("exthooks_ledger").await, database.count("exthooks_version").await) == (4, 2)
@@ -233,6 +250,8 @@ async fn connection_errors_name_the_cause_and_not_the_password() {
         (format!("mysql://user:hunter2@127.0.0.1:{port}/x"), "refused"),
         ("postgres://user:hunter2/@127.0.0.1/x".to_owned(), "percent-encoded"),
         ("user:hunter2@127.0.0.1".to_owned(), "must start with"),
+        ("sqlite://".to_owned(), "names no file"),
+        ("sqlite://?mode=rwc".to_owned(), "names no file"),
     ] {
         let error = SqlPool::connect(&url).await.unwrap_err();
         assert!(error.to_string().contains(cause) && !format!("{error:?}").contains("hunter2"), "{error}");
@@ -293,8 +312,11 @@ async fn a_client_that_vanishes_in_a_transaction_does_not_block_its_instance() {
     join_all(["postgres", "mysql"].map(async |dialect| {
         let database = Database::new(dialect).await;
         let (direct, proxy) = (database.store().await, Proxy::to(&database.url).await);
-        let (vanishing, signer) =
-            (SqlStore::connect(&proxy.url, key(1)).await.unwrap(), Signer::new(EXTENSION));
+        let readable = if dialect == "postgres" { "sslmode=disable" } else { "ssl-mode=DISABLED" };
+        let (vanishing, signer) = (
+            SqlStore::connect(&format!("{}?{readable}", proxy.url), key(1)).await.unwrap(),
+            Signer::new(EXTENSION),
+        );
         let receiver = |store: SqlStore| {
             let builder = Receiver::builder(store, EXTENSION)
                 .key_provider(signer.keys())
@@ -307,4 +329,18 @@ async fn a_client_that_vanishes_in_a_transaction_does_not_block_its_instance() {
         eventually("the lock is freed", async || signer.removed("i").send(&other).await.is_success()).await;
     }))
     .await;
+}
+
+#[tokio::test]
+#[ignore = "needs PostgreSQL"]
+async fn a_connection_to_a_demoted_primary_is_not_kept() {
+    let (database, server) = (Database::new("postgres").await, server_url("postgres"));
+    let (site, name) = (Site::on(&database.store().await), &database.name);
+    query(&server, &format!("ALTER DATABASE {name} SET default_transaction_read_only = true")).await;
+    query(&server, &format!("SELECT CAST(pg_terminate_backend(pid, 5000) AS text) FROM pg_stat_activity WHERE datname = '{name}'")).await;
+    for _ in 0..3 {
+        assert_eq!(site.signer.added("i").send(&site.receiver).await.status(), 503);
+    }
+    query(&server, &format!("ALTER DATABASE {name} RESET ALL")).await;
+    eventually("recovery", async || site.signer.added("i").send(&site.receiver).await.is_success()).await;
 }

@@ -4,24 +4,22 @@ use chrono::{SecondsFormat, Utc};
 use serde::{Deserialize, Serialize};
 use serde_json::{Value, json};
 
-use super::Client;
+use super::{ApiClient, write};
 use crate::{
     kiket::record::{null_as_empty, record},
     outbound::client::{ApiError, Caller},
 };
 
 /// The extension's own affairs.
-impl Client {
+impl ApiClient {
     /// Records an analytics event, sent as you give it. Needs `write:analytics`.
     pub async fn track_analytics_event(&self, event: &impl Serialize) -> Result<Value, ApiError> {
-        self.request("POST", "/ext/analytics/events").body(event).json().await
+        write(self.request("POST", "/ext/analytics/events").body(event)).await
     }
 
     /// Hands Kiket an email that the extension received.
     pub async fn submit_inbound_email(&self, email: &impl Serialize) -> Result<Value, ApiError> {
-        self.request("POST", "/ext/inbound_emails")
-            .body(&BTreeMap::from([("inbound_email", email)]))
-            .json()
+        write(self.request("POST", "/ext/inbound_emails").body(&BTreeMap::from([("inbound_email", email)])))
             .await
     }
 
@@ -61,8 +59,8 @@ impl Client {
     }
 
     /// Replaces those URLs. Call [`webhook_urls`](Self::webhook_urls) for the new ones.
-    pub async fn rotate_webhook_url(&self) -> Result<Value, ApiError> {
-        self.request("POST", "/ext/webhook_url/rotate").json().await
+    pub async fn rotate_webhook_url(&self) -> Result<(), ApiError> {
+        self.request("POST", "/ext/webhook_url/rotate").send().await.map(drop)
     }
 }
 

@@ -1,10 +1,10 @@
-//! Kiket's API. A handler gets a [`Client`] from [`Delivery::client`](super::Delivery::client).
+//! Kiket's API. A handler gets a [`ApiClient`] from [`Delivery::api`](super::Delivery::api).
 //!
 //! Where Kiket does not document a body, it is raw JSON. Limits and retries are those of every
 //! [`client`](crate::client) in this crate.
 //!
 //! Left out: the command palette routes, which need a browser login, and fetching an OAuth token,
-//! whose path is unknown. [`Client::request`] reaches any path.
+//! whose path is unknown. [`ApiClient::request`] reaches any path.
 
 mod builder;
 mod custom_data;
@@ -18,11 +18,12 @@ mod subscriptions;
 use std::sync::Arc;
 
 use async_trait::async_trait;
-pub use builder::ClientBuilder;
+pub use builder::ApiClientBuilder;
 pub use custom_data::CustomData;
 pub use extension::{RateLimit, WebhookUrls};
 pub use issues::IssueFilter;
 pub use pages::Pages;
+use serde_json::Value;
 pub use sla::{SlaEvent, SlaFilter};
 pub use subscriptions::Subscription;
 
@@ -37,7 +38,7 @@ use crate::{
 
 /// Calls Kiket with a runtime token, a workspace token or both. Clones are cheap.
 #[derive(Clone, Debug)]
-pub struct Client {
+pub struct ApiClient {
     shared: Arc<Shared>,
     runtime_token: Option<Secret>,
     event_version: Option<String>,
@@ -51,7 +52,7 @@ struct Shared {
     environment: Environment,
 }
 
-impl Client {
+impl ApiClient {
     /// A request to any path below `/api/v1`, such as `/ext/issues`.
     pub fn request(&self, method: &str, path: &str) -> ApiRequest {
         ApiRequest::new(self.clone(), Call::new(method, path))
@@ -77,8 +78,13 @@ impl Client {
     }
 }
 
+/// A write that succeeded must not look failed, and be repeated, for what its answer holds.
+async fn write(request: ApiRequest) -> Result<Value, ApiError> {
+    Ok(request.send().await?.json().unwrap_or_default())
+}
+
 #[async_trait]
-impl Caller for Client {
+impl Caller for ApiClient {
     async fn send(&self, call: &Call) -> Result<ApiResponse, ApiError> {
         let credentials: Vec<_> = [
             self.runtime_token.as_ref().map(|token| ("x-kiket-runtime-token", "", token)),

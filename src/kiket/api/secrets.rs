@@ -1,14 +1,14 @@
 use serde::Deserialize;
 use serde_json::{Value, json};
 
-use super::Client;
+use super::ApiClient;
 use crate::{
     outbound::client::{ApiError, Caller},
     support::Secret,
 };
 
 /// The secret manager. All but the last two need the extension's ID.
-impl Client {
+impl ApiClient {
     /// The keys of the extension's secrets.
     pub async fn secret_keys(&self) -> Result<Vec<String>, ApiError> {
         let answer: Value = self.send(&self.own("GET", "secrets")?).await?.json()?;

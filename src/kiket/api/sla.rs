@@ -2,7 +2,7 @@ use std::fmt::Display;
 
 use serde::Deserialize;
 
-use super::{Client, custom_data::data};
+use super::{ApiClient, custom_data::data};
 use crate::{
     kiket::{
         payload::{SlaDefinition, SlaMetrics},
@@ -11,7 +11,7 @@ use crate::{
     outbound::client::ApiError,
 };
 
-impl Client {
+impl ApiClient {
     /// Lists SLA events. Needs `read:issues`.
     pub async fn sla_events(&self, filter: SlaFilter) -> Result<Vec<SlaEvent>, ApiError> {
         data(filter.0.iter().fold(self.request("GET", "/ext/sla/events"), |request, (name, value)| {

@@ -3,7 +3,7 @@ use std::fmt::Display;
 use serde::Serialize;
 use serde_json::{Value, json};
 
-use super::{Client, Pages};
+use super::{ApiClient, Pages, write};
 use crate::outbound::client::{ApiError, ApiRequest};
 
 /// Which issues to list. All conditions must hold.
@@ -54,7 +54,7 @@ impl IssueFilter {
 }
 
 /// Issues and projects. Bodies are sent as you give them.
-impl Client {
+impl ApiClient {
     /// Lists issues. Needs `read:issues`.
     pub fn issues(&self, filter: IssueFilter) -> Pages {
         Pages::new(
@@ -71,22 +71,22 @@ impl Client {
 
     /// Creates an issue. Needs `write:issues`.
     pub async fn create_issue(&self, issue: &impl Serialize) -> Result<Value, ApiError> {
-        self.request("POST", "/ext/issues").body(issue).json().await
+        write(self.request("POST", "/ext/issues").body(issue)).await
     }
 
     /// Changes an issue. Needs `write:issues`.
     pub async fn update_issue(&self, key: &str, changes: &impl Serialize) -> Result<Value, ApiError> {
-        self.about_issue("PATCH", key).body(changes).json().await
+        write(self.about_issue("PATCH", key).body(changes)).await
     }
 
     /// Moves an issue through its workflow. Needs `write:issues`.
     pub async fn transition_issue(&self, key: &str, transition: &impl Serialize) -> Result<Value, ApiError> {
-        self.about_issue("POST", key).segment("transitions").body(transition).json().await
+        write(self.about_issue("POST", key).segment("transitions").body(transition)).await
     }
 
     /// Comments on an issue. Needs `write:comments`.
     pub async fn add_comment(&self, key: &str, text: &str) -> Result<Value, ApiError> {
-        self.about_issue("POST", key).segment("comments").body(&json!({ "body": text })).json().await
+        write(self.about_issue("POST", key).segment("comments").body(&json!({ "body": text }))).await
     }
 
     /// A project's workflows. Needs `read:workflows`.

@@ -3,7 +3,7 @@ use std::fmt::Display;
 use serde::Serialize;
 use serde_json::{Value, json};
 
-use super::{Client, Pages};
+use super::{ApiClient, Pages, write};
 use crate::{
     kiket::record::id_text,
     outbound::client::{ApiError, ApiRequest},
@@ -13,7 +13,7 @@ use crate::{
 const WRAPPER: &str = "webhook_subscription";
 
 /// Webhook subscriptions. These need the workspace token.
-impl Client {
+impl ApiClient {
     /// Lists the subscriptions.
     pub fn subscriptions(&self) -> Pages {
         Pages::new(self.about_subscriptions("GET"))
@@ -64,7 +64,7 @@ pub struct Subscription {
 
 impl Subscription {
     async fn read(request: ApiRequest) -> Result<Self, ApiError> {
-        let mut answer: Value = request.json().await?;
+        let mut answer = write(request).await?;
         let take_secret =
             |json: &mut Value| Some(Secret::new(json.as_object_mut()?.remove("secret")?.as_str()?));
         let outer_secret = take_secret(&mut answer);

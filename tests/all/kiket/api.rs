@@ -2,8 +2,8 @@ use exthooks::{
     Reply,
     client::ApiError,
     kiket::{
-        Client,
-        client::{IssueFilter, SlaFilter},
+        ApiClient,
+        api::{IssueFilter, SlaFilter},
     },
 };
 use futures_util::StreamExt;
@@ -11,13 +11,13 @@ use futures_util::StreamExt;
 use super::*;
 use crate::common::mock::Mock;
 
-fn client_of(api: &Mock) -> Client {
-    let builder = Client::builder().environment(variables(&[
+fn client_of(api: &Mock) -> ApiClient {
+    let builder = ApiClient::builder().environment(variables(&[
         ("KIKET_SECRET_EXAMPLE_APIKEY", "from env"),
         ("KIKET_WORKSPACE_TOKEN", "workspace"),
     ]));
     builder
-        .base_url(format!("{}/api/v1/", api.url))
+        .api_url(format!("{}/api/v1/", api.url))
         .runtime_token("runtime")
         .extension_id("dev/x")
         .build()
@@ -91,9 +91,9 @@ async fn every_call_has_its_method_path_query_and_body() {
 #[tokio::test]
 async fn a_handlers_client_calls_the_configured_base_and_never_the_payloads() {
     let (api, other) = (Mock::answering(204, Value::Null).await, Mock::answering(200, json!({})).await);
-    let builder = signed().base_url(&api.url).workspace_token("workspace").extension_id("x");
+    let builder = signed().api_url(&api.url).workspace_token("workspace").extension_id("x");
     let receiver = builder
-        .on("a", "v2", async |delivery| Ok(delivery.client().log_event("seen", &json!({ "n": 1 })).await?))
+        .on("a", "v2", async |delivery| Ok(delivery.api().log_event("seen", &json!({ "n": 1 })).await?))
         .build()
         .unwrap();
     let draft = Signer::new(SECRET)
@@ -214,8 +214,29 @@ async fn answers_are_read_in_each_known_shape() {
 #[tokio::test]
 async fn what_a_call_lacks_is_named_and_nothing_is_sent() {
     let api = Mock::answering(200, json!({})).await;
-    let client = Client::builder().environment(variables(&[("KIKET_BASE_URL", &api.url)])).build().unwrap();
+    let client =
+        ApiClient::builder().environment(variables(&[("KIKET_BASE_URL", &api.url)])).build().unwrap();
     assert!(client.issue("K").await.unwrap_err().to_string().contains("token"));
     assert!(client.secret_keys().await.unwrap_err().to_string().contains("extension_id"));
     assert_eq!(api.seen().len(), 0);
+}
+
+#[tokio::test]
+async fn a_write_succeeds_whatever_its_2xx_says() {
+    let url = mock::raw(
+        "HTTP/1.1 201 Created\r\ncontent-length: 2\r\nconnection: close\r\n\r\nOK",
+        b"",
+        std::time::Duration::ZERO,
+    )
+    .await;
+    let client =
+        ApiClient::builder().environment(variables(&[])).api_url(url).runtime_token("t").build().unwrap();
+    let body = json!({});
+    let answers = [
+        client.add_comment("K", "hi").await,
+        client.create_issue(&body).await,
+        client.submit_inbound_email(&body).await,
+        client.custom_data(1, "m", "t").create(&body).await,
+    ];
+    assert!(answers.iter().all(|answer| matches!(answer, Ok(Value::Null))), "{answers:?}");
 }

@@ -1,6 +1,6 @@
 use std::sync::Arc;
 
-use super::{Client, Shared};
+use super::{ApiClient, Shared};
 use crate::{
     kiket::environment::Environment,
     outbound::Service,
@@ -9,18 +9,18 @@ use crate::{
 
 const DEFAULT_BASE_URL: &str = "https://kiket.dev";
 
-impl Client {
+impl ApiClient {
     /// Starts a client for work outside a handler.
-    pub fn builder() -> ClientBuilder {
-        ClientBuilder::default()
+    pub fn builder() -> ApiClientBuilder {
+        ApiClientBuilder::default()
     }
 }
 
-/// Sets up a [`Client`]. Calls need at least one of the two tokens.
+/// Sets up a [`ApiClient`]. Calls need at least one of the two tokens.
 #[derive(Debug, Default)]
 #[must_use = "call `build` to get the client"]
-pub struct ClientBuilder {
-    base_url: Option<String>,
+pub struct ApiClientBuilder {
+    api_url: Option<String>,
     workspace_token: Option<Secret>,
     runtime_token: Option<Secret>,
     http: Option<reqwest::ClientBuilder>,
@@ -28,10 +28,10 @@ pub struct ClientBuilder {
     pub(in crate::kiket) environment: Environment,
 }
 
-impl ClientBuilder {
+impl ApiClientBuilder {
     /// Kiket's address, with or without `/api/v1`. Default: `KIKET_BASE_URL`, or else `https://kiket.dev`.
-    pub fn base_url(self, url: impl Into<String>) -> Self {
-        Self { base_url: Some(url.into()), ..self }
+    pub fn api_url(self, url: impl Into<String>) -> Self {
+        Self { api_url: Some(url.into()), ..self }
     }
 
     /// The workspace token. Default: `KIKET_WORKSPACE_TOKEN`.
@@ -63,15 +63,15 @@ impl ClientBuilder {
     ///
     /// # Errors
     /// If a token or ID is empty, or the URL or HTTP settings are unusable.
-    pub fn build(self) -> Result<Client, ConfigError> {
+    pub fn build(self) -> Result<ApiClient, ConfigError> {
         Ok(self.build_sharing_http()?.0)
     }
 
     pub(in crate::kiket) fn build_sharing_http(
         self,
-    ) -> Result<(Client, Option<reqwest::Client>), ConfigError> {
+    ) -> Result<(ApiClient, Option<reqwest::Client>), ConfigError> {
         let environment = self.environment;
-        let base_url = self.base_url.or_else(|| environment.get("KIKET_BASE_URL"));
+        let api_url = self.api_url.or_else(|| environment.get("KIKET_BASE_URL"));
         let workspace_token =
             self.workspace_token.or_else(|| environment.get("KIKET_WORKSPACE_TOKEN").map(Secret::new));
         for (setting, token) in
@@ -83,14 +83,14 @@ impl ClientBuilder {
         }
         let http = Service::confined(self.http)?;
         let shared = Shared {
-            service: Service::new("base_url", base_url.as_deref().unwrap_or(DEFAULT_BASE_URL), http.clone())?
+            service: Service::new("api_url", api_url.as_deref().unwrap_or(DEFAULT_BASE_URL), http.clone())?
                 .without_suffix("/api/v1"),
             extension_id: self.extension_id.map(|id| required_id("extension_id", &id)).transpose()?,
             workspace_token,
             environment,
         };
         Ok((
-            Client { shared: Arc::new(shared), runtime_token: self.runtime_token, event_version: None },
+            ApiClient { shared: Arc::new(shared), runtime_token: self.runtime_token, event_version: None },
             http,
         ))
     }

@@ -3,10 +3,10 @@ use std::fmt::Display;
 use serde::{Deserialize, Serialize, de::DeserializeOwned};
 use serde_json::Value;
 
-use super::Client;
+use super::{ApiClient, write};
 use crate::outbound::client::{ApiError, ApiRequest};
 
-impl Client {
+impl ApiClient {
     /// One table of a custom data module, in one project.
     pub fn custom_data(&self, project_id: impl Display, module: &str, table: &str) -> CustomData {
         CustomData {
@@ -23,7 +23,7 @@ impl Client {
 /// Records are your own type, or `serde_json::Value`.
 #[derive(Clone, Debug)]
 pub struct CustomData {
-    client: Client,
+    client: ApiClient,
     project_id: String,
     module: String,
     table: String,
@@ -83,8 +83,7 @@ pub(super) async fn data<T: DeserializeOwned>(request: ApiRequest) -> Result<T, 
     Ok(request.json::<Data<T>>().await?.data)
 }
 
-/// A write that succeeded must not look failed for its answer's shape.
 async fn written(request: ApiRequest) -> Result<Value, ApiError> {
-    let answer: Value = request.json().await?;
+    let answer = write(request).await?;
     Ok(answer.get("data").unwrap_or(&answer).clone())
 }
