@@ -32,7 +32,8 @@ pub type Outcome = Result<Reply, Rejection>;
 /// });
 /// ```
 ///
-/// For a handler with state, implement this trait under [`#[async_trait]`](crate::async_trait).
+/// Write out both parameters' types. An `async` closure cannot hold state here, so either clone
+/// the state into an `async move` block, or implement this trait under [`#[async_trait]`](crate::async_trait).
 #[diagnostic::on_unimplemented(
     message = "`{Self}` is not a handler of `{T}`",
     note = "a handler looks like `async |input: {T}, next: Next<{T}>| next.run(input).await`",

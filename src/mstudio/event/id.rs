@@ -37,6 +37,12 @@ impl From<&Id> for Id {
     }
 }
 
+impl From<&Id> for String {
+    fn from(id: &Id) -> Self {
+        id.as_str().to_owned()
+    }
+}
+
 impl Deref for Id {
     type Target = str;
 
@@ -66,6 +72,12 @@ impl PartialEq<str> for Id {
 impl PartialEq<&str> for Id {
     fn eq(&self, other: &&str) -> bool {
         self.as_str() == *other
+    }
+}
+
+impl PartialEq<String> for Id {
+    fn eq(&self, other: &String) -> bool {
+        self.as_str() == other
     }
 }
 

@@ -39,6 +39,7 @@ async fn every_field_arrives() {
         (event.created_at(), event.api_version(), event.target_url()),
         (time, "v1", Some("https://x.example/y"))
     );
+    assert_eq!(*event.instance_id(), String::from(event.instance_id()));
     assert_eq!(
         [event.extension_id(), event.contributor_id().unwrap(), event.request_id()],
         [EXTENSION, "me", "r"]
