@@ -20,11 +20,11 @@ pub fn headers(text: &str) -> Vec<(String, String)> {
         return fields.iter().filter_map(|(name, value)| Some((name.clone(), first(value)?))).collect();
     }
     let lines = text.split(['\n', '\r']).filter_map(|line| line.split_once(':'));
-    lines
-        .map(|(name, value)| {
-            (name.trim_start_matches(['>', '<', '\u{feff}']).trim().to_owned(), value.trim().to_owned())
-        })
-        .collect()
+    // Quotes and commas come from JSON that was copied in part.
+    let bare = |text: &str| {
+        text.trim_matches(|c: char| c.is_whitespace() || "<>\"',\u{feff}".contains(c)).to_owned()
+    };
+    lines.map(|(name, value)| (bare(name), bare(value))).collect()
 }
 
 /// What the body may have been when it was signed, each with what would have happened to it since.

@@ -50,7 +50,8 @@ async fn verify_says_which_check_fails() {
     let old = signer.added("i").created_at(in_seconds(-9000)).sign();
     let as_json = Value::from_iter(old.headers().map(|(name, value)| (name, str::from_utf8(value).unwrap())))
         .to_string();
-    for headers in [utf16(&header_lines(&old)), as_json.into_bytes()] {
+    let fragment = as_json.trim_matches(['{', '}']).replace(',', ",\n");
+    for headers in [utf16(&header_lines(&old)), as_json.into_bytes(), fragment.into_bytes()] {
         assert_eq!(verify(old.body(), headers, &[&api, "--extension-id", EXTENSION]).await.0, 0);
     }
     for (request, option, check) in [
