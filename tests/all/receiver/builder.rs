@@ -63,7 +63,10 @@ async fn clones_and_separate_receivers_share_keys_and_ledger() {
     let (clone, late) = (four.added.clone(), signer.added("i").sign());
     let reply = tokio::spawn(async move { clone.receive(late).await }).await.unwrap();
     assert_eq!(json_of(&reply)["ignored"], "the instance was removed");
-    assert_eq!(signer.added("j").set("kind", "New").send(&four.added).await.status(), 422);
+    assert_eq!(
+        signer.added("j").set("kind", "New").extension_id("other").send(&four.added).await.status(),
+        422
+    );
     assert_eq!(studio.calls("public-keys"), 1);
 }
 

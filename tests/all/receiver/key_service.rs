@@ -38,7 +38,12 @@ async fn the_api_url_works_with_or_without_its_version() {
 async fn a_flood_is_limited_and_the_real_key_is_found_by_its_alias() {
     let studio = LocalStudio::start(EXTENSION).await.unwrap();
     let (receiver, request) = (receiver(studio.url()), studio.signer().added("i").sign());
-    while receiver.receive(request.clone().with_header(SERIAL, unique())).await.status() == 401 {}
+    for sent in 0.. {
+        assert!(sent < 100, "look-ups are not limited");
+        if receiver.receive(request.clone().with_header(SERIAL, unique())).await.status() != 401 {
+            break;
+        }
+    }
     assert_eq!(receiver.receive(request).await.status(), 200);
     assert_eq!((studio.calls("latest"), studio.calls(studio.signer().serial())), (1, 0));
 }
