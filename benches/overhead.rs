@@ -53,7 +53,7 @@ fn main() {
     println!("ratio={:.3}", chain.as_secs_f64() / bare.as_secs_f64());
 }
 
-/// Verification's speed changes by a fifth with where the stack happens to lie, which would
+/// Verification's speed changes noticeably with where the stack happens to lie, which would
 /// otherwise decide a whole run. So every turn gets another place.
 #[inline(never)]
 fn at_depth(depth: u8, work: &mut dyn FnMut()) {
