@@ -69,3 +69,17 @@ fn with_attributes(name: &'static str, value: String, seconds: i64) -> Cookie<'s
 pub(super) fn exposed<S: Serializer>(secret: &Secret, serializer: S) -> Result<S::Ok, S::Error> {
     serializer.serialize_str(secret.expose())
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_cookie_ends_even_if_the_browser_keeps_it() {
+        let cookies = Cookies::new(&"x".repeat(32).into(), "extension").unwrap();
+        for (seconds, expected) in [(60, Some(7)), (-1, None)] {
+            let sealed = cookies.seal(SESSION, &7, Utc::now().timestamp() + seconds).unwrap();
+            assert_eq!(cookies.open::<u8>(SESSION, &sealed).map(|(_, value)| value), expected);
+        }
+    }
+}
