@@ -32,7 +32,7 @@ impl ReceiverBuilder {
             Telemetry::new(self.telemetry_callback, self.telemetry_url, http, &extension.environment)?;
         let routes = Arc::new(Routes::new(self.routes)?);
         let admitted = Chain::new()
-            .with(CheckRoute(routes.clone()))
+            .checking(CheckRoute(routes.clone()))
             .with(Deduplicate {
                 ledger: self.ledger.unwrap_or_else(|| Arc::new(MemoryLedger::new())),
                 window: self.duplicate_window.unwrap_or(DUPLICATE_WINDOW),

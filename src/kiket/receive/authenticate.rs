@@ -31,18 +31,22 @@ pub(super) struct Authenticated {
 
 impl Authenticator {
     pub(super) async fn authenticate(&self, request: &Request) -> Result<Authenticated, Rejection> {
-        if self.scheme.verify(request, &self.subscription_secrets).is_ok() {
+        let signed_by_subscription = !self.subscription_secrets.is_empty()
+            && self.scheme.verify(request, &self.subscription_secrets).is_ok();
+        if signed_by_subscription {
             let body = parse(request, 400)?;
             if !is_privileged(&body) {
                 return Ok(Authenticated { body, claims: None, is_subscription: true, _proof: () });
             }
-            self.scheme
-                .verify(request, &self.delivery_secrets)
-                .map_err(|_| Rejection::new(401, "a subscription's secret cannot sign an invocation"))?;
         }
         let token_only = self.delivery_secrets.is_empty() && self.tokens.is_some();
-        if !token_only {
-            self.scheme.verify(request, &self.delivery_secrets)?;
+        if signed_by_subscription || !token_only {
+            self.scheme.verify(request, &self.delivery_secrets).map_err(|rejection| {
+                match signed_by_subscription {
+                    true => Rejection::new(401, "a subscription's secret cannot sign an invocation"),
+                    false => rejection,
+                }
+            })?;
         }
         let body = parse(request, if token_only { 401 } else { 400 })?;
         let claims = match (&self.tokens, body["authentication"]["runtime_token"].as_str()) {

@@ -14,7 +14,7 @@ use super::{
     routes::{Callback, Routes},
 };
 use crate::{
-    chain::{Chain, Handler, Next, Outcome, Rejection, Reply, catch_panic},
+    chain::{Chain, Check, Handler, Next, Outcome, Rejection, Reply, catch_panic},
     inbound::{Request, name_span},
     kiket::telemetry::Telemetry,
     replay::{Claim, Ledger, Verdict, run_once},
@@ -65,11 +65,9 @@ fn route_of<'a>(routes: &'a Routes, delivery: &Delivery) -> Result<&'a (Route, C
 
 pub(super) struct CheckRoute(pub(super) Arc<Routes>);
 
-#[async_trait]
-impl Handler<Delivery> for CheckRoute {
-    async fn handle(&self, delivery: Delivery, next: Next<Delivery>) -> Outcome {
-        delivery.require_scopes(&route_of(&self.0, &delivery)?.0.scopes)?;
-        next.run(delivery).await
+impl Check<Delivery> for CheckRoute {
+    fn check(&self, delivery: &Delivery) -> Result<(), Rejection> {
+        delivery.require_scopes(&route_of(&self.0, delivery)?.0.scopes)
     }
 }
 

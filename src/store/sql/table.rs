@@ -122,8 +122,10 @@ impl Table {
 }
 
 async fn columns(setup: &mut Setup) -> sqlx::Result<Vec<Column>> {
-    if setup.columns("extension_instance").await?.is_empty() {
-        setup.run(setup.dialect.create_instance_table).await?;
+    let existing = setup.columns("extension_instance").await?;
+    if !existing.is_empty() {
+        return Ok(existing);
     }
+    setup.run(setup.dialect.create_instance_table).await?;
     setup.columns("extension_instance").await
 }
