@@ -109,11 +109,33 @@ impl From<&SecretRotated> for Instance {
 pub trait InstanceReader: Send + Sync + 'static {
     /// The instance as stored now, or `None` if it is unknown or removed.
     async fn read_instance(&self, id: &str) -> Result<Option<Instance>, BoxError>;
+
+    /// Earlier secrets, newest first, of which one is still the valid one if mStudio never heard a
+    /// 2xx for the stored secret. The API client tries them when that is refused. Default: none.
+    ///
+    /// [`acknowledge_rotation`](crate::ExtensionStorage::acknowledge_rotation) says which to keep.
+    async fn fallback_secrets(&self, _id: &str) -> Result<Vec<Secret>, BoxError> {
+        Ok(Vec::new())
+    }
+
+    /// Called when mStudio has issued a token for `secret`, which proves all older secrets dead.
+    /// If it is still the stored secret, the fallbacks can go. Default: does nothing.
+    async fn secret_accepted(&self, _id: &str, _secret: &Secret) -> Result<(), BoxError> {
+        Ok(())
+    }
 }
 
 #[async_trait]
 impl<R: InstanceReader + ?Sized> InstanceReader for Arc<R> {
     async fn read_instance(&self, id: &str) -> Result<Option<Instance>, BoxError> {
         (**self).read_instance(id).await
+    }
+
+    async fn fallback_secrets(&self, id: &str) -> Result<Vec<Secret>, BoxError> {
+        (**self).fallback_secrets(id).await
+    }
+
+    async fn secret_accepted(&self, id: &str, secret: &Secret) -> Result<(), BoxError> {
+        (**self).secret_accepted(id, secret).await
     }
 }

@@ -31,6 +31,22 @@ pub trait ExtensionStorage: Send + Sync + 'static {
     /// Deletes the instance. Succeeds for an unknown one.
     async fn remove_instance(&self, event: &InstanceRemoved) -> Result<(), BoxError>;
 
+    /// Called as the last thing before a rotation gets its 2xx. Default: does nothing.
+    ///
+    /// A delivered secret becomes valid only if mStudio hears that 2xx, and a rotation that a
+    /// contributor asked for is never sent again. So that a refused one costs no secret:
+    ///
+    /// 1. In `rotate_secret`, keep the secret that you replace as a fallback, unless it is itself
+    ///    marked as unacknowledged. Mark the new one so.
+    /// 2. Here, remove that mark if the stored secret is still this event's. Keep the fallback: the
+    ///    reply can yet be lost.
+    /// 3. Return it from [`fallback_secrets`](crate::InstanceReader::fallback_secrets).
+    ///
+    /// Storage that wraps a built-in store must pass this call on.
+    async fn acknowledge_rotation(&self, _event: &SecretRotated) -> Result<(), BoxError> {
+        Ok(())
+    }
+
     /// The ledger that receivers on this storage use unless they are given another. With `None`,
     /// each has its own in memory.
     fn ledger(&self) -> Option<Arc<dyn Ledger>> {
@@ -54,6 +70,10 @@ impl<S: ExtensionStorage + ?Sized> ExtensionStorage for Arc<S> {
 
     async fn remove_instance(&self, event: &InstanceRemoved) -> Result<(), BoxError> {
         (**self).remove_instance(event).await
+    }
+
+    async fn acknowledge_rotation(&self, event: &SecretRotated) -> Result<(), BoxError> {
+        (**self).acknowledge_rotation(event).await
     }
 
     fn ledger(&self) -> Option<Arc<dyn Ledger>> {
