@@ -1,10 +1,7 @@
 use exthooks::{Request, testing::LocalStudio};
 
 use super::*;
-use crate::common::{
-    process::{in_tests, run},
-    *,
-};
+use crate::common::{process::run, *};
 
 fn utf16(text: &str) -> Vec<u8> {
     "\u{feff}".encode_utf16().chain(text.encode_utf16()).flat_map(u16::to_le_bytes).collect()
@@ -72,28 +69,4 @@ async fn verify_says_which_check_fails() {
             .collect();
         assert_eq!((code, failed), (1, vec![check.into()]), "{output}");
     }
-}
-
-#[tokio::test]
-async fn validate_needs_no_environment_and_reads_every_file() {
-    let validate = |files: &[&str]| {
-        let mut command = exthooks(&["kiket", "validate"]);
-        command.args(files).env_clear().current_dir(in_tests("fixtures/kiket"));
-        command
-    };
-    let (code, output) = run(&mut validate(&["nested.yaml", "flat.yaml", "agent.yaml"])).await;
-    let shown = [
-        r#"manifest.delivery_secret = "${HOOK_SECRET}""#,
-        r#"manifest.id = "dev.example.flat""#,
-        r#"agent.tools[0].type = "http""#,
-    ];
-    assert!(
-        code == 0 && shown.iter().all(|line| output.contains(line)) && !output.contains("hunter2"),
-        "{output}"
-    );
-    let (code, output) = run(&mut validate(&["absent.yaml", "agent.yaml", "--json"])).await;
-    assert_eq!(
-        (code, records(&output).iter().map(|line| line["ok"] == true).collect()),
-        (1, vec![false, true])
-    );
 }

@@ -7,6 +7,8 @@ mod payloads;
 mod signatures;
 mod telemetry;
 mod tokens;
+#[cfg(feature = "cli")]
+mod validate;
 mod yaml;
 
 use exthooks::{
