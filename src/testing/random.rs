@@ -1,3 +1,5 @@
+//! The `exthooks` command compiles this file too, so it must use nothing else of the crate.
+
 /// Bytes from the operating system.
 pub(super) fn bytes<const N: usize>() -> [u8; N] {
     let mut bytes = [0; N];

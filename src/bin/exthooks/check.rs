@@ -8,8 +8,9 @@ use serde_json::json;
 
 use crate::{
     Verdict,
-    options::{Target, new_id},
+    options::Target,
     output::{Output, detail, status},
+    random,
 };
 
 const SIGNATURE: &str = "x-marketplace-signature";
@@ -55,7 +56,7 @@ impl Check {
         let (signer, mut passed, mut made) = (studio.signer(), true, Vec::new());
         output.for_people(&format!("{:<9} {:<27} {:<10} RESULT", "DELIVERY", "", "STATUS"));
         for (case, name, meaning) in CASES {
-            let instance = new_id();
+            let instance = random::id();
             let attempt = self.attempt(case, &signer, &instance).await;
             let (ok, result) = judge(case, &attempt);
             output.record(
@@ -63,7 +64,7 @@ impl Check {
                 json!({ "delivery": name, "status": attempt.status(), "ok": ok, "result": result }),
             );
             passed &= ok;
-            // Even a refusal may have come after the write.
+            // A receiver can store an instance and still refuse, so every one is removed afterwards.
             made.push((instance, attempt.is_acknowledged()));
             if case == Case::Good && !ok {
                 output.for_people(&format!(
@@ -91,14 +92,14 @@ impl Check {
     async fn attempt(&self, case: Case, signer: &Signer, instance: &str) -> Attempt {
         let draft = match case {
             Case::Forged => Signer::new(signer.extension_id()).added(instance),
-            Case::Foreign => signer.added(instance).extension_id(&new_id()),
+            Case::Foreign => signer.added(instance).extension_id(&random::id()),
             Case::Stale => signer.added(instance).created_at(Utc::now() - TimeDelta::days(30)),
             _ => signer.added(instance),
         };
-        let secret = new_id();
+        let secret = random::id();
         let tamper = |request: Request| match case {
             Case::Changed => {
-                let body = String::from_utf8_lossy(request.body()).replace(&secret, &new_id());
+                let body = String::from_utf8_lossy(request.body()).replace(&secret, &random::id());
                 request.with_body(body)
             }
             Case::Unsigned => {

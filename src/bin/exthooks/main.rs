@@ -9,6 +9,12 @@ mod serve;
 mod validate;
 mod verify;
 
+// Two helpers that the library keeps private. Compiling their files here spares a copy of each.
+#[path = "../../outbound/loopback.rs"]
+mod loopback;
+#[path = "../../testing/random.rs"]
+mod random;
+
 use std::process::ExitCode;
 
 use clap::{Parser, Subcommand};

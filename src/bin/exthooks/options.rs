@@ -7,6 +7,8 @@ use exthooks::{
 };
 use reqwest::Url;
 
+use crate::{loopback::is_loopback, random};
+
 /// The receiver, and the API that it fetches keys from.
 #[derive(Args)]
 pub struct Target {
@@ -23,7 +25,7 @@ pub struct Target {
     api_host: IpAddr,
     /// The contributor ID, if the receiver checks it
     #[arg(long, value_name = "ID")]
-    contributor_id: Option<String>,
+    pub contributor_id: Option<String>,
     /// Allow a URL that is not on this machine; use it for your own receivers only
     #[arg(long)]
     allow_remote: bool,
@@ -33,11 +35,8 @@ impl Target {
     pub async fn start_studio(&self) -> Result<LocalStudio, BoxError> {
         let url = Url::parse(&self.url).ok().filter(|url| matches!(url.scheme(), "http" | "https"));
         let url = url.ok_or("the URL must look like http://127.0.0.1:3000/webhooks")?;
-        let host = url.host_str().unwrap_or_default().trim_matches(['[', ']']);
-        if !(self.allow_remote
-            || host == "localhost"
-            || host.parse::<IpAddr>().is_ok_and(|address| address.is_loopback()))
-        {
+        if !(self.allow_remote || is_loopback(&url)) {
+            let host = url.host_str().unwrap_or_default();
             return Err(
                 format!("{host} is not this machine: pass --allow-remote if the receiver is yours").into()
             );
@@ -56,13 +55,13 @@ impl Target {
 #[derive(Args)]
 pub struct InstanceOptions {
     /// The instance ID
-    #[arg(long = "instance", value_name = "ID", default_value_t = new_id(), hide_default_value = true)]
+    #[arg(long = "instance", value_name = "ID", default_value_t = random::id(), hide_default_value = true)]
     pub id: String,
     /// What the extension is added to
     #[arg(long, value_name = "KIND", default_value = "project")]
     context: String,
     /// The project's or customer's ID
-    #[arg(long, value_name = "ID", default_value_t = new_id(), hide_default_value = true)]
+    #[arg(long, value_name = "ID", default_value_t = random::id(), hide_default_value = true)]
     context_id: String,
     /// The consented scopes, separated by commas
     #[arg(long, value_delimiter = ',', default_value = "project:read")]
@@ -84,10 +83,4 @@ impl InstanceOptions {
         self.identify(draft)
             .scopes(self.scopes.iter().map(|scope| scope.trim()).filter(|scope| !scope.is_empty()))
     }
-}
-
-pub fn new_id() -> String {
-    let mut bytes = [0; 16];
-    getrandom::fill(&mut bytes).expect("every supported system has a random source");
-    uuid::Builder::from_random_bytes(bytes).into_uuid().to_string()
 }
