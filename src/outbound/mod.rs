@@ -1,16 +1,22 @@
-//! The one way out: every HTTP call of the crate goes through a [`Service`].
+//! Every HTTP call of the crate goes through a [`Service`], which keeps it on one origin and
+//! within a time and a size limit.
+//!
+//! The key look-up uses a service directly. The API clients use `client`, which adds credentials,
+//! retries, paging and errors on top. `tls` sets up rustls for both.
 
 #[cfg(any(feature = "api", feature = "frontend", feature = "kiket"))]
 pub mod client;
+mod loopback;
 mod tls;
 
 use std::{error::Error, time::Duration};
 
 use http::{HeaderMap, Method};
+use loopback::is_loopback;
 use reqwest::{Client, RequestBuilder, Url, redirect::Policy};
 use serde::de::DeserializeOwned;
 
-use crate::support::{ConfigError, describe};
+use crate::support::ConfigError;
 
 /// A remote API at a configured base URL.
 #[derive(Clone, Debug)]
@@ -45,16 +51,18 @@ impl Service {
         let client = match client {
             Some(client) => client,
             None => default_client(&base)
-                .map_err(|error| refuse(&format!("cannot set up HTTPS: {}", describe(&*error))))?,
+                .map_err(|error| refuse(&format!("cannot set up HTTPS: {}", tls::explain(&*error))))?,
         };
         Ok(Self { base, client })
     }
 
-    /// For calls that carry credentials: takes the user's client unfinished, to turn its redirects off.
+    /// Builds the user's client with redirects off, because a redirect could carry a token to another host.
     #[cfg(any(feature = "api", feature = "frontend", feature = "kiket"))]
     pub(crate) fn confined(client: Option<reqwest::ClientBuilder>) -> Result<Option<Client>, ConfigError> {
-        let built = client.map(|client| client.redirect(Policy::none()).build()).transpose();
-        built.map_err(|error| ConfigError::new("http_client_builder", describe(&error)))
+        let Some(client) = client else { return Ok(None) };
+        tls::ensure_provider();
+        let built = client.redirect(Policy::none()).build();
+        built.map(Some).map_err(|error| ConfigError::new("http_client_builder", tls::explain(&error)))
     }
 
     /// Drops `suffix` from the end of the base path, since users paste URLs with and without it.
@@ -67,7 +75,8 @@ impl Service {
 
     /// The base URL with `segments` appended, each escaped so that it stays one segment.
     pub(crate) fn url(&self, segments: &[&str]) -> Result<Url, CallError> {
-        // A URL parser resolves dot segments and drops tabs and line breaks.
+        // The URL parser resolves dot segments and drops tabs and line breaks, so such a segment
+        // could lead to another route. It is refused.
         let escapes =
             |segment: &&str| matches!(*segment, "" | "." | "..") || segment.contains(char::is_control);
         if segments.iter().any(escapes) {
@@ -90,7 +99,7 @@ impl Service {
             return Err(CallError::BadPath);
         }
         let mut response = self.client.execute(request).await?;
-        // A client of the user's may follow redirects; what it found there is not the service's word.
+        // A user's own client may follow redirects. An answer from another URL is not trusted.
         if *response.url() != url {
             return Err(CallError::Redirected);
         }
@@ -119,11 +128,6 @@ fn default_client(base: &Url) -> Result<Client, Box<dyn Error>> {
         client = client.no_proxy();
     }
     Ok(client.build()?)
-}
-
-fn is_loopback(url: &Url) -> bool {
-    let host = url.host_str().unwrap_or_default().trim_matches(['[', ']']);
-    host == "localhost" || host.parse::<std::net::IpAddr>().is_ok_and(|address| address.is_loopback())
 }
 
 /// The most that one call may take.
