@@ -33,7 +33,7 @@ impl Draft {
             "kind": kind.wire_name(),
             "id": instance_id,
             "context": { "id": "00000000-0000-4000-8000-000000000001", "kind": "project" },
-            "meta": { "extensionId": signer.extension_id(), "contributorId": "00000000-0000-4000-8000-000000000002" },
+            "meta": { "extensionId": signer.extension_id(), "contributorId": signer.contributor_id() },
             "request": { "target": { "method": "POST", "url": "https://extension.example/webhooks" } },
         });
         let draft = Self { signer: signer.clone(), kind, body, dry_run: false };

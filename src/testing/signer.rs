@@ -34,6 +34,11 @@ impl Signer {
         &self.extension_id
     }
 
+    /// The contributor that its deliveries name, unless a draft [says otherwise](Draft::contributor_id).
+    pub fn contributor_id(&self) -> &str {
+        "00000000-0000-4000-8000-000000000002"
+    }
+
     /// The serial of its key.
     pub fn serial(&self) -> &str {
         &self.serial

@@ -49,9 +49,16 @@ impl Serve {
                 let link = studio.sign_in_link(&frontend_url, id);
                 let tokens = format!("{}/local/session-token/{id}", studio.url());
                 output.record(
-                    &format!("Sign in:  {link}\nSession tokens for fragments: {tokens}\nCtrl-C removes the instance and stops."),
+                    &format!("Sign in:  {link}\nSession tokens for fragments: {tokens}"),
                     json!({ "signInLink": link, "sessionTokenUrl": tokens, "instance": id }),
                 );
+                let contributor = self.target.contributor_id.as_deref().unwrap_or(signer.contributor_id());
+                let token = studio.contributor_token();
+                output.record(
+                    &format!("To ask for a new secret: contributor ID {contributor}, API token {token}"),
+                    json!({ "contributorId": contributor, "contributorToken": token }),
+                );
+                output.for_people("Ctrl-C removes the instance and stops.");
                 std::future::pending::<()>().await;
             }
         };

@@ -1,8 +1,12 @@
 //! A stand-in for mStudio on loopback.
 
+mod contributor;
 mod deliver;
+mod destination;
 mod routes;
 mod sign_in;
+mod urls;
+mod wire;
 mod world;
 
 use std::{
@@ -12,7 +16,8 @@ use std::{
     time::Duration,
 };
 
-pub use deliver::{Attempt, Destination, Report};
+pub use deliver::Report;
+pub use destination::{Attempt, Destination};
 use tokio::{net::TcpListener, task::JoinHandle};
 use world::World;
 
@@ -108,8 +113,11 @@ impl LocalStudio {
 impl Drop for LocalStudio {
     fn drop(&mut self) {
         self.server.abort();
-        // Connections that are still open outlive the listener.
-        self.set_outage(true);
+        // Open connections outlive the listener and keep the world alive. They must get no more
+        // answers, and must not keep the instances' receivers, with their databases, open.
+        let world = &mut *lock(&self.world);
+        world.outage = true;
+        world.instances.clear();
     }
 }
 

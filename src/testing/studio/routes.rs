@@ -1,7 +1,6 @@
-use std::{
-    collections::HashMap,
-    sync::{Arc, Mutex},
-};
+//! Finds the route for each call.
+
+use std::sync::{Arc, Mutex};
 
 use axum::extract::State;
 use base64::{Engine, prelude::BASE64_STANDARD};
@@ -13,7 +12,8 @@ use percent_encoding::percent_decode_str;
 use serde_json::{Value, json};
 
 use super::{
-    sign_in,
+    contributor, sign_in,
+    wire::{Input, error},
     world::{Grant, World},
 };
 use crate::{
@@ -26,34 +26,6 @@ const MAX_REMEMBERED_CALLS: usize = 100_000;
 /// The DER that precedes a raw Ed25519 key in a SubjectPublicKeyInfo (RFC 8410).
 const SPKI_PREFIX: [u8; 12] = [0x30, 0x2a, 0x30, 0x05, 0x06, 0x03, 0x2b, 0x65, 0x70, 0x03, 0x21, 0x00];
 
-/// What a call brought, wherever it put it.
-pub(super) struct Input {
-    pub(super) access_token: String,
-    /// From the query, and from a form or JSON body.
-    fields: HashMap<String, String>,
-}
-
-impl Input {
-    fn read(uri: &Uri, headers: &HeaderMap, body: &[u8]) -> Self {
-        let header = |name: &str| headers.get(name).and_then(|value| value.to_str().ok());
-        let token = header("x-access-token").or_else(|| header("authorization")?.strip_prefix("Bearer "));
-        let mut fields: HashMap<String, String> =
-            form_urlencoded::parse(uri.query().unwrap_or_default().as_bytes()).into_owned().collect();
-        match serde_json::from_slice::<HashMap<String, Value>>(body) {
-            Ok(json) => fields.extend(
-                json.into_iter().filter_map(|(name, value)| Some((name, value.as_str()?.to_owned()))),
-            ),
-            Err(_) => fields.extend(form_urlencoded::parse(body).into_owned()),
-        }
-        Self { access_token: token.unwrap_or_default().to_owned(), fields }
-    }
-
-    /// Empty if absent.
-    pub(super) fn field(&self, name: &str) -> &str {
-        self.fields.get(name).map_or("", String::as_str)
-    }
-}
-
 pub(super) async fn serve(
     State(world): State<Arc<Mutex<World>>>,
     method: Method,
@@ -61,15 +33,32 @@ pub(super) async fn serve(
     headers: HeaderMap,
     body: Bytes,
 ) -> Response<Full<Bytes>> {
-    let world = &mut *lock(&world);
-    world.calls.push_front(uri.path().to_owned());
-    world.calls.truncate(MAX_REMEMBERED_CALLS);
-    obstacle(world)
-        .unwrap_or_else(|| route(world, &method, uri.path(), &Input::read(&uri, &headers, &body)))
-        .into()
+    if let Some(reply) = admit(&mut lock(&world), uri.path()) {
+        return reply.into();
+    }
+    let input = Input::read(&uri, &headers, &body);
+    let decoded: Vec<_> = uri
+        .path()
+        .split('/')
+        .skip(1)
+        .map(|segment| percent_decode_str(segment).decode_utf8_lossy())
+        .collect();
+    let segments: Vec<&str> = decoded.iter().map(AsRef::as_ref).collect();
+    // This route waits for a receiver, which may call back for a key, so it must not hold the lock.
+    if let (
+        "PUT",
+        ["v2", "contributors", owner, "extensions", extension, "extension-instances", id, "secret"],
+    ) = (method.as_str(), segments.as_slice())
+    {
+        return contributor::rotate_secret(&world, owner, extension, id, &input).await.into();
+    }
+    route(&mut lock(&world), method.as_str(), &segments, &input).into()
 }
 
-fn obstacle(world: &World) -> Option<Reply> {
+/// Counts the call, and gives the reply that turns it away during an outage or a rate limit.
+fn admit(world: &mut World, path: &str) -> Option<Reply> {
+    world.calls.push_front(path.to_owned());
+    world.calls.truncate(MAX_REMEMBERED_CALLS);
     if world.outage {
         return Some(error(503, "the stand-in is playing an outage"));
     }
@@ -82,12 +71,9 @@ fn obstacle(world: &World) -> Option<Reply> {
     )
 }
 
-fn route(world: &mut World, method: &Method, path: &str, input: &Input) -> Reply {
-    let decoded: Vec<_> =
-        path.split('/').skip(1).map(|segment| percent_decode_str(segment).decode_utf8_lossy()).collect();
-    let segments: Vec<&str> = decoded.iter().map(AsRef::as_ref).collect();
-    match (method.as_str(), segments.as_slice()) {
-        // The second is the older route, which some receivers still call.
+fn route(world: &mut World, method: &str, segments: &[&str], input: &Input) -> Reply {
+    match (method, segments) {
+        // `webhook-public-keys` is the older name, which some receivers still call.
         ("GET", ["v2", "public-keys" | "webhook-public-keys", serial]) => public_key(world, serial, input),
         ("POST", ["v2", "extension-instances", id, "tokens"]) => instance_token(world, id, input),
         ("GET", ["v2", "extension-instances", id]) => {
@@ -107,17 +93,6 @@ fn route(world: &mut World, method: &Method, path: &str, input: &Input) -> Reply
         }
         _ => error(404, "the stand-in has no such route"),
     }
-}
-
-pub(super) fn error(status: u16, message: &str) -> Reply {
-    let kind = match status {
-        400 => "ValidationError",
-        401 | 403 => "PermissionDeniedError",
-        404 => "NotFoundError",
-        429 => "RateLimitError",
-        _ => "InternalServerError",
-    };
-    Reply::json(status, &json!({ "type": kind, "message": message }))
 }
 
 fn public_key(world: &World, serial: &str, input: &Input) -> Reply {

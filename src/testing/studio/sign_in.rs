@@ -7,7 +7,8 @@ use sha2::{Digest, Sha256};
 
 use super::{
     LocalStudio,
-    routes::{Input, error},
+    urls::{placeholder, with_query},
+    wire::{Input, error},
     world::{Grant, World},
 };
 use crate::{
@@ -73,22 +74,6 @@ fn landing_url(world: &mut World, frontend_url: &str, instance_id: &str) -> Stri
         "userId" => Some(&world.user_id),
         name => placeholder(&state, name),
     })
-}
-
-/// The value of a URL placeholder in a webhook body.
-pub(super) fn placeholder<'a>(body: &'a Value, name: &str) -> Option<&'a str> {
-    match name {
-        "apiVersion" => body[name].as_str(),
-        "contributorId" | "extensionId" => body["meta"][name].as_str(),
-        "extensionInstanceId" => body["id"].as_str(),
-        "contextId" => body["context"]["id"].as_str(),
-        "context" => body["context"]["kind"].as_str(),
-        _ => None,
-    }
-}
-
-pub(super) fn with_query(url: &str, query: &str) -> String {
-    format!("{url}{}{query}", if url.contains('?') { '&' } else { '?' })
 }
 
 pub(super) fn session_token(world: &mut World, instance_id: &str, overrides: &Value) -> String {

@@ -7,10 +7,11 @@ use std::{
 use chrono::{DateTime, Utc};
 use serde_json::Value;
 
+use super::Destination;
 use crate::{
     mstudio::event::EventKind,
     support::saturating_add,
-    testing::{Signer, random},
+    testing::{Draft, Signer, random},
 };
 
 /// Everything that the stand-in knows.
@@ -19,6 +20,7 @@ pub(super) struct World {
     pub(super) earlier_signers: Vec<Signer>,
     pub(super) session_signer: Signer,
     pub(super) user_id: String,
+    pub(super) contributor_token: String,
     pub(super) instances: HashMap<String, Installed>,
     pub(super) queues: HashMap<String, Arc<Queue>>,
     /// By the text that their holder presents.
@@ -35,6 +37,8 @@ pub(super) struct World {
 pub(super) struct Installed {
     /// The body of the last add or update.
     pub(super) state: Value,
+    /// Where its last delivery went, and the `request.target` that was signed for it.
+    pub(super) last_delivery: (Destination, Value),
     /// Each with the time from which it replaces those before it.
     secrets: Vec<(String, DateTime<Utc>)>,
 }
@@ -65,6 +69,7 @@ impl World {
             signer: Signer::new(extension_id),
             earlier_signers: Vec::new(),
             user_id: random::id(),
+            contributor_token: random::id(),
             instances: HashMap::new(),
             queues: HashMap::new(),
             grants: HashMap::new(),
@@ -109,15 +114,19 @@ impl World {
     }
 
     /// What mStudio has done before it sends the webhook.
-    pub(super) fn before_delivery(&mut self, kind: EventKind, id: &str, body: &Value) {
+    pub(super) fn before_delivery(&mut self, id: &str, draft: &Draft, to: &Destination) {
+        let (kind, body) = (draft.kind, &draft.body);
         if kind == EventKind::Removed {
             self.instances.remove(id);
             return;
         }
-        let installed = self
-            .instances
-            .entry(id.to_owned())
-            .or_insert_with(|| Installed { state: body.clone(), secrets: Vec::new() });
+        let last_delivery = (to.clone(), body["request"]["target"].clone());
+        let installed = self.instances.entry(id.to_owned()).or_insert_with(|| Installed {
+            state: body.clone(),
+            last_delivery: last_delivery.clone(),
+            secrets: Vec::new(),
+        });
+        installed.last_delivery = last_delivery;
         if kind != EventKind::Rotated {
             installed.state = body.clone();
         }

@@ -131,6 +131,14 @@ async fn serve_installs_gives_a_lasting_link_and_removes_at_the_end() {
         async || client().get(&link).send().await.unwrap().headers()["location"].to_str().unwrap().to_owned();
     assert!(follow().await.starts_with(&format!("{url}/?atrek=")) && follow().await != follow().await);
 
+    let printed = records(&lines.next_line().await.unwrap().unwrap()).remove(0);
+    let [owner, token] = ["contributorId", "contributorToken"].map(|name| printed[name].as_str().unwrap());
+    let route = format!("/v2/contributors/{owner}/extensions/{EXTENSION}/extension-instances/i/secret");
+    let answer = client().put(api(port) + &route).bearer_auth(token).body("{}").send().await.unwrap();
+    let answer = records(&answer.text().await.unwrap()).remove(0);
+    assert_eq!(answer["webhookResult"], json!({ "failure": false, "statusCode": "200" }));
+    assert_eq!(answer["secret"], store.instance("i").unwrap().secret().unwrap().expose());
+
     run(command("sh").arg("-c").arg(format!("kill -INT {}", serving.id().unwrap()))).await;
     assert_eq!((serving.wait().await.unwrap().code(), store.instance("i")), (Some(0), None));
 }
