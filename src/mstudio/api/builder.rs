@@ -1,6 +1,6 @@
 use std::{fmt, sync::Arc, time::Duration};
 
-use super::{ApiClient, Shared, Tokens};
+use super::{ApiClient, Exchange, Shared, Tokens};
 use crate::{
     mstudio::{InstanceReader, service::api_service},
     outbound::Service,
@@ -64,8 +64,11 @@ impl ApiClientBuilder {
     /// If the URL or the HTTP settings are unusable.
     pub fn build(self) -> Result<ApiClient, ConfigError> {
         let service = api_service(self.api_url.as_deref(), Service::confined(self.client)?)?;
+        let exchange =
+            Arc::new(Exchange { service, instances: self.instances, secret_wait: self.secret_wait });
         Ok(ApiClient(Arc::new(Shared {
-            tokens: Tokens::new(service, self.instances, self.secret_wait),
+            tokens: Tokens::new(exchange.clone()),
+            exchange,
             reads: Cache::new(self.cache_size),
             read_max_age: self.cache_max_age,
         })))

@@ -1,8 +1,12 @@
 #![doc = include_str!("../../../docs/api.md")]
 
+// `instance` sends requests with a token from `tokens`, a cache that `exchange` fills from the
+// stored secrets. `cached` keeps answers to reads. `recovery` has the audit and the contributor's call.
 mod builder;
 mod cached;
+mod exchange;
 mod instance;
+mod recovery;
 mod tokens;
 
 use std::{fmt, sync::Arc, time::Duration};
@@ -11,7 +15,9 @@ use async_trait::async_trait;
 pub use builder::ApiClientBuilder;
 pub use cached::CachedRead;
 use cached::ReadKey;
+use exchange::Exchange;
 pub use instance::InstanceClient;
+pub use recovery::{Audit, ContributorClient};
 use tokens::Tokens;
 
 use super::Delivery;
@@ -29,6 +35,7 @@ use crate::{
 pub struct ApiClient(Arc<Shared>);
 
 struct Shared {
+    exchange: Arc<Exchange>,
     tokens: Tokens,
     reads: Cache<ReadKey, ApiResponse, ApiError>,
     read_max_age: Duration,

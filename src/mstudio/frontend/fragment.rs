@@ -9,7 +9,7 @@ use crate::{
     mstudio::{
         event::{Context, Id},
         keys::{ApiKeys, KeyCache, KeyError},
-        service::api_service,
+        service::{api_service, required_secret},
     },
     outbound::{
         Service,
@@ -107,9 +107,7 @@ impl FragmentsBuilder {
     /// # Errors
     /// If the ID or secret is empty, or the URL or HTTP settings are unusable.
     pub fn build(self) -> Result<Fragments, ConfigError> {
-        if self.extension_secret.as_ref().is_some_and(|secret| secret.expose().is_empty()) {
-            return Err(ConfigError::new("extension_secret", "must not be empty"));
-        }
+        required_secret("extension_secret", self.extension_secret.as_ref())?;
         let service = api_service(self.api_url.as_deref(), Service::confined(self.client)?)?;
         Ok(Fragments(Arc::new(Shared {
             extension_id: required_id("extension_id", &self.extension_id)?,

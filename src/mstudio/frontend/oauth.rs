@@ -16,6 +16,7 @@ use super::{
     session::{Stored, Tokens},
 };
 use crate::{
+    mstudio::service::required_secret,
     outbound::client::{ApiError, Call},
     support::{ConfigError, Secret, required_id, saturating_add},
 };
@@ -53,9 +54,7 @@ impl OAuthClient {
         if !reqwest::Url::parse(&self.redirect_uri).is_ok_and(|url| url.has_host()) {
             return Err(ConfigError::new("redirect_uri", "must be a whole URL"));
         }
-        if self.secret.as_ref().is_some_and(|secret| secret.expose().is_empty()) {
-            return Err(ConfigError::new("client_secret", "must not be empty"));
-        }
+        required_secret("client_secret", self.secret.as_ref())?;
         Ok(Self { id: required_id("client_id", &self.id)?, ..self })
     }
 

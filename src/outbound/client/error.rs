@@ -47,6 +47,17 @@ pub enum ApiError {
     #[cfg(feature = "api")]
     #[error("reading the instance from storage failed")]
     Storage(#[source] Arc<dyn Error + Send + Sync>),
+    /// mStudio sent the new secret that was asked for, but the receiver did not acknowledge it.
+    #[cfg(feature = "api")]
+    #[error(
+        "the webhook with the new secret failed ({}), so that secret is not valid: repair the receiver and ask again",
+        status.map_or("no answer".to_owned(), |status| format!("the receiver answered {status}"))
+    )]
+    #[non_exhaustive]
+    WebhookFailed {
+        /// The receiver's HTTP status, if it answered.
+        status: Option<u16>,
+    },
 }
 
 impl ApiError {

@@ -4,10 +4,16 @@ mod api;
 mod browser;
 #[cfg(feature = "api")]
 mod cached_reads;
+#[cfg(feature = "api")]
+mod fallbacks;
 #[cfg(all(feature = "frontend", feature = "axum"))]
 mod fragments;
 #[cfg(all(feature = "frontend", feature = "axum"))]
 mod frontend;
+#[cfg(all(feature = "api", feature = "frontend", feature = "kiket"))]
+mod https;
+#[cfg(feature = "api")]
+mod recovery;
 mod stand_in;
 
 use exthooks::{
