@@ -5,7 +5,8 @@ use serde_json::Value;
 
 const MAX_DETAIL_CHARS: usize = 200;
 
-/// Prints for people or for programs. A closed pipe is no reason to stop half way.
+/// Prints for people or for programs. Write errors are ignored, so that a closed pipe does not
+/// stop a command before it has removed its test instances.
 #[derive(Clone, Copy)]
 pub struct Output {
     json: bool,
@@ -34,7 +35,7 @@ impl Output {
     }
 }
 
-/// Keeps outside text from steering the terminal.
+/// Replaces control characters, with which a receiver's answer could send escape codes to the terminal.
 fn printable(text: &str) -> String {
     text.chars().map(|c| if c.is_control() && c != '\n' { char::REPLACEMENT_CHARACTER } else { c }).collect()
 }

@@ -14,7 +14,7 @@ use exthooks::{
 };
 use serde_json::json;
 
-use crate::{Verdict, hints, output::Output};
+use crate::{Verdict, capture, hints, output::Output};
 
 const MAX_FILE_BYTES: u64 = 16 << 20;
 
@@ -28,7 +28,7 @@ pub struct Verify {
     /// The body, byte for byte
     #[arg(long, value_name = "FILE")]
     body: PathBuf,
-    /// The headers, as "Name: value" lines or a JSON object
+    /// The headers: lines with a colon or tab after the name, a curl command, or JSON
     #[arg(long, value_name = "FILE", required_unless_present = "header")]
     headers: Option<PathBuf>,
     /// One header
@@ -56,15 +56,7 @@ pub struct Verify {
 
 impl Verify {
     pub async fn run(self, output: Output) -> Verdict {
-        let mut headers = self
-            .headers
-            .as_deref()
-            .map(read)
-            .transpose()?
-            .map(|bytes| hints::headers(&hints::decode(&bytes)))
-            .unwrap_or_default();
-        headers.extend(hints::headers(&self.header.join("\n")));
-        let request = Request::new("POST", "/", headers, read(&self.body)?);
+        let request = Request::new("POST", "/", self.read_headers()?, read(&self.body)?);
 
         let slot: Arc<OnceLock<Delivery>> = Arc::default();
         let signature = self.signature_step(&request, slot.clone())?;
@@ -92,6 +84,26 @@ impl Verify {
             json!({ "ok": passed, "kind": kind, "instance": instance, "extension": extension, "createdAt": made, "dryRun": dry_run }),
         );
         Ok(passed)
+    }
+
+    fn read_headers(&self) -> Result<Vec<(String, String)>, String> {
+        let mut headers = Vec::new();
+        if let Some(path) = &self.headers {
+            headers = capture::headers(&capture::decode(&read(path)?));
+            if headers.is_empty() {
+                let forms = "\"Name: value\" lines, a curl command or JSON";
+                return Err(format!("found no headers in {}: it must hold {forms}", path.display()));
+            }
+        }
+        for (number, option) in (1..).zip(&self.header) {
+            match capture::headers(option) {
+                found if found.is_empty() => {
+                    return Err(format!("-H number {number} must look like \"Name: value\""));
+                }
+                found => headers.extend(found),
+            }
+        }
+        Ok(headers)
     }
 
     fn signature_step(
@@ -130,7 +142,7 @@ impl Verify {
     }
 }
 
-/// These come only after the signature has held.
+/// The signature step also parses the body. These statuses mean that the signature held and parsing failed.
 fn is_about_content(status: u16) -> bool {
     matches!(status, 400 | 422)
 }

@@ -1,5 +1,7 @@
 use exthooks::{Request, testing::LocalStudio};
 
+use serde_json::json;
+
 use super::*;
 use crate::common::{process::run, *};
 
@@ -68,5 +70,63 @@ async fn verify_says_which_check_fails() {
             .map(|line| line["check"].clone())
             .collect();
         assert_eq!((code, failed), (1, vec![check.into()]), "{output}");
+    }
+}
+
+#[tokio::test]
+async fn verify_reads_headers_as_tools_show_them() {
+    let signer = exthooks::testing::Signer::new(EXTENSION);
+    let has_slash = |request: &Request| request.header(SIGNATURE).unwrap().contains('/');
+    let request = std::iter::repeat_with(|| signer.added("i").sign()).find(has_slash).unwrap();
+    let key = format!("--key={}", signer.public_key());
+    let pairs: Vec<_> =
+        request.headers().map(|(name, value)| (name, str::from_utf8(value).unwrap())).collect();
+    let each = |form: &str| -> String {
+        pairs.iter().map(|(name, value)| form.replace("NAME", name).replace("VALUE", value)).collect()
+    };
+    let object = Value::from_iter(pairs.clone());
+    let har: Value = pairs.iter().map(|(name, value)| json!({ "name": name, "value": value })).collect();
+    for capture in [
+        format!("curl 'https://x.example/' \\\n{}  --data-raw $'it\\'s'", each("  -H 'NAME: VALUE' \\\n")),
+        format!("curl -X POST {}https://x.example/", each(r#"--header "NAME: VALUE" "#)),
+        format!("curl ^\"https://x.example/^\" ^\r\n{}", each("  -H ^\"NAME: VALUE^\" ^\r\n")),
+        each("\u{a0}-H $'NAME: VALUE'\\\r\n"),
+        each("--header='NAME:VALUE' `\n"),
+        each("NAME\tVALUE\n"),
+        each("NAME\tVALUE\ta note\n"),
+        each("\tNAME:\t\"VALUE\"\r\n"),
+        each("  \"NAME\": [\"VALUE\"],\n").replace('/', "\\/"),
+        json!({ "method": "POST", "headers": object, "body": "{}" }).to_string(),
+        format!("{:#}\n\u{1a}", json!({ "request": { "Headers": har } })),
+        format!("A title\n{}", json!({ "headers": pairs })),
+        format!("{}\n\n{}", text_of(&request), each("NAME: VALUE\n")),
+    ] {
+        let (code, output) = verify(request.body(), &capture, &[&key]).await;
+        assert_eq!(code, 0, "{capture}\n{output}");
+    }
+    for (capture, option, why) in [
+        (r#"{"headers": 3}"#.to_owned(), "--json", "found no headers in headers"),
+        (each("NAME: VALUE\n"), "--header=nonsense", "-H number 1 must look like"),
+    ] {
+        let (code, output) = verify(request.body(), capture, &[&key, option]).await;
+        assert!(code == 1 && output.contains(why), "{output}");
+    }
+}
+
+#[tokio::test]
+async fn verify_explains_a_body_whose_viewer_undid_its_escapes() {
+    let signer = exthooks::testing::Signer::new(EXTENSION);
+    let plain = text_of(&signer.added("i").target_url("https://x.example/?a=<1>&b=2").sign());
+    let request = signer.sign(plain.replace('&', r"\u0026").replace('<', r"\u003c").replace('>', r"\u003e"));
+    let indented = format!("{:#}\n", serde_json::from_str::<Value>(&plain).unwrap());
+    let key = format!("--key={}", signer.public_key());
+    for (saved, reformatted) in
+        [(plain, false), (text_of(&request).replace(r"\u0026", "&"), false), (indented, true)]
+    {
+        let (code, output) = verify(saved, header_lines(&request), &[&key]).await;
+        assert!(
+            code == 1 && output.contains(r"\u0026") && output.contains("reformatted") == reformatted,
+            "{output}"
+        );
     }
 }
