@@ -146,7 +146,7 @@ pub(crate) struct Answer {
 }
 
 impl Answer {
-    /// The body as JSON. The error gives a position, as serde's own message would quote values.
+    /// The body as JSON. The error gives only a position, because serde's own message can quote a secret.
     pub(crate) fn json<T: DeserializeOwned>(&self) -> Result<T, CallError> {
         serde_json::from_slice(&self.body)
             .map_err(|error| CallError::Malformed { line: error.line(), column: error.column() })

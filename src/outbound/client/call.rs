@@ -3,7 +3,6 @@ use std::{sync::Arc, time::Duration};
 use chrono::{DateTime, Utc};
 use http::{HeaderValue, Method, header::CONTENT_TYPE};
 use serde::Serialize;
-use serde_json::Value;
 use zeroize::Zeroizing;
 
 use super::{ApiError, ApiResponse};
@@ -15,7 +14,6 @@ use crate::{
 const BOUNDS: Bounds = Bounds { time: Duration::from_secs(30), bytes: 16 << 20 };
 const MAX_REPEATS: u32 = 3;
 const MAX_TOTAL_WAIT: Duration = Duration::from_secs(10);
-const MAX_MESSAGE_CHARS: usize = 300;
 
 /// Headers that authenticate a call: name, what goes before the secret, and the secret.
 type Credentials<'a> = &'a [(&'static str, &'static str, &'a Secret)];
@@ -28,7 +26,7 @@ pub(crate) struct Call {
     pub(crate) query: Vec<(String, String)>,
     pub(crate) headers: Vec<(String, String)>,
     pub(crate) body: Option<(&'static str, Zeroizing<Vec<u8>>)>,
-    /// What the body holds that an error must not repeat.
+    /// The secrets in the body. They are cut out of an error, in case the API quotes them.
     hidden: Vec<Secret>,
     /// The first mistake made while building, reported when the call is sent.
     mistake: Option<String>,
@@ -78,6 +76,10 @@ impl Call {
         self
     }
 
+    pub(crate) fn is_read(&self) -> bool {
+        matches!(self.method, Method::GET | Method::HEAD)
+    }
+
     pub(crate) fn check(&self) -> Result<(), ApiError> {
         self.mistake.clone().map_or(Ok(()), |mistake| Err(ApiError::InvalidRequest(mistake)))
     }
@@ -91,7 +93,8 @@ impl Call {
         let (mut repeats, mut waited) = (0, Duration::ZERO);
         loop {
             let answer = self.send_once(service, credentials).await?;
-            // A 429 did nothing. A 503 may come from a proxy, after the work was done.
+            // After a 429 nothing has happened, so any call can be repeated. A 503 may come from a
+            // proxy after the work was done, so only a GET is.
             let wait = match answer.status {
                 200..300 => return Ok(ApiResponse(Arc::new(answer))),
                 429 => wait_asked_for(&answer).or(Some(Duration::from_secs(1))),
@@ -107,10 +110,8 @@ impl Call {
                     return Err(ApiError::RateLimited { retry_after });
                 }
                 _ => {
-                    return Err(ApiError::Status {
-                        status: answer.status,
-                        message: self.message(&answer, credentials),
-                    });
+                    let sent = self.hidden.iter().chain(credentials.iter().map(|(_, _, secret)| *secret));
+                    return Err(ApiError::from_answer(&answer, &sent.collect::<Vec<_>>()));
                 }
             }
         }
@@ -137,15 +138,6 @@ impl Call {
             request = request.header(CONTENT_TYPE, *content_type).body(body.to_vec());
         }
         service.call(request, BOUNDS).await.map_err(ApiError::from_call)
-    }
-
-    fn message(&self, answer: &Answer, credentials: Credentials<'_>) -> String {
-        let body: Value = answer.json().unwrap_or_default();
-        let message =
-            ["message", "error", "detail"].iter().find_map(|key| body[key].as_str()).unwrap_or_default();
-        let secrets = self.hidden.iter().chain(credentials.iter().map(|(_, _, secret)| *secret));
-        let redacted = secrets.fold(message.to_owned(), |message, secret| secret.redact(&message));
-        redacted.chars().take(MAX_MESSAGE_CHARS).collect()
     }
 }
 

@@ -1,6 +1,14 @@
 use std::{error::Error, sync::Arc, time::Duration};
 
-use crate::outbound::CallError;
+use serde_json::Value;
+
+use crate::{
+    outbound::{Answer, CallError},
+    support::Secret,
+};
+
+const MAX_MESSAGE_CHARS: usize = 300;
+const MAX_VALIDATION_ERRORS: usize = 20;
 
 /// Why an API call failed. No message holds a token or secret.
 #[derive(Clone, Debug, thiserror::Error)]
@@ -13,13 +21,15 @@ pub enum ApiError {
     #[error("the API is unreachable or gave no usable answer")]
     Transport(#[source] Arc<dyn Error + Send + Sync>),
     /// The API answered with a status other than 2xx or 429.
-    #[error("the API answered {status}: {message:?}")]
+    #[error("the API answered {status}: {message:?}{}", listed(validation_errors))]
     #[non_exhaustive]
     Status {
         /// The HTTP status.
         status: u16,
         /// The API's own words, up to 300 characters; empty if it gave none.
         message: String,
+        /// What the API found wrong with the request, field by field; up to 20 entries.
+        validation_errors: Vec<ValidationError>,
     },
     /// The API answered 429 and asks for a longer wait than a call allows.
     #[error("the API's rate limit is used up for {} s", retry_after.as_secs())]
@@ -70,7 +80,38 @@ impl ApiError {
         }
     }
 
-    /// For shared work that ended without a result.
+    /// What the API found wrong with the request. Empty for most errors other than a 400.
+    pub fn validation_errors(&self) -> &[ValidationError] {
+        match self {
+            Self::Status { validation_errors, .. } => validation_errors,
+            _ => &[],
+        }
+    }
+
+    /// The error for an answer that is no success, in the API's own words less `secrets`.
+    pub(super) fn from_answer(answer: &Answer, secrets: &[&Secret]) -> Self {
+        let body: Value = answer.json().unwrap_or_default();
+        // Secrets go first: cutting first could leave the start of one.
+        let clean = |text: Option<&str>| -> String {
+            let text = text.unwrap_or_default().to_owned();
+            let redacted = secrets.iter().fold(text, |text, secret| secret.redact(&text));
+            redacted.chars().take(MAX_MESSAGE_CHARS).collect()
+        };
+        let entries = body["validationErrors"].as_array().into_iter().flatten().take(MAX_VALIDATION_ERRORS);
+        Self::Status {
+            status: answer.status,
+            message: clean(["message", "error", "detail"].iter().find_map(|key| body[key].as_str())),
+            // An entry's `context` is left out, because it can quote the request's values.
+            validation_errors: entries
+                .map(|entry| ValidationError {
+                    path: clean(entry["path"].as_str()),
+                    message: clean(entry["message"].as_str()),
+                })
+                .collect(),
+        }
+    }
+
+    /// For a call that several callers shared and that panicked.
     #[cfg(any(feature = "api", feature = "frontend"))]
     pub(crate) fn panicked() -> Self {
         Self::Transport(crate::support::BoxError::from("the call panicked").into())
@@ -85,4 +126,28 @@ impl ApiError {
             error => Self::Transport(Arc::new(error)),
         }
     }
+}
+
+/// One thing that the API found wrong with a request. Each text has up to 300 characters.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct ValidationError {
+    path: String,
+    message: String,
+}
+
+impl ValidationError {
+    /// The field at fault, as the API names it.
+    pub fn path(&self) -> &str {
+        &self.path
+    }
+
+    /// What is wrong with it.
+    pub fn message(&self) -> &str {
+        &self.message
+    }
+}
+
+/// Quoted, so that a line break from the API cannot forge a line in a log.
+fn listed(errors: &[ValidationError]) -> String {
+    errors.iter().map(|error| format!("; {:?}: {:?}", error.path, error.message)).collect()
 }

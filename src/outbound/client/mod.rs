@@ -5,13 +5,22 @@
 //! long as the API asks and tries again, up to three times and with 10 seconds of waiting in all.
 //! A write that may have happened is never repeated.
 
+// `request` is the public builder around a `call`, which sends and retries. Each platform's client
+// is a `caller`, and adds address and credentials. `items` streams a list, steered by `paging`.
 mod call;
+mod caller;
 mod error;
+mod items;
+mod paging;
 mod request;
 mod response;
 
 pub(crate) use call::Call;
-pub use error::ApiError;
+pub(crate) use caller::Caller;
+pub use error::{ApiError, ValidationError};
+pub use items::Items;
+pub(crate) use paging::Paging;
+#[cfg(any(feature = "api", feature = "frontend"))]
+pub(crate) use paging::warn_if_cut_short;
 pub use request::ApiRequest;
-pub(crate) use request::Caller;
 pub use response::ApiResponse;

@@ -1,19 +1,12 @@
 use std::{fmt, sync::Arc};
 
-use async_trait::async_trait;
 use serde::{Serialize, de::DeserializeOwned};
 
-use super::{ApiError, ApiResponse, Call};
-
-/// Whoever knows where a call goes and how it is authenticated.
-#[async_trait]
-pub(crate) trait Caller: Send + Sync {
-    async fn send(&self, call: &Call) -> Result<ApiResponse, ApiError>;
-}
+use super::{ApiError, ApiResponse, Call, Caller, Items};
 
 /// An authenticated request. Nothing is sent before [`send`](Self::send) or [`json`](Self::json).
 #[derive(Clone)]
-#[must_use = "call `send` or `json`"]
+#[must_use = "call `send`, `json` or `items`"]
 pub struct ApiRequest {
     caller: Arc<dyn Caller>,
     call: Call,
@@ -60,6 +53,13 @@ impl ApiRequest {
     /// For anything but a 2xx, or if the answer does not fit `T`.
     pub async fn json<T: DeserializeOwned>(self) -> Result<T, ApiError> {
         self.send().await?.json()
+    }
+
+    /// Reads a list page by page, where [`json`](Self::json) would give only its first page.
+    ///
+    /// The request must be a GET, and must leave the paging parameters to this method.
+    pub fn items<T: DeserializeOwned + Send + 'static>(self) -> Items<T> {
+        Items::new(self.caller, self.call)
     }
 }
 

@@ -1,0 +1,70 @@
+use std::{
+    fmt,
+    pin::Pin,
+    sync::Arc,
+    task::{Context, Poll},
+};
+
+use futures_util::{
+    Stream, StreamExt, TryStreamExt,
+    stream::{self, BoxStream},
+};
+use serde::de::DeserializeOwned;
+use serde_json::value::RawValue;
+
+use super::{ApiError, Call, Caller, paging::Cursor};
+use crate::support::json;
+
+/// The items of a list, as a `Stream`. Get it from [`ApiRequest::items`](super::ApiRequest::items).
+///
+/// Pages of 100 are fetched as they are needed, up to 10,000. A page that fails ends the stream;
+/// an item that does not fit `T` is an error in its place. If the list changes while it is read,
+/// an item can be missed or come twice.
+#[must_use = "nothing is fetched until it is read"]
+pub struct Items<T>(BoxStream<'static, Result<T, ApiError>>);
+
+impl<T: DeserializeOwned + Send + 'static> Items<T> {
+    pub(super) fn new(caller: Arc<dyn Caller>, list: Call) -> Self {
+        let start = (Cursor::new(caller.paging()), caller, list);
+        let pages = stream::try_unfold(start, |(mut cursor, caller, list)| async move {
+            list.check()?;
+            let Some(call) = cursor.next_call(&list)? else { return Ok(None) };
+            let items = cursor.advance(&caller.send(&call).await?)?;
+            Ok::<_, ApiError>(Some((items, (cursor, caller, list))))
+        });
+        let decode = |item: Box<RawValue>| json::from_slice(item.get().as_bytes()).map_err(ApiError::Decode);
+        Self(pages.map_ok(move |items| stream::iter(items).map(decode)).try_flatten().fuse().boxed())
+    }
+}
+
+impl<T> Items<T> {
+    /// The next item, or `None` at the end.
+    ///
+    /// # Errors
+    /// If a page cannot be fetched, or the item does not fit `T`.
+    pub async fn next_item(&mut self) -> Result<Option<T>, ApiError> {
+        self.0.try_next().await
+    }
+
+    /// All remaining items.
+    ///
+    /// # Errors
+    /// If a page cannot be fetched, or an item does not fit `T`.
+    pub async fn into_vec(self) -> Result<Vec<T>, ApiError> {
+        self.0.try_collect().await
+    }
+}
+
+impl<T> Stream for Items<T> {
+    type Item = Result<T, ApiError>;
+
+    fn poll_next(mut self: Pin<&mut Self>, context: &mut Context<'_>) -> Poll<Option<Self::Item>> {
+        self.0.poll_next_unpin(context)
+    }
+}
+
+impl<T> fmt::Debug for Items<T> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Items").finish_non_exhaustive()
+    }
+}
