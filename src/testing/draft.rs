@@ -3,7 +3,7 @@ use std::fmt;
 use chrono::{DateTime, SecondsFormat, Utc};
 use serde_json::{Value, json};
 
-use super::{Signer, random};
+use super::{Signer, random, urls::with_query};
 use crate::{
     chain::Reply,
     inbound::{Receiver, Request},
@@ -12,6 +12,8 @@ use crate::{
         wire::{API_VERSION, DRY_RUN_PARAMETER, EXECUTING_USER_PARAMETER},
     },
 };
+
+const TARGET_URL: &str = "https://extension.example/webhooks";
 
 /// A delivery that is not signed yet. It starts out valid; a [`Signer`] makes one.
 ///
@@ -24,6 +26,8 @@ pub struct Draft {
     pub(super) kind: EventKind,
     pub(super) body: Value,
     pub(super) dry_run: bool,
+    /// The paths that were set or unset, and so no longer hold a default.
+    chosen: Vec<String>,
 }
 
 impl Draft {
@@ -34,9 +38,9 @@ impl Draft {
             "id": instance_id,
             "context": { "id": "00000000-0000-4000-8000-000000000001", "kind": "project" },
             "meta": { "extensionId": signer.extension_id(), "contributorId": signer.contributor_id() },
-            "request": { "target": { "method": "POST", "url": "https://extension.example/webhooks" } },
+            "request": { "target": { "method": "POST", "url": TARGET_URL } },
         });
-        let draft = Self { signer: signer.clone(), kind, body, dry_run: false };
+        let draft = Self { signer: signer.clone(), kind, body, dry_run: false, chosen: Vec::new() };
         match kind {
             EventKind::Added => draft.scopes(["project:read"]).enabled(true).secret(&random::id()),
             EventKind::Rotated => draft.secret(&random::id()),
@@ -96,6 +100,7 @@ impl Draft {
 
     /// Sets any field by its dotted path on the wire, such as `request.id`.
     pub fn set(mut self, path: &str, value: impl Into<Value>) -> Self {
+        self.chosen.push(path.to_owned());
         let slot = path.split('.').fold(&mut self.body, |parent, name| {
             if !parent.is_object() {
                 *parent = json!({});
@@ -108,6 +113,7 @@ impl Draft {
 
     /// Removes a field by its dotted path. To be rid of `request.id` or `request.createdAt`, set it to null.
     pub fn unset(mut self, path: &str) -> Self {
+        self.chosen.push(path.to_owned());
         let mut names = path.split('.');
         let last = names.next_back().unwrap_or_default();
         if let Some(Value::Object(parent)) =
@@ -118,7 +124,20 @@ impl Draft {
         self
     }
 
-    /// The signed request.
+    /// Takes the context and the contributor from the instance's `earlier` body, unless they were chosen.
+    pub(super) fn continuing(mut self, earlier: &Value) -> Self {
+        for path in ["context.id", "context.kind", "meta.contributorId"] {
+            let is_chosen = self.chosen.iter().any(|chosen| path.starts_with(chosen.as_str()));
+            if let Some(value) =
+                earlier.pointer(&format!("/{}", path.replace('.', "/"))).filter(|_| !is_chosen)
+            {
+                self = self.set(path, value.clone());
+            }
+        }
+        self
+    }
+
+    /// The signed request, to `/`. For a router, use [`to_http`](Self::to_http).
     pub fn sign(&self) -> Request {
         let mut body = self.body.clone();
         if let Some(Value::Object(request)) = body.get_mut("request") {
@@ -130,6 +149,24 @@ impl Draft {
             true => request.with_target(format!("/?{}", dry_run_query())),
             false => request,
         }
+    }
+
+    /// The signed request, to the path and query of its [target URL](Self::target_url), so that a
+    /// whole router can take it: `router.oneshot(draft.to_http())`. By default that is `/webhooks`.
+    ///
+    /// # Panics
+    /// If the target URL is neither a URL nor a path.
+    pub fn to_http(&self) -> http::Request<String> {
+        let url = self.body["request"]["target"]["url"].as_str().unwrap_or(TARGET_URL);
+        let url = if self.dry_run { with_query(url, &dry_run_query()) } else { url.to_owned() };
+        let target = url.parse::<http::Uri>().ok().and_then(|url| url.into_parts().path_and_query);
+        let target =
+            target.expect("a draft's target URL must be a URL or a path, with odd characters escaped");
+        let signed = self.sign();
+        let request = signed
+            .headers()
+            .fold(http::Request::post(target), |post, (name, value)| post.header(name, value));
+        request.body(String::from_utf8_lossy(signed.body()).into_owned()).expect("the headers are valid ones")
     }
 
     /// Signs the delivery and hands it to `receiver`, without a socket.

@@ -1,5 +1,9 @@
 //! Test your extension without mStudio.
 //!
+//! A [`Signer`] makes [`Draft`]s of deliveries, which is enough for handlers and routers. For code
+//! that calls the API or signs users in, [`LocalStudio`] plays mStudio on a loopback port.
+//! [`check_storage`] and [`check_ledger`] test your own implementations of the traits.
+//!
 //! ```
 //! use exthooks::{Receiver, store::MemoryStore, testing::Signer};
 //!
@@ -24,6 +28,7 @@ mod signer;
 mod studio;
 mod suite;
 mod token;
+mod urls;
 
 pub use draft::Draft;
 pub use signer::Signer;

@@ -27,6 +27,9 @@ pub struct Serve {
     /// Where the sign-in link leads; by default, the root of the receiver's site
     #[arg(long, value_name = "URL")]
     frontend_url: Option<String>,
+    /// Answer 403 to calls that need a scope not in --scopes; confirming a sign-in needs extension:read
+    #[arg(long)]
+    enforce_scopes: bool,
 }
 
 impl Serve {
@@ -34,6 +37,7 @@ impl Serve {
         let studio = self.target.start_studio().await?;
         studio.set_attempts(35);
         studio.set_secret_delay(Duration::from_secs(2));
+        studio.set_enforce_scopes(self.enforce_scopes);
         let stop = stop_signal()?;
         let (signer, id) = (studio.signer(), &self.instance.id);
         output.record(&format!("API:      {}", studio.url()), json!({ "apiUrl": studio.url() }));

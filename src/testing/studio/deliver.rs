@@ -32,12 +32,18 @@ impl LocalStudio {
     /// It waits for earlier deliveries to the same instance; a removal aborts them. Each try is
     /// rebuilt and has 6 seconds. A secret becomes valid only after the 2xx. A dry run is tried
     /// once and changes nothing.
+    ///
+    /// An update, rotation or removal keeps the instance's context and contributor, unless the draft sets them.
     pub async fn deliver(&self, to: impl Into<Destination>, draft: Draft) -> Report {
         let to = to.into();
+        let id = &draft.body["id"].as_str().unwrap_or_default().to_owned();
+        let draft = match lock(&self.world).instances.get(id) {
+            Some(installed) if draft.kind != EventKind::Added => draft.continuing(&installed.state),
+            _ => draft,
+        };
         if draft.dry_run {
             return Report(vec![to.attempt(&draft, |request| request).await]);
         }
-        let id = draft.body["id"].as_str().unwrap_or_default();
         let queue = {
             let mut world = lock(&self.world);
             world.before_delivery(id, &draft, &to);

@@ -5,13 +5,16 @@ use std::time::Duration;
 use http::Method;
 use reqwest::Url;
 
-use super::urls::{placeholder, with_query};
 use crate::{
     inbound::{Receiver, Request},
     mstudio::wire::fill_placeholders,
     outbound::{Bounds, Service},
     support::{BoxError, describe},
-    testing::{Draft, draft::dry_run_query},
+    testing::{
+        Draft,
+        draft::dry_run_query,
+        urls::{placeholder, with_query},
+    },
 };
 
 const BOUNDS: Bounds = Bounds { time: Duration::from_secs(6), bytes: 1 << 20 };

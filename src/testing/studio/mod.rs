@@ -1,11 +1,17 @@
 //! A stand-in for mStudio on loopback.
+//!
+//! All state is one `World` behind a lock. `deliver` sends webhooks to a `destination`. `routes`
+//! takes each API call to `resources`, `sign_in`, `oauth` or `contributor`, which read it and
+//! answer through `wire`. `names` holds the writes that reads can lag behind.
 
 mod contributor;
 mod deliver;
 mod destination;
+mod names;
+mod oauth;
+mod resources;
 mod routes;
 mod sign_in;
-mod urls;
 mod wire;
 mod world;
 
@@ -25,10 +31,10 @@ use super::Signer;
 use crate::support::lock;
 
 /// Plays mStudio on a loopback port until it is dropped: it delivers webhooks, and serves the
-/// routes for keys, tokens, sign-in, instances and project names.
+/// routes for keys, tokens, sign-in, instances, project names and memberships.
 ///
 /// It follows mittwald's documentation and has never been compared with the live service.
-/// It checks no scopes, and has one user, who consents to everything.
+/// It has one user, who consents to everything. It checks scopes and lags only when told to.
 pub struct LocalStudio {
     url: String,
     world: Arc<Mutex<World>>,
@@ -102,6 +108,24 @@ impl LocalStudio {
     /// Sets how often a delivery is tried. Default: 5; mStudio itself never gives up.
     pub fn set_attempts(&self, attempts: u32) {
         lock(&self.world).attempts = attempts.max(1);
+    }
+
+    /// Makes each route answer 403 to a token without its scope, such as `project:read`. Default: off.
+    pub fn set_enforce_scopes(&self, enforce: bool) {
+        lock(&self.world).enforces_scopes = enforce;
+    }
+
+    /// Sets how long reads lag behind each write from now on, unless they send its `etag` as
+    /// `if-event-reached`. The one write is `PATCH /v2/projects/{id}/description`. Default: no lag.
+    pub fn set_read_lag(&self, lag: Duration) {
+        lock(&self.world).names.lag = lag;
+    }
+
+    /// Gives any user a role in a project or customer; `None` ends their membership.
+    /// By default, [the one user](Self::user_id) is every context's `owner` and only member.
+    pub fn set_role(&self, context_id: &str, user_id: &str, role: Option<&str>) {
+        let roles = &mut lock(&self.world).roles;
+        roles.entry(context_id.to_owned()).or_default().insert(user_id.to_owned(), role.map(str::to_owned));
     }
 
     /// Makes the exchange of a session token require this extension secret. Default: none is needed.

@@ -1,6 +1,9 @@
 //! Finds the route for each call.
 
-use std::sync::{Arc, Mutex};
+use std::{
+    sync::{Arc, Mutex},
+    time::Duration,
+};
 
 use axum::extract::State;
 use base64::{Engine, prelude::BASE64_STANDARD};
@@ -12,8 +15,8 @@ use percent_encoding::percent_decode_str;
 use serde_json::{Value, json};
 
 use super::{
-    contributor, sign_in,
-    wire::{Input, error},
+    contributor, oauth, resources, sign_in,
+    wire::{Input, error, invalid},
     world::{Grant, World},
 };
 use crate::{
@@ -23,6 +26,7 @@ use crate::{
 };
 
 const MAX_REMEMBERED_CALLS: usize = 100_000;
+const LONGEST_WAIT: Duration = Duration::from_secs(10);
 /// The DER that precedes a raw Ed25519 key in a SubjectPublicKeyInfo (RFC 8410).
 const SPKI_PREFIX: [u8; 12] = [0x30, 0x2a, 0x30, 0x05, 0x06, 0x03, 0x2b, 0x65, 0x70, 0x03, 0x21, 0x00];
 
@@ -52,7 +56,19 @@ pub(super) async fn serve(
     {
         return contributor::rotate_secret(&world, owner, extension, id, &input).await.into();
     }
-    route(&mut lock(&world), method.as_str(), &segments, &input).into()
+    if let Some(event) = input.awaited_event.as_ref().filter(|_| method == Method::GET)
+        && !is_reached(&world, event).await
+    {
+        return error(412, "the event was not reached within 10 seconds").into();
+    }
+    route(&mut lock(&world), method.as_str(), &segments, &input).unwrap_or_else(|refusal| refusal).into()
+}
+
+/// Waits until reads reflect the write whose etag is `event`, for as long as mStudio would.
+async fn is_reached(world: &Mutex<World>, event: &str) -> bool {
+    let lag = lock(world).names.lag_left(event).unwrap_or(Duration::MAX);
+    tokio::time::sleep(lag.min(LONGEST_WAIT)).await;
+    lag <= LONGEST_WAIT
 }
 
 /// Counts the call, and gives the reply that turns it away during an outage or a rate limit.
@@ -71,27 +87,32 @@ fn admit(world: &mut World, path: &str) -> Option<Reply> {
     )
 }
 
-fn route(world: &mut World, method: &str, segments: &[&str], input: &Input) -> Reply {
+/// `Err` is a refusal that ended the route early. It is sent like any other reply.
+fn route(world: &mut World, method: &str, segments: &[&str], input: &Input) -> Result<Reply, Reply> {
     match (method, segments) {
         // `webhook-public-keys` is the older name, which some receivers still call.
-        ("GET", ["v2", "public-keys" | "webhook-public-keys", serial]) => public_key(world, serial, input),
-        ("POST", ["v2", "extension-instances", id, "tokens"]) => instance_token(world, id, input),
-        ("GET", ["v2", "extension-instances", id]) => {
-            read(world, input, |state| state["id"] == *id, instance)
+        ("GET", ["v2", "public-keys" | "webhook-public-keys", serial]) => {
+            Ok(public_key(world, serial, input))
         }
-        ("GET", ["v2", "projects", id]) => {
-            read(world, input, |state| state["context"] == json!({ "id": id, "kind": "project" }), project)
+        ("POST", ["v2", "extension-instances", id, "tokens"]) => instance_token(world, id, input),
+        ("GET", ["v2", "extension-instances", id]) => resources::instance(world, id, input),
+        ("GET", ["v2", "projects", id]) => resources::project(world, id, input),
+        ("PATCH", ["v2", "projects", id, "description"]) => resources::rename_project(world, id, input),
+        ("GET", ["v2", "projects", id, "memberships", "self"]) => resources::own_membership(world, id, input),
+        ("GET", ["v2", "projects", id, "memberships"]) => resources::memberships(world, "project", id, input),
+        ("GET", ["v2", "customers", id, "memberships"]) => {
+            resources::memberships(world, "customer", id, input)
         }
         ("POST", ["v2", "authenticate-token-retrieval-key"]) => sign_in::redeem_retrieval_key(world, input),
         ("PUT", ["v2", "users", "self", "sessions"]) => sign_in::refresh(world, input),
         ("POST", ["v2", "authenticate-session-token"]) => sign_in::redeem_session_token(world, input),
-        ("GET", ["v2", "oauth2", "authorize"]) => sign_in::authorize(world, input),
-        ("POST", ["v2", "oauth2", "token"]) => sign_in::redeem_code(world, input),
+        ("GET", ["v2", "oauth2", "authorize"]) => oauth::authorize(world, input),
+        ("POST", ["v2", "oauth2", "token"]) => Ok(oauth::token(world, input)),
         ("GET", ["local", "open", link]) => sign_in::open(world, link),
         ("GET", ["local", "session-token", id]) => {
-            Reply::json(200, &json!({ "sessionToken": sign_in::session_token(world, id, &Value::Null) }))
+            Ok(Reply::json(200, &json!({ "sessionToken": sign_in::session_token(world, id, &Value::Null) })))
         }
-        _ => error(404, "the stand-in has no such route"),
+        _ => Err(error(404, "the stand-in has no such route")),
     }
 }
 
@@ -99,7 +120,7 @@ fn public_key(world: &World, serial: &str, input: &Input) -> Reply {
     let signers: Vec<_> = match input.field("purpose") {
         "" | "webhook" => std::iter::once(&world.signer).chain(&world.earlier_signers).collect(),
         "session_token" => vec![&world.session_signer],
-        _ => return error(400, "unknown purpose"),
+        _ => return invalid(&[("purpose", "must be `webhook` or `session_token`")]),
     };
     let Some(signer) = signers.into_iter().find(|signer| serial == LATEST || serial == signer.serial())
     else {
@@ -111,59 +132,20 @@ fn public_key(world: &World, serial: &str, input: &Input) -> Reply {
             let der = BASE64_STANDARD.encode([&SPKI_PREFIX[..], signer.public_key().0.as_bytes()].concat());
             format!("-----BEGIN PUBLIC KEY-----\n{der}\n-----END PUBLIC KEY-----\n")
         }
-        _ => return error(400, "unknown format"),
+        _ => return invalid(&[("format", "must be `raw` or `spki`")]),
     };
     Reply::json(200, &json!({ "serial": signer.serial(), "algorithm": ALGORITHM, "key": key }))
 }
 
-fn instance_token(world: &mut World, id: &str, input: &Input) -> Reply {
+fn instance_token(world: &mut World, id: &str, input: &Input) -> Result<Reply, Reply> {
+    input.require(&["extensionInstanceSecret"])?;
     let secret = input.field("extensionInstanceSecret");
     if !world.accepts_secret(id, secret) {
-        return error(400, "the secret is not valid for this instance");
+        return Err(invalid(&[("extensionInstanceSecret", "is not valid for this instance")]));
     }
     let (token, expiry) = world.issue(
         Grant::InstanceToken { instance: id.to_owned(), secret: secret.to_owned() },
         world.token_lifetime,
     );
-    Reply::json(201, &json!({ "publicToken": token, "expiry": expiry.to_rfc3339() }))
-}
-
-/// Shows what `describe` makes of an instance that `wanted` picks, if the token may see it.
-fn read(
-    world: &World,
-    input: &Input,
-    wanted: impl Fn(&Value) -> bool,
-    describe: fn(&Value) -> Value,
-) -> Reply {
-    let limited_to = match world.grant(&input.access_token) {
-        Some(Grant::InstanceToken { instance, secret }) if world.accepts_secret(&instance, &secret) => {
-            Some(instance)
-        }
-        Some(Grant::UserToken { instance }) => instance,
-        _ => return error(401, "the access token is not valid"),
-    };
-    let found: Vec<_> = world.instances.iter().filter(|(_, installed)| wanted(&installed.state)).collect();
-    match found.iter().find(|(id, _)| limited_to.as_ref().is_none_or(|own| own == *id)) {
-        Some((_, installed)) => Reply::json(200, &describe(&installed.state)),
-        None if found.is_empty() => error(404, "not found"),
-        None => error(403, "access denied"),
-    }
-}
-
-fn instance(state: &Value) -> Value {
-    let context = &state["context"];
-    json!({
-        "id": state["id"],
-        "extensionId": state["meta"]["extensionId"],
-        "contributorId": state["meta"]["contributorId"],
-        "disabled": state["state"]["enabled"] != true,
-        "consentedScopes": state["consentedScopes"],
-        "variantKey": state["variantKey"],
-        "aggregateReference": { "id": context["id"], "domain": context["kind"], "aggregate": context["kind"] },
-    })
-}
-
-/// mStudio calls a project's name its description.
-fn project(state: &Value) -> Value {
-    json!({ "id": state["context"]["id"], "description": "My local project" })
+    Ok(Reply::json(201, &json!({ "publicToken": token, "expiry": expiry.to_rfc3339() })))
 }

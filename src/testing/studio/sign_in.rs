@@ -1,25 +1,25 @@
+//! Signs the one user in by a link or by a fragment's session token.
+
 use std::time::Duration;
 
-use base64::{Engine, prelude::BASE64_URL_SAFE_NO_PAD};
-use chrono::{DateTime, Utc};
+use chrono::Utc;
 use serde_json::{Value, json};
-use sha2::{Digest, Sha256};
 
 use super::{
     LocalStudio,
-    urls::{placeholder, with_query},
-    wire::{Input, error},
-    world::{Grant, World},
+    wire::{Input, error, invalid, redirect},
+    world::{Grant, MINUTE, Reach, World},
 };
 use crate::{
     chain::Reply,
     mstudio::wire::fill_placeholders,
     support::lock,
-    testing::{random, token},
+    testing::{
+        token,
+        urls::{placeholder, with_query},
+    },
 };
 
-const MINUTE: Duration = Duration::from_secs(60);
-const REFRESH_LIFETIME: Duration = Duration::from_secs(7 * 24 * 3600);
 const LANDING_QUERY: &str = "atrek=:accessTokenRetrievalKey&userId=:userId&contextId=:contextId&extensionInstanceId=:extensionInstanceId";
 
 /// Signing in.
@@ -44,6 +44,22 @@ impl LocalStudio {
         format!("{}/local/open/{}", self.url, lock(&self.world).issue(link, Duration::MAX).0)
     }
 
+    /// Lands on `frontend` for this instance, and gives the `Cookie` header of a signed-in request.
+    ///
+    /// # Errors
+    /// If `frontend` does not have this stand-in as its `api_url`.
+    #[cfg(feature = "frontend")]
+    pub async fn session_cookie(
+        &self,
+        frontend: &crate::mstudio::frontend::Frontend,
+        instance_id: &str,
+    ) -> Result<String, crate::mstudio::frontend::SignInError> {
+        let redirect = frontend.land(&self.landing_url("/", instance_id)).await?;
+        let set_cookies =
+            redirect.iter().flat_map(|redirect| redirect.headers()).filter(|(name, _)| *name == "set-cookie");
+        Ok(set_cookies.filter_map(|(_, cookie)| cookie.split(';').next()).collect::<Vec<_>>().join("; "))
+    }
+
     /// A fragment's session token for this instance, valid for a minute.
     pub fn session_token(&self, instance_id: &str) -> String {
         self.session_token_with(instance_id, &Value::Null)
@@ -55,6 +71,7 @@ impl LocalStudio {
     }
 }
 
+/// An instance that was never delivered gets a draft's defaults, so that tests can sign in to it too.
 fn state_of(world: &World, instance_id: &str) -> Value {
     world
         .instances
@@ -80,7 +97,7 @@ pub(super) fn session_token(world: &mut World, instance_id: &str, overrides: &Va
     let (state, now) = (state_of(world, instance_id), Utc::now().timestamp());
     let mut claims = json!({
         "sub": world.user_id,
-        "sessionId": random::id(),
+        "sessionId": world.session_id,
         "aud": state["meta"]["extensionId"],
         "extensionId": state["meta"]["extensionId"],
         "extensionInstanceId": instance_id,
@@ -102,110 +119,59 @@ pub(super) fn session_token(world: &mut World, instance_id: &str, overrides: &Va
     token
 }
 
-pub(super) fn open(world: &mut World, link: &str) -> Reply {
+pub(super) fn open(world: &mut World, link: &str) -> Result<Reply, Reply> {
     match world.grant(link) {
         Some(Grant::SignInLink { instance, frontend_url }) => {
-            redirect(&landing_url(world, &frontend_url, &instance))
+            Ok(redirect(&landing_url(world, &frontend_url, &instance)))
         }
-        _ => error(404, "no such link"),
+        _ => Err(error(404, "no such link")),
     }
 }
 
-pub(super) fn redeem_retrieval_key(world: &mut World, input: &Input) -> Reply {
+pub(super) fn redeem_retrieval_key(world: &mut World, input: &Input) -> Result<Reply, Reply> {
+    input.require(&["userId", "accessTokenRetrievalKey"])?;
     let key = input.field("accessTokenRetrievalKey");
     match world.grant(key) {
         Some(Grant::RetrievalKey { instance }) if input.field("userId") == world.user_id => {
             world.revoke(key);
-            session_reply(world, Some(instance))
+            Ok(session_reply(world, Reach::Instance(instance)))
         }
-        _ => error(400, "the retrieval key is not valid"),
+        _ => Err(invalid(&[("accessTokenRetrievalKey", "is not valid for this user")])),
     }
 }
 
-pub(super) fn refresh(world: &mut World, input: &Input) -> Reply {
+pub(super) fn refresh(world: &mut World, input: &Input) -> Result<Reply, Reply> {
+    input.require(&["refreshToken"])?;
     let refresh_token = input.field("refreshToken");
     match world.grant(refresh_token) {
-        Some(Grant::RefreshToken { instance, access_token }) if access_token == input.access_token => {
+        Some(Grant::RefreshToken { reach, access_token }) if access_token == input.access_token => {
             world.revoke(refresh_token);
             world.revoke(&access_token);
-            session_reply(world, instance)
+            Ok(session_reply(world, reach))
         }
-        _ => error(400, "the refresh token is not valid"),
+        _ => Err(invalid(&[("refreshToken", "is not valid for this access token")])),
     }
 }
 
-pub(super) fn redeem_session_token(world: &mut World, input: &Input) -> Reply {
-    let secret_holds =
-        world.extension_secret.as_ref().is_none_or(|secret| secret == input.field("extensionSecret"));
-    match world.grant(input.field("sessionToken")) {
-        Some(Grant::SessionToken { instance }) if !world.instances.contains_key(&instance) => {
-            error(404, "no such instance")
-        }
-        Some(Grant::SessionToken { instance }) if secret_holds => {
-            let (token, expiry) = world.issue(Grant::UserToken { instance: Some(instance) }, MINUTE);
-            Reply::json(201, &json!({ "publicToken": token, "expiry": expiry.to_rfc3339() }))
-        }
-        _ => error(400, "the session token or the extension secret is not valid"),
+pub(super) fn redeem_session_token(world: &mut World, input: &Input) -> Result<Reply, Reply> {
+    input.require(&["sessionToken"])?;
+    let Some(Grant::SessionToken { instance }) = world.grant(input.field("sessionToken")) else {
+        return Err(invalid(&[("sessionToken", "is not valid")]));
+    };
+    if !world.instances.contains_key(&instance) {
+        return Err(error(404, "no such instance"));
     }
+    if world.extension_secret.as_ref().is_some_and(|secret| secret != input.field("extensionSecret")) {
+        return Err(invalid(&[("extensionSecret", "is not valid")]));
+    }
+    let (token, expiry) = world.issue(Grant::UserToken(Reach::Instance(instance)), MINUTE);
+    Ok(Reply::json(201, &json!({ "publicToken": token, "expiry": expiry.to_rfc3339() })))
 }
 
-pub(super) fn authorize(world: &mut World, input: &Input) -> Reply {
-    let (redirect_uri, challenge) = (input.field("redirect_uri"), input.field("code_challenge"));
-    if redirect_uri.is_empty() || input.field("client_id").is_empty() {
-        return error(400, "client_id and redirect_uri are required");
-    }
-    let mut query = form_urlencoded::Serializer::new(String::new());
-    if input.field("response_type") == "code"
-        && input.field("code_challenge_method") == "S256"
-        && !challenge.is_empty()
-    {
-        let code =
-            Grant::OAuthCode { redirect_uri: redirect_uri.to_owned(), challenge: challenge.to_owned() };
-        query.append_pair("code", &world.issue(code, MINUTE).0);
-    } else {
-        query
-            .append_pair("error", "invalid_request")
-            .append_pair("error_description", "use the code flow with S256");
-    }
-    redirect(&with_query(redirect_uri, &query.append_pair("state", input.field("state")).finish()))
-}
-
-pub(super) fn redeem_code(world: &mut World, input: &Input) -> Reply {
-    let proof = BASE64_URL_SAFE_NO_PAD.encode(Sha256::digest(input.field("code_verifier")));
-    match world.grant(input.field("code")) {
-        Some(Grant::OAuthCode { redirect_uri, challenge })
-            if input.field("grant_type") == "authorization_code"
-                && input.field("redirect_uri") == redirect_uri
-                && challenge == proof =>
-        {
-            world.revoke(input.field("code"));
-            let (access_token, refresh_token, _) = start_session(world, None);
-            let expires_in = world.token_lifetime.as_secs();
-            Reply::json(
-                200,
-                &json!({ "access_token": access_token, "refresh_token": refresh_token, "token_type": "bearer", "expires_in": expires_in }),
-            )
-        }
-        _ => Reply::json(400, &json!({ "error": "invalid_grant" })),
-    }
-}
-
-fn start_session(world: &mut World, instance: Option<String>) -> (String, String, DateTime<Utc>) {
-    let (token, expires_at) =
-        world.issue(Grant::UserToken { instance: instance.clone() }, world.token_lifetime);
-    let (refresh_token, _) =
-        world.issue(Grant::RefreshToken { instance, access_token: token.clone() }, REFRESH_LIFETIME);
-    (token, refresh_token, expires_at)
-}
-
-fn session_reply(world: &mut World, instance: Option<String>) -> Reply {
-    let (token, refresh_token, expires_at) = start_session(world, instance);
+fn session_reply(world: &mut World, reach: Reach) -> Reply {
+    let (token, refresh_token, expires_at) = world.start_session(reach);
     Reply::json(
         200,
         &json!({ "token": token, "refreshToken": refresh_token, "expiresAt": expires_at.to_rfc3339() }),
     )
-}
-
-fn redirect(location: &str) -> Reply {
-    Reply::json(302, &json!({})).with_header("location", location)
 }

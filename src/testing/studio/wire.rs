@@ -1,4 +1,4 @@
-//! What all routes share: reading a call, and mStudio's form of an error.
+//! What all routes share: reading a call, and mStudio's forms of errors and lists.
 
 use std::collections::HashMap;
 
@@ -7,9 +7,13 @@ use serde_json::{Value, json};
 
 use crate::chain::Reply;
 
+const DEFAULT_LIMIT: usize = 1000;
+
 /// The token and the parameters of a call.
 pub(super) struct Input {
     pub(super) access_token: String,
+    /// The `if-event-reached` header.
+    pub(super) awaited_event: Option<String>,
     /// From the query, and from a form or JSON body.
     fields: HashMap<String, Value>,
 }
@@ -23,7 +27,8 @@ impl Input {
         };
         let mut fields = form(uri.query().unwrap_or_default().as_bytes());
         fields.extend(serde_json::from_slice(body).unwrap_or_else(|_| form(body)));
-        Self { access_token: token.unwrap_or_default().to_owned(), fields }
+        let awaited_event = header("if-event-reached").map(str::to_owned);
+        Self { access_token: token.unwrap_or_default().to_owned(), awaited_event, fields }
     }
 
     /// Empty if absent or not text.
@@ -31,18 +36,68 @@ impl Input {
         self.fields.get(name).and_then(Value::as_str).unwrap_or_default()
     }
 
+    /// Refuses the call unless each of `names` is text that is not empty.
+    pub(super) fn require(&self, names: &[&str]) -> Result<(), Reply> {
+        let missing = names.iter().filter(|name| self.field(name).is_empty());
+        let problems: Vec<_> = missing.map(|name| (*name, "must be a string that is not empty")).collect();
+        if problems.is_empty() { Ok(()) } else { Err(invalid(&problems)) }
+    }
+
+    fn number(&self, name: &str, least: usize) -> Result<Option<usize>, Reply> {
+        if !self.fields.contains_key(name) {
+            return Ok(None);
+        }
+        let number = self.field(name).parse().ok().filter(|number| *number >= least);
+        number
+            .map(Some)
+            .ok_or_else(|| invalid(&[(name, &format!("must be a whole number of {least} or more"))]))
+    }
+
     pub(super) fn is_true(&self, name: &str) -> bool {
         self.fields.get(name).is_some_and(|value| value == true)
     }
 }
 
+/// Any error but a 400, which is [`invalid`].
 pub(super) fn error(status: u16, message: &str) -> Reply {
     let kind = match status {
-        400 => "ValidationError",
         401 | 403 => "PermissionDeniedError",
         404 => "NotFoundError",
+        412 => "PreconditionFailedError",
         429 => "RateLimitError",
         _ => "InternalServerError",
     };
     Reply::json(status, &json!({ "type": kind, "message": message }))
+}
+
+/// A 400 that lists each field at fault with its problem.
+pub(super) fn invalid(problems: &[(&str, &str)]) -> Reply {
+    let entries: Vec<Value> = problems
+        .iter()
+        .map(|(path, message)| json!({ "path": path, "message": message, "type": "invalid" }))
+        .collect();
+    Reply::json(
+        400,
+        &json!({ "type": "ValidationError", "message": "the request is not valid", "validationErrors": entries }),
+    )
+}
+
+/// The part of `items` that the call asks for by `limit` and by `skip` or `page`.
+pub(super) fn page(items: &[Value], input: &Input) -> Result<Reply, Reply> {
+    let limit = input.number("limit", 1)?.unwrap_or(DEFAULT_LIMIT);
+    let skip_by_page = input.number("page", 1)?.map(|page| (page - 1).saturating_mul(limit));
+    let skip = input.number("skip", 0)?.or(skip_by_page).unwrap_or(0);
+    if skip % limit != 0 {
+        return Err(invalid(&[("skip", "must be a multiple of `limit`")]));
+    }
+    let reply = Reply::json(200, &items.iter().skip(skip).take(limit).cloned().collect());
+    let page = (skip / limit).saturating_add(1);
+    let counts = [("limit", limit), ("skip", skip), ("page", page), ("totalcount", items.len())];
+    Ok(counts.iter().fold(reply, |reply, (name, count)| {
+        reply.with_header(&format!("x-pagination-{name}"), &count.to_string())
+    }))
+}
+
+pub(super) fn redirect(location: &str) -> Reply {
+    Reply::json(302, &json!({})).with_header("location", location)
 }

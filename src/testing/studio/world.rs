@@ -1,5 +1,5 @@
 use std::{
-    collections::{HashMap, VecDeque},
+    collections::{BTreeMap, HashMap, VecDeque},
     sync::Arc,
     time::Duration,
 };
@@ -7,12 +7,15 @@ use std::{
 use chrono::{DateTime, Utc};
 use serde_json::Value;
 
-use super::Destination;
+use super::{Destination, names::Names};
 use crate::{
     mstudio::event::EventKind,
     support::saturating_add,
     testing::{Draft, Signer, random},
 };
+
+pub(super) const MINUTE: Duration = Duration::from_secs(60);
+const REFRESH_LIFETIME: Duration = Duration::from_secs(7 * 24 * 3600);
 
 /// Everything that the stand-in knows.
 pub(super) struct World {
@@ -20,7 +23,12 @@ pub(super) struct World {
     pub(super) earlier_signers: Vec<Signer>,
     pub(super) session_signer: Signer,
     pub(super) user_id: String,
+    pub(super) session_id: String,
     pub(super) contributor_token: String,
+    /// By context, then by user. `None` says that a user is no member.
+    pub(super) roles: HashMap<String, BTreeMap<String, Option<String>>>,
+    pub(super) names: Names,
+    pub(super) enforces_scopes: bool,
     pub(super) instances: HashMap<String, Installed>,
     pub(super) queues: HashMap<String, Arc<Queue>>,
     /// By the text that their holder presents.
@@ -39,8 +47,8 @@ pub(super) struct Installed {
     pub(super) state: Value,
     /// Where its last delivery went, and the `request.target` that was signed for it.
     pub(super) last_delivery: (Destination, Value),
-    /// Each with the time from which it replaces those before it.
-    secrets: Vec<(String, DateTime<Utc>)>,
+    /// The acknowledged secrets, oldest first, each with the time from which it is the valid one.
+    pub(super) secrets: Vec<(String, DateTime<Utc>)>,
 }
 
 /// Orders one instance's deliveries.
@@ -50,15 +58,24 @@ pub(super) struct Queue {
     pub(super) removals: tokio::sync::watch::Sender<()>,
 }
 
-/// `instance` limits a user to that instance and its context; `None` is a user who may see all.
+/// What a token may see.
+#[derive(Clone)]
+pub(super) enum Reach {
+    /// This instance and its context, with the scopes consented to there.
+    Instance(String),
+    /// Everything, with the scopes that the client asked for, separated by spaces.
+    OAuth { client_id: String, scopes: String },
+}
+
+/// What a token, key, code or link entitles its holder to.
 #[derive(Clone)]
 pub(super) enum Grant {
     InstanceToken { instance: String, secret: String },
-    UserToken { instance: Option<String> },
-    RefreshToken { instance: Option<String>, access_token: String },
+    UserToken(Reach),
+    RefreshToken { reach: Reach, access_token: String },
     RetrievalKey { instance: String },
     SessionToken { instance: String },
-    OAuthCode { redirect_uri: String, challenge: String },
+    OAuthCode { reach: Reach, redirect_uri: String, challenge: String },
     SignInLink { instance: String, frontend_url: String },
 }
 
@@ -69,7 +86,11 @@ impl World {
             signer: Signer::new(extension_id),
             earlier_signers: Vec::new(),
             user_id: random::id(),
+            session_id: random::id(),
             contributor_token: random::id(),
+            roles: HashMap::new(),
+            names: Names::default(),
+            enforces_scopes: false,
             instances: HashMap::new(),
             queues: HashMap::new(),
             grants: HashMap::new(),
@@ -83,12 +104,22 @@ impl World {
         }
     }
 
-    /// A random text of 37 characters, as a retrieval key has, that stands for `grant`; and its end.
+    /// Makes a random text that stands for `grant`, and gives it with its expiry. It has 37
+    /// characters, as a real retrieval key does.
     pub(super) fn issue(&mut self, grant: Grant, lifetime: Duration) -> (String, DateTime<Utc>) {
         let text = random::id() + "0";
         (text.clone(), self.honour(text, grant, lifetime))
     }
 
+    /// Gives a user's access token, its refresh token, and the access token's expiry.
+    pub(super) fn start_session(&mut self, reach: Reach) -> (String, String, DateTime<Utc>) {
+        let (token, expires_at) = self.issue(Grant::UserToken(reach.clone()), self.token_lifetime);
+        let (refresh_token, _) =
+            self.issue(Grant::RefreshToken { reach, access_token: token.clone() }, REFRESH_LIFETIME);
+        (token, refresh_token, expires_at)
+    }
+
+    /// Accepts `text` as `grant` from now on, and gives its expiry.
     pub(super) fn honour(&mut self, text: String, grant: Grant, lifetime: Duration) -> DateTime<Utc> {
         let now = Utc::now();
         self.grants.retain(|_, (_, ends_at)| *ends_at > now);
@@ -113,7 +144,7 @@ impl World {
         })
     }
 
-    /// What mStudio has done before it sends the webhook.
+    /// Applies the event, as mStudio does before it sends the webhook. Only a secret waits for the 2xx.
     pub(super) fn before_delivery(&mut self, id: &str, draft: &Draft, to: &Destination) {
         let (kind, body) = (draft.kind, &draft.body);
         if kind == EventKind::Removed {

@@ -116,7 +116,7 @@ async fn check_names_what_was_wrongly_accepted_and_cleans_up() {
 async fn serve_installs_gives_a_lasting_link_and_removes_at_the_end() {
     let (url, port, store) = receiver(|builder| builder).await;
     let mut serving = aimed(&["serve"], &url, port)
-        .args(["--json", "--instance=i"])
+        .args(["--json", "--instance=i", "--context-id=p", "--enforce-scopes"])
         .stdout(Stdio::piped())
         .spawn()
         .unwrap();
@@ -130,6 +130,16 @@ async fn serve_installs_gives_a_lasting_link_and_removes_at_the_end() {
     let follow =
         async || client().get(&link).send().await.unwrap().headers()["location"].to_str().unwrap().to_owned();
     assert!(follow().await.starts_with(&format!("{url}/?atrek=")) && follow().await != follow().await);
+
+    let landing = reqwest::Url::parse(&follow().await).unwrap();
+    let asked: std::collections::HashMap<_, _> = landing.query_pairs().collect();
+    let exchange = client().post(api(port) + "/v2/authenticate-token-retrieval-key");
+    let key = json!({ "userId": asked["userId"], "accessTokenRetrievalKey": asked["atrek"] });
+    let user = records(&exchange.body(key.to_string()).send().await.unwrap().text().await.unwrap()).remove(0);
+    for (path, status) in [("/v2/projects/p", 200), ("/v2/extension-instances/i", 403)] {
+        let read = client().get(api(port) + path).bearer_auth(user["token"].as_str().unwrap());
+        assert_eq!(read.send().await.unwrap().status(), status);
+    }
 
     let printed = records(&lines.next_line().await.unwrap().unwrap()).remove(0);
     let [owner, token] = ["contributorId", "contributorToken"].map(|name| printed[name].as_str().unwrap());
