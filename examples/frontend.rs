@@ -1,7 +1,7 @@
 //! An external frontend: mStudio's link lands on `/`, and `/project` shows the project's name.
 //!
 //! Set `EXTENSION_ID` and `COOKIE_SECRET`, and optionally `MITTWALD_API_URL` and `PORT`.
-//! `exthooks serve` prints a link to it.
+//! The extension needs the scopes `extension:read` and `project:read`. `exthooks serve` prints a link to it.
 
 use std::env;
 

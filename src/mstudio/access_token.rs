@@ -1,32 +1,39 @@
+mod own_writes;
+
 use std::fmt;
 
 use async_trait::async_trait;
 use chrono::{DateTime, Utc};
+use own_writes::Actor;
+pub(super) use own_writes::OwnWrites;
 use serde::Deserialize;
 
 use crate::{
     outbound::{
         Service,
-        client::{ApiError, ApiRequest, ApiResponse, Call, Caller},
+        client::{ApiError, ApiRequest, ApiResponse, Call, Caller, Paging, warn_if_cut_short},
     },
     support::Secret,
 };
 
 /// A token for mStudio's API, acting as an instance or as a user. It does not renew itself.
+///
+/// For a minute after a write, its reads wait until mStudio reflects that write.
 #[derive(Clone)]
 pub struct AccessToken {
     service: Service,
     secret: Secret,
     expires_at: DateTime<Utc>,
+    actor: Actor,
 }
 
 impl AccessToken {
-    pub(super) fn new(service: &Service, secret: Secret, expires_at: DateTime<Utc>) -> Self {
-        Self { service: service.clone(), secret, expires_at }
+    pub(super) fn new(service: &Service, secret: Secret, expires_at: DateTime<Utc>, actor: Actor) -> Self {
+        Self { service: service.clone(), secret, expires_at, actor }
     }
 
     /// Makes a call that answers with a `publicToken`.
-    pub(super) async fn obtain(service: &Service, call: Call) -> Result<Self, ApiError> {
+    pub(super) async fn obtain(service: &Service, call: Call, actor: Actor) -> Result<Self, ApiError> {
         #[derive(Deserialize)]
         #[serde(rename_all = "camelCase")]
         struct Issued {
@@ -35,7 +42,7 @@ impl AccessToken {
         }
 
         let issued: Issued = call.send(service, &[]).await?.json()?;
-        Ok(Self::new(service, issued.public_token, issued.expiry))
+        Ok(Self::new(service, issued.public_token, issued.expiry, actor))
     }
 
     /// The token itself, for another client's `x-access-token` header.
@@ -48,7 +55,7 @@ impl AccessToken {
         self.expires_at
     }
 
-    /// A GET of a path such as `/v2/projects`.
+    /// A GET, such as `get("/v2/projects").segment(project_id)`.
     pub fn get(&self, path: &str) -> ApiRequest {
         self.request("GET", path)
     }
@@ -62,7 +69,20 @@ impl AccessToken {
 #[async_trait]
 impl Caller for AccessToken {
     async fn send(&self, call: &Call) -> Result<ApiResponse, ApiError> {
-        call.send(&self.service, &[("x-access-token", "", &self.secret)]).await
+        let credentials = [("x-access-token", "", &self.secret)];
+        if call.is_read() {
+            let read = self.actor.after_last_write(call);
+            return read
+                .send(&self.service, &credentials)
+                .await
+                .inspect(|answer| warn_if_cut_short(call, answer));
+        }
+        let write = self.actor.begin_write();
+        call.send(&self.service, &credentials).await.inspect(|answer| write.succeeded(answer))
+    }
+
+    fn paging(&self) -> Paging {
+        Paging::Skipping
     }
 }
 

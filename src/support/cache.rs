@@ -11,14 +11,14 @@ use super::{SingleFlight, lock};
 
 /// Values that are loaded once however many wait, and bounded in age and total weight.
 ///
-/// A load leaves a placeholder first. Removing it disowns the load, so that nobody who asks after
-/// an invalidation gets a value from before it.
+/// A load that began before an invalidation must not be cached after it. So each load first puts a
+/// numbered ticket in its entry, and its result is kept only if that ticket is still there.
 pub(crate) struct Cache<K, V, E> {
     state: Arc<Mutex<State<K, V>>>,
     loads: SingleFlight<u64, Result<V, E>>,
 }
 
-/// A loaded value and its terms.
+/// A loaded value, how long it may be kept, and how much of the capacity it takes.
 pub(crate) struct Fresh<V> {
     pub(crate) value: V,
     pub(crate) keep_for: Duration,

@@ -1,4 +1,4 @@
-//! Deserialising with errors that name the field and never its value, as serde's own would.
+//! serde's errors quote the offending value, which may be a secret. These name only the field.
 
 use serde::de::DeserializeOwned;
 

@@ -1,8 +1,8 @@
 use std::{fmt, sync::Arc, time::Duration};
 
-use super::{ApiClient, Exchange, Shared, Tokens};
+use super::{ApiClient, Exchange, ReadKey, Shared, Tokens};
 use crate::{
-    mstudio::{InstanceReader, service::api_service},
+    mstudio::{InstanceReader, access_token::OwnWrites, service::api_service},
     outbound::Service,
     support::{Cache, ConfigError},
 };
@@ -38,7 +38,10 @@ impl ApiClientBuilder {
         Self { api_url: Some(url.into()), ..self }
     }
 
-    /// Your own HTTP settings. The client is finished here, with redirects off, so that tokens stay on one origin.
+    /// Your own HTTP settings. Redirects are turned off, so that tokens stay on one origin.
+    ///
+    /// If reqwest would find no rustls crypto provider, `build` installs ring as the process's
+    /// default. To use another, install it first.
     pub fn http_client_builder(self, client: reqwest::ClientBuilder) -> Self {
         Self { client: Some(client), ..self }
     }
@@ -64,12 +67,16 @@ impl ApiClientBuilder {
     /// If the URL or the HTTP settings are unusable.
     pub fn build(self) -> Result<ApiClient, ConfigError> {
         let service = api_service(self.api_url.as_deref(), Service::confined(self.client)?)?;
+        let reads = Arc::new(Cache::new(self.cache_size));
+        // Which reads a write changes is unknown, so all of that instance's are dropped.
+        let outdated = reads.clone();
+        let writes = OwnWrites::new(move |id| outdated.remove_all(|key: &ReadKey| key.instance == id));
         let exchange =
-            Arc::new(Exchange { service, instances: self.instances, secret_wait: self.secret_wait });
+            Arc::new(Exchange { service, instances: self.instances, secret_wait: self.secret_wait, writes });
         Ok(ApiClient(Arc::new(Shared {
             tokens: Tokens::new(exchange.clone()),
             exchange,
-            reads: Cache::new(self.cache_size),
+            reads,
             read_max_age: self.cache_max_age,
         })))
     }

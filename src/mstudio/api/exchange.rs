@@ -10,7 +10,7 @@ use tokio::time::{Instant, sleep, timeout};
 
 use super::{AccessToken, ApiError, Audit};
 use crate::{
-    mstudio::InstanceReader,
+    mstudio::{InstanceReader, access_token::OwnWrites},
     outbound::{Service, client::Call},
     support::{BoxError, Secret, describe},
 };
@@ -26,6 +26,7 @@ pub(super) struct Exchange {
     pub(super) service: Service,
     pub(super) instances: Arc<dyn InstanceReader>,
     pub(super) secret_wait: Duration,
+    pub(super) writes: Arc<OwnWrites>,
 }
 
 /// The result of offering each of an instance's secrets once.
@@ -128,7 +129,8 @@ impl Exchange {
         offered.push(secret.clone());
         let call = Call::new("POST", "/v2/extension-instances").segment(id).segment("tokens");
         let call = call.json(&json!({ "extensionInstanceSecret": secret.expose() }));
-        match AccessToken::obtain(&self.service, offered.iter().fold(call, Call::hiding)).await {
+        let call = offered.iter().fold(call, Call::hiding);
+        match AccessToken::obtain(&self.service, call, self.writes.actor(id)).await {
             Err(ApiError::Status { status: 400, .. }) => Ok(None),
             result => result.map(Some),
         }

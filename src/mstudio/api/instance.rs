@@ -4,7 +4,7 @@ use serde::de::DeserializeOwned;
 use super::{AccessToken, ApiClient, ApiError, CachedRead};
 use crate::{
     mstudio::event::Id,
-    outbound::client::{ApiRequest, ApiResponse, Call, Caller},
+    outbound::client::{ApiRequest, ApiResponse, Call, Caller, Paging},
 };
 
 /// Acts as one instance. Get it from [`ApiClient::instance`].
@@ -27,12 +27,16 @@ impl InstanceClient {
         self.api.0.tokens.get(&self.id).await
     }
 
-    /// A GET of a path such as `/v2/projects`.
+    /// A GET, such as `get("/v2/projects").segment(project_id)`.
+    ///
+    /// An instance's token reaches its own context only: global lists such as all projects fail.
     pub fn get(&self, path: &str) -> ApiRequest {
         self.request("GET", path)
     }
 
     /// A request with any method. After a 401 it is sent once more, with a new token.
+    ///
+    /// A write drops this instance's cached reads, and its next reads wait until mStudio reflects it.
     pub fn request(&self, method: &str, path: &str) -> ApiRequest {
         ApiRequest::new(self.clone(), Call::new(method, path))
     }
@@ -54,12 +58,17 @@ impl Caller for InstanceClient {
     async fn send(&self, call: &Call) -> Result<ApiResponse, ApiError> {
         let token = self.access_token().await?;
         match token.send(call).await {
-            // Another replica may have received the rotation or removal.
+            // The token may have died of a rotation or removal that went to another replica, where
+            // this process's invalidator could not see it.
             Err(ApiError::Status { status: 401, .. }) => {
                 self.api.0.tokens.forget_refused(&self.id, &token);
                 self.access_token().await?.send(call).await
             }
             result => result,
         }
+    }
+
+    fn paging(&self) -> Paging {
+        Paging::Skipping
     }
 }

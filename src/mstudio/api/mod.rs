@@ -37,7 +37,7 @@ pub struct ApiClient(Arc<Shared>);
 struct Shared {
     exchange: Arc<Exchange>,
     tokens: Tokens,
-    reads: Cache<ReadKey, ApiResponse, ApiError>,
+    reads: Arc<Cache<ReadKey, ApiResponse, ApiError>>,
     read_max_age: Duration,
 }
 

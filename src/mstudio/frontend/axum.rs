@@ -45,7 +45,7 @@ async fn recognise(State(frontend): State<Frontend>, mut request: Request, next:
 
     let mut response = next.run(request).await;
     let headers = response.headers_mut();
-    // A handler that has signed the user out or in has the last word.
+    // If the handler has signed the user out or in, the refreshed cookie must not undo that.
     if let Some(cookie) = refreshed
         && !headers.get_all(SET_COOKIE).iter().any(|set| set.as_bytes().starts_with(SESSION.as_bytes()))
     {
@@ -55,7 +55,8 @@ async fn recognise(State(frontend): State<Frontend>, mut request: Request, next:
     response
 }
 
-/// HTTP/2 may split the header, and another site's cookie may not be text.
+/// All cookies as one text. HTTP/2 may split the header, and someone else's cookie that is not
+/// UTF-8 must not hide ours.
 fn cookies(headers: &HeaderMap) -> String {
     headers
         .get_all(COOKIE)

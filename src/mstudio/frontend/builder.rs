@@ -2,7 +2,7 @@ use std::{fmt, sync::Arc};
 
 use super::{Frontend, OAuthClient, Shared, cookies::Cookies};
 use crate::{
-    mstudio::service::api_service,
+    mstudio::{access_token::OwnWrites, service::api_service},
     outbound::Service,
     support::{Cache, ConfigError, Secret, required_id},
 };
@@ -34,7 +34,10 @@ impl FrontendBuilder {
         Self { api_url: Some(url.into()), ..self }
     }
 
-    /// Your own HTTP settings. The client is finished here, with redirects off, so that tokens stay on one origin.
+    /// Your own HTTP settings. Redirects are turned off, so that tokens stay on one origin.
+    ///
+    /// If reqwest would find no rustls crypto provider, `build` installs ring as the process's
+    /// default. To use another, install it first.
     pub fn http_client_builder(self, client: reqwest::ClientBuilder) -> Self {
         Self { client: Some(client), ..self }
     }
@@ -55,6 +58,7 @@ impl FrontendBuilder {
             oauth: self.oauth.map(OAuthClient::checked).transpose()?,
             service: api_service(self.api_url.as_deref(), Service::confined(self.client)?)?,
             refreshed: Cache::new(MAX_REMEMBERED_REFRESHES),
+            writes: OwnWrites::new(|_| {}),
             extension_id,
         })))
     }

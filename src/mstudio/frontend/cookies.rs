@@ -14,7 +14,7 @@ const MIN_SECRET_BYTES: usize = 32;
 /// Browsers drop a larger cookie without a word.
 const MAX_COOKIE_BYTES: usize = 4096;
 
-/// Seals values into cookies. Each carries its own end, as `Max-Age` binds only honest browsers.
+/// Encrypts values into cookies. The expiry is encrypted with them, since a client can ignore `Max-Age`.
 pub(super) struct Cookies(Key);
 
 impl Cookies {
@@ -65,7 +65,7 @@ fn with_attributes(name: &'static str, value: String, seconds: i64) -> Cookie<'s
     cookie.max_age(Duration::seconds(seconds)).build()
 }
 
-/// For the fields of a value that is about to be sealed.
+/// Serialises a secret, which has no `Serialize` of its own. Only for values that get encrypted.
 pub(super) fn exposed<S: Serializer>(secret: &Secret, serializer: S) -> Result<S::Ok, S::Error> {
     serializer.serialize_str(secret.expose())
 }

@@ -1,6 +1,8 @@
+use std::{error::Error, sync::Arc};
+
 use crate::outbound::client::ApiError;
 
-/// Why a user was not recognised. Its `Display` is fit to show them, as plain text.
+/// Why a user was not recognised or let in. Its `Display` is fit to show them, as plain text.
 #[derive(Clone, Debug, thiserror::Error)]
 #[non_exhaustive]
 pub enum SignInError {
@@ -19,6 +21,19 @@ pub enum SignInError {
     /// This program is set up wrongly.
     #[error("sign-in is not set up correctly: {0}")]
     Setup(&'static str),
+    /// The instance lacks consent for scopes that a guard requires.
+    #[error("access denied: this needs your consent in mStudio to {}", scopes.join(", "))]
+    #[non_exhaustive]
+    MissingScopes {
+        /// The required scopes that it lacks.
+        scopes: Vec<String>,
+    },
+    /// mStudio has the instance, but its webhook has not reached storage. Trying again may help.
+    #[error("this extension is still being set up: try again in a moment")]
+    NotStoredYet,
+    /// A guard could not read the instance from storage. Trying again may help.
+    #[error("this extension's storage is unavailable")]
+    Storage(#[source] Arc<dyn Error + Send + Sync>),
 }
 
 impl SignInError {
@@ -26,10 +41,20 @@ impl SignInError {
     pub fn status(&self) -> u16 {
         match self {
             Self::NotSignedIn | Self::Refused(_) => 401,
-            Self::Forbidden(_) => 403,
+            Self::Forbidden(_) | Self::MissingScopes { .. } => 403,
+            Self::NotStoredYet => 409,
             Self::Setup(_) => 500,
-            Self::Unavailable(_) => 503,
+            Self::Unavailable(_) | Self::Storage(_) => 503,
         }
+    }
+
+    /// For a failed read that needs `scope`. mStudio's 403 does not say whether the user lacks
+    /// access or the extension lacks the scope, so the log names the second possibility.
+    pub(super) fn from_read(error: ApiError, scope: &'static str) -> Self {
+        if error.status() == Some(403) {
+            tracing::warn!(target: "exthooks", "mStudio refused a user's read; if that happens to every user, give the extension the scope `{scope}`");
+        }
+        error.into()
     }
 
     /// Takes the API's "no" as `refusal`, and any other failure as an outage.

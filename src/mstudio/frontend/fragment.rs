@@ -7,6 +7,7 @@ use serde_json::{Value, json};
 use super::{AccessToken, SignInError};
 use crate::{
     mstudio::{
+        access_token::OwnWrites,
         event::{Context, Id},
         keys::{ApiKeys, KeyCache, KeyError},
         service::{api_service, required_secret},
@@ -26,8 +27,9 @@ struct Shared {
     extension_id: String,
     extension_secret: Option<Secret>,
     service: Service,
-    /// Of its own, so that a webhook key can never vouch for a user.
+    /// Not shared with the receiver, so that a token signed with a webhook key is never accepted.
     keys: KeyCache,
+    writes: Arc<OwnWrites>,
 }
 
 impl Fragments {
@@ -97,7 +99,10 @@ impl FragmentsBuilder {
         Self { api_url: Some(url.into()), ..self }
     }
 
-    /// Your own HTTP settings. The client is finished here, with redirects off, so that tokens stay on one origin.
+    /// Your own HTTP settings. Redirects are turned off, so that tokens stay on one origin.
+    ///
+    /// If reqwest would find no rustls crypto provider, `build` installs ring as the process's
+    /// default. To use another, install it first.
     pub fn http_client_builder(self, client: reqwest::ClientBuilder) -> Self {
         Self { client: Some(client), ..self }
     }
@@ -113,6 +118,7 @@ impl FragmentsBuilder {
             extension_id: required_id("extension_id", &self.extension_id)?,
             extension_secret: self.extension_secret,
             keys: KeyCache::new(ApiKeys::for_purpose(service.clone(), "session_token")),
+            writes: OwnWrites::new(|_| {}),
             service,
         })))
     }
@@ -192,7 +198,7 @@ impl FragmentSession {
     /// # Errors
     /// If mStudio refuses or is unavailable, or the extension secret is needed and was not given.
     pub async fn exchange(&self) -> Result<AccessToken, SignInError> {
-        let Shared { service, extension_secret, .. } = &*self.fragments.0;
+        let Shared { service, extension_secret, writes, .. } = &*self.fragments.0;
         let mut body = json!({ "sessionToken": self.token.expose() });
         let mut call = Call::new("POST", "/v2/authenticate-session-token").hiding(&self.token);
         match extension_secret {
@@ -204,7 +210,7 @@ impl FragmentSession {
             None => return Err(SignInError::Setup("exchanging this token needs `extension_secret`")),
         }
         let refusal = SignInError::Refused("mStudio refused the session token or the extension secret");
-        AccessToken::obtain(service, call.json(&body))
+        AccessToken::obtain(service, call.json(&body), writes.actor(self.user_id()))
             .await
             .map_err(|error| SignInError::from_api(error, refusal))
     }

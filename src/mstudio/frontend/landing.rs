@@ -46,7 +46,7 @@ impl Frontend {
             claimed_context_id: query.get("contextId").map(Into::into),
             claimed_instance_id: query.get("extensionInstanceId").map(Into::into),
         })?;
-        // A query alone keeps the path as the browser has it, whatever a proxy made of it.
+        // A proxy may have changed the path. Redirecting to a bare query keeps the browser's own.
         let rest = query.0.iter().filter(|(name, _)| !KEY_NAMES.contains(&name.as_str()));
         let location = form_urlencoded::Serializer::for_suffix("?".to_owned(), 1).extend_pairs(rest).finish();
         Ok(Some(Redirect::new(location, vec![cookie])))

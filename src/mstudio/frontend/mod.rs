@@ -1,14 +1,20 @@
 #![doc = include_str!("../../../docs/frontend.md")]
 
+// `landing` and `oauth` start a session, which `cookies` seals, `session` reads back and `refresh`
+// keeps alive. `fragment` needs no cookie: it verifies a token with each request. `confirm` and
+// `guards` check what either kind of user may do. `axum` only converts types.
 #[cfg(feature = "axum")]
 mod axum;
 mod builder;
+mod confirm;
 mod cookies;
 mod error;
 mod fragment;
+mod guards;
 mod landing;
 mod oauth;
 mod redirect;
+mod refresh;
 mod session;
 
 use std::{fmt, sync::Arc};
@@ -22,6 +28,7 @@ pub use session::Session;
 
 pub use super::access_token::AccessToken;
 use crate::{
+    mstudio::access_token::OwnWrites,
     outbound::{Service, client::ApiError},
     support::Cache,
 };
@@ -36,8 +43,9 @@ struct Shared {
     service: Service,
     cookies: cookies::Cookies,
     oauth: Option<OAuthClient>,
-    /// By the hash of the refresh token that was spent on them.
-    refreshed: Cache<[u8; 32], session::Tokens, ApiError>,
+    /// New tokens, by the hash of those that they replace.
+    refreshed: Cache<[u8; 32], refresh::Tokens, ApiError>,
+    writes: Arc<OwnWrites>,
 }
 
 impl fmt::Debug for Frontend {

@@ -13,11 +13,15 @@ use super::{
     cookies::{self, OAUTH},
     landing::Query,
     redirect::local_path,
-    session::{Stored, Tokens},
+    refresh::Tokens,
+    session::Stored,
 };
 use crate::{
     mstudio::service::required_secret,
-    outbound::client::{ApiError, Call},
+    outbound::{
+        Service,
+        client::{ApiError, Call},
+    },
     support::{ConfigError, Secret, required_id, saturating_add},
 };
 
@@ -58,11 +62,70 @@ impl OAuthClient {
         Ok(Self { id: required_id("client_id", &self.id)?, ..self })
     }
 
+    async fn redeem(&self, service: &Service, code: &Secret, verifier: &Secret) -> Result<Tokens, ApiError> {
+        let form = [
+            ("grant_type", "authorization_code"),
+            ("code", code.expose()),
+            ("redirect_uri", &self.redirect_uri),
+            ("code_verifier", verifier.expose()),
+        ];
+        self.grant(service, &form, &[code, verifier]).await?.into_tokens(None)
+    }
+
+    pub(super) async fn refresh(
+        &self,
+        service: &Service,
+        refresh_token: &Secret,
+    ) -> Result<Tokens, ApiError> {
+        let form = [("grant_type", "refresh_token"), ("refresh_token", refresh_token.expose())];
+        self.grant(service, &form, &[refresh_token]).await?.into_tokens(Some(refresh_token))
+    }
+
+    /// Calls the token route. A confidential client names itself in Basic auth, a public one in the form.
+    async fn grant(
+        &self,
+        service: &Service,
+        form: &[(&str, &str)],
+        secrets: &[&Secret],
+    ) -> Result<Granted, ApiError> {
+        let basic = self.basic_credentials();
+        let client_id = basic.is_none().then_some(("client_id", &self.id));
+        let form = form_urlencoded::Serializer::new(String::new())
+            .extend_pairs(form)
+            .extend_pairs(client_id)
+            .finish();
+        let secrets = secrets.iter().copied().chain(&self.secret);
+        let mut call = secrets.fold(Call::new("POST", "/v2/oauth2/token"), Call::hiding);
+        call.body = Some(("application/x-www-form-urlencoded", form.into_bytes().into()));
+        let credentials = basic.as_ref().map(|basic| ("authorization", "Basic ", basic));
+        call.send(service, credentials.as_slice()).await?.json()
+    }
+
     /// RFC 6749, section 2.3.1: both parts are form-encoded first.
     fn basic_credentials(&self) -> Option<Secret> {
         let encode = |text: &str| form_urlencoded::byte_serialize(text.as_bytes()).collect::<String>();
         let pair = Secret::new(format!("{}:{}", encode(&self.id), encode(self.secret.as_ref()?.expose())));
         Some(BASE64_STANDARD.encode(pair.expose()).into())
+    }
+}
+
+#[derive(Deserialize)]
+struct Granted {
+    access_token: Secret,
+    refresh_token: Option<Secret>,
+    expires_in: u32,
+}
+
+impl Granted {
+    /// A refresh need not bring a new refresh token; the `earlier` one then stays valid (RFC 6749, section 6).
+    fn into_tokens(self, earlier: Option<&Secret>) -> Result<Tokens, ApiError> {
+        let refresh_token = self.refresh_token.or_else(|| earlier.cloned());
+        Ok(Tokens {
+            token: self.access_token,
+            refresh_token: refresh_token
+                .ok_or_else(|| ApiError::Decode("`refresh_token` is missing".to_owned()))?,
+            expires_at: saturating_add(Utc::now(), Duration::from_secs(self.expires_in.into())),
+        })
     }
 }
 
@@ -123,7 +186,7 @@ impl Frontend {
             }
             _ => return Err(SignInError::Refused("mStudio sent no code")),
         };
-        let tokens = self.redeem(self.oauth_client()?, &code, &flow.verifier).await;
+        let tokens = self.oauth_client()?.redeem(&self.0.service, &code, &flow.verifier).await;
         let tokens = tokens.map_err(|error| {
             SignInError::from_api(error, SignInError::Refused("mStudio refused the code or the client"))
         })?;
@@ -134,34 +197,6 @@ impl Frontend {
             claimed_instance_id: None,
         })?;
         Ok(Redirect::new(flow.return_to, vec![session, cookies::removal(OAUTH)]))
-    }
-
-    async fn redeem(
-        &self,
-        client: &OAuthClient,
-        code: &Secret,
-        verifier: &Secret,
-    ) -> Result<Tokens, ApiError> {
-        #[derive(Deserialize)]
-        struct Granted {
-            access_token: Secret,
-            refresh_token: Secret,
-            expires_in: u32,
-        }
-
-        let form = form_urlencoded::Serializer::new(String::new())
-            .append_pair("grant_type", "authorization_code")
-            .append_pair("code", code.expose())
-            .append_pair("redirect_uri", &client.redirect_uri)
-            .append_pair("code_verifier", verifier.expose())
-            .finish();
-        let mut call = Call::new("POST", "/v2/oauth2/token").hiding(code).hiding(verifier);
-        call.body = Some(("application/x-www-form-urlencoded", form.into_bytes().into()));
-        let basic = client.basic_credentials();
-        let credentials = basic.as_ref().map(|basic| ("authorization", "Basic ", basic));
-        let granted: Granted = call.send(&self.0.service, credentials.as_slice()).await?.json()?;
-        let expires_at = saturating_add(Utc::now(), Duration::from_secs(granted.expires_in.into()));
-        Ok(Tokens { token: granted.access_token, refresh_token: granted.refresh_token, expires_at })
     }
 
     fn oauth_client(&self) -> Result<&OAuthClient, SignInError> {

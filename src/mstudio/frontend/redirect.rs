@@ -35,7 +35,8 @@ impl Redirect {
 
 /// `path` if it stays on this site, or else `/`.
 pub(super) fn local_path(path: &str) -> String {
-    // Browsers read a backslash as a slash, and skip tabs and line breaks.
+    // Browsers read a backslash as a slash and skip tabs and line breaks, so `/\host` would leave
+    // the site. Those characters are escaped.
     const ESCAPED: &AsciiSet = &CONTROLS.add(b' ').add(b'\\');
     match path.starts_with('/') && !path.starts_with("//") {
         true => utf8_percent_encode(path, ESCAPED).to_string(),

@@ -1,48 +1,36 @@
 use std::{fmt, sync::Arc, time::Duration};
 
-use chrono::{DateTime, TimeDelta, Utc};
+use base64::{Engine, prelude::BASE64_STANDARD};
+use chrono::{TimeDelta, Utc};
 use serde::{Deserialize, Serialize};
-use serde_json::json;
-use sha2::{Digest, Sha256};
 
 use super::{
     AccessToken, Frontend, Redirect, SignInError,
     cookies::{self, SESSION},
     redirect::local_path,
+    refresh::Tokens,
 };
-use crate::{
-    mstudio::{
-        Instance,
-        event::{Context, Id},
-    },
-    outbound::client::{ApiError, Call, Caller},
-    support::{Fresh, Secret},
-};
+use crate::{mstudio::event::Id, outbound::client::ApiError};
 
 const SESSION_SECONDS: i64 = 24 * 3600;
 const REFRESH_BEFORE_EXPIRY: TimeDelta = TimeDelta::minutes(5);
 /// How long a request waits for a refresh while its token still works.
 const REFRESH_PATIENCE: Duration = Duration::from_secs(3);
-/// How long a request with the old cookie still gets the new tokens.
-const REFRESH_MEMORY: Duration = Duration::from_secs(300);
 
-/// As mStudio sends them, and as the cookie keeps them.
-#[derive(Clone, Serialize, Deserialize)]
-#[serde(rename_all = "camelCase")]
-pub(super) struct Tokens {
-    #[serde(serialize_with = "cookies::exposed")]
-    pub(super) token: Secret,
-    #[serde(serialize_with = "cookies::exposed")]
-    pub(super) refresh_token: Secret,
-    pub(super) expires_at: DateTime<Utc>,
-}
-
+/// What the session cookie holds. Cookies outlive a deployment, so a new field needs a default.
 #[derive(Clone, Serialize, Deserialize)]
 pub(super) struct Stored {
     pub(super) tokens: Tokens,
     pub(super) user_id: Option<Id>,
     pub(super) claimed_context_id: Option<Id>,
     pub(super) claimed_instance_id: Option<Id>,
+}
+
+impl Stored {
+    /// A landing always names its user, and OAuth never does.
+    fn is_from_oauth(&self) -> bool {
+        self.user_id.is_none()
+    }
 }
 
 impl Frontend {
@@ -57,10 +45,12 @@ impl Frontend {
             self.0.cookies.open(SESSION, cookie_header).ok_or(SignInError::NotSignedIn)?;
         let mut set_cookie = None;
         if stored.tokens.expires_at - Utc::now() <= REFRESH_BEFORE_EXPIRY {
-            // The refresh goes on by itself, and a later request picks up its result.
+            // While the token still works, a slow refresh must not hold up the page. It goes on in
+            // the background, and a later request picks up its result.
             let patience =
                 if stored.tokens.expires_at > Utc::now() { REFRESH_PATIENCE } else { Duration::MAX };
-            let refreshed = tokio::time::timeout(patience, self.refresh(&stored.tokens)).await;
+            let refreshed =
+                tokio::time::timeout(patience, self.refresh(&stored.tokens, stored.is_from_oauth())).await;
             match refreshed.unwrap_or_else(|elapsed| Err(ApiError::Transport(Arc::new(elapsed)))) {
                 Ok(tokens) => {
                     stored.tokens = tokens;
@@ -71,7 +61,7 @@ impl Frontend {
                 Err(error) => return Err(SignInError::from_api(error, SignInError::NotSignedIn)),
             }
         }
-        Ok(Session { frontend: self.clone(), token: self.access_token(&stored.tokens), stored, set_cookie })
+        Ok(Session { frontend: self.clone(), token: self.access_token(&stored), stored, set_cookie })
     }
 
     /// Removes the session cookie and leads to `path` on this site. The token itself is not revoked.
@@ -83,24 +73,14 @@ impl Frontend {
         self.0.cookies.seal(SESSION, stored, Utc::now().timestamp() + SESSION_SECONDS)
     }
 
-    async fn refresh(&self, old: &Tokens) -> Result<Tokens, ApiError> {
-        let spent = &old.refresh_token;
-        let call = Call::new("PUT", "/v2/users/self/sessions")
-            .json(&json!({ "refreshToken": spent.expose() }))
-            .hiding(spent);
-        let token = self.access_token(old);
-        let load = async move {
-            Ok(Fresh { value: token.send(&call).await?.json()?, keep_for: REFRESH_MEMORY, weight: 1 })
+    fn access_token(&self, stored: &Stored) -> AccessToken {
+        let Tokens { token, expires_at, .. } = &stored.tokens;
+        // An OAuth session names no user, so its writes are remembered by its token's hash.
+        let actor = match &stored.user_id {
+            Some(user_id) => self.0.writes.actor(user_id),
+            None => self.0.writes.actor(&BASE64_STANDARD.encode(stored.tokens.fingerprint())),
         };
-        self.0
-            .refreshed
-            .get(Sha256::digest(spent.expose()).into(), load)
-            .await
-            .ok_or_else(ApiError::panicked)?
-    }
-
-    fn access_token(&self, tokens: &Tokens) -> AccessToken {
-        AccessToken::new(&self.0.service, tokens.token.clone(), tokens.expires_at)
+        AccessToken::new(&self.0.service, token.clone(), *expires_at, actor)
     }
 }
 
@@ -109,7 +89,7 @@ impl Frontend {
 /// It proves who they are, not which instance they may use: call [`confirm`](Self::confirm) for that.
 #[derive(Clone)]
 pub struct Session {
-    frontend: Frontend,
+    pub(super) frontend: Frontend,
     stored: Stored,
     token: AccessToken,
     set_cookie: Option<String>,
@@ -141,59 +121,15 @@ impl Session {
         self.set_cookie.as_deref()
     }
 
-    /// [Confirms](Self::confirm_instance) the instance of the landing URL, and that it is in the context named there.
-    ///
-    /// # Errors
-    /// If the URL named no instance, or any of that does not hold.
-    pub async fn confirm(&self) -> Result<Instance, SignInError> {
-        let id = self.unverified_instance_id().ok_or(SignInError::Forbidden("the link names no instance"))?;
-        let instance = self.confirm_instance(id).await?;
-        if self
-            .unverified_context_id()
-            .is_some_and(|claimed| !claimed.eq_ignore_ascii_case(instance.context().id()))
-        {
-            return Err(SignInError::Forbidden("the instance is in another context"));
-        }
-        Ok(instance)
+    /// This session, as if its link had named `instance_id` and no context. It is for a visitor who
+    /// picks an instance, as after OAuth. Nothing is checked yet, and the cookie is not changed.
+    #[must_use]
+    pub fn for_instance(&self, instance_id: &str) -> Self {
+        let mut session = self.clone();
+        session.stored.claimed_instance_id = Some(instance_id.into());
+        session.stored.claimed_context_id = None;
+        session
     }
-
-    /// Asks mStudio, with the user's token, whether they can see this instance and it is an enabled
-    /// one of this extension. The result has no secret. Each call asks anew.
-    ///
-    /// # Errors
-    /// If that does not hold, or mStudio is unavailable.
-    pub async fn confirm_instance(&self, instance_id: &str) -> Result<Instance, SignInError> {
-        let found: Found = self.token.get("/v2/extension-instances").segment(instance_id).json().await?;
-        if !found.extension_id.eq_ignore_ascii_case(&self.frontend.0.extension_id) {
-            return Err(SignInError::Forbidden("the instance belongs to another extension"));
-        }
-        if found.disabled == Some(true) {
-            return Err(SignInError::Forbidden("the instance is disabled"));
-        }
-        let context =
-            Context::new(found.aggregate_reference.aggregate.as_str(), found.aggregate_reference.id);
-        let instance = Instance::new(found.id, context).with_enabled(true);
-        Ok(instance
-            .with_scopes(found.consented_scopes.unwrap_or_default())
-            .with_variant_key(found.variant_key.as_deref()))
-    }
-}
-
-#[derive(Deserialize)]
-#[serde(rename_all = "camelCase")]
-struct Found {
-    id: Id,
-    extension_id: String,
-    disabled: Option<bool>,
-    consented_scopes: Option<Vec<String>>,
-    variant_key: Option<String>,
-    aggregate_reference: Reference,
-}
-
-#[derive(Deserialize)]
-struct Reference {
-    id: Id,
-    aggregate: String,
 }
 
 impl fmt::Debug for Session {

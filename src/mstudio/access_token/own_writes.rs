@@ -1,0 +1,84 @@
+//! Lets a client read its own writes.
+//!
+//! mStudio's reads lag behind its writes. A write answers with an `etag`, and a read that sends
+//! this as `if-event-reached` waits until it reflects that write. So each actor's last etag is kept.
+
+use std::{
+    borrow::Cow,
+    sync::{Arc, Mutex},
+    time::Duration,
+};
+
+use hashlink::LruCache;
+use tokio::time::Instant;
+
+use crate::{
+    outbound::client::{ApiResponse, Call},
+    support::lock,
+};
+
+const HEADER: &str = "if-event-reached";
+/// Far longer than reads lag. It has an end so that an etag which is never reached cannot fail reads for good.
+const REMEMBER_FOR: Duration = Duration::from_secs(60);
+const MAX_ACTORS: usize = 10_000;
+const MAX_ETAG_BYTES: usize = 256;
+
+/// The last write of each instance or user.
+pub(in crate::mstudio) struct OwnWrites {
+    etags: Mutex<LruCache<String, (String, Instant)>>,
+    after_write: Box<dyn Fn(&str) + Send + Sync>,
+}
+
+impl OwnWrites {
+    /// `after_write` is given the actor's name after each of their writes, however it ended.
+    pub(in crate::mstudio) fn new(after_write: impl Fn(&str) + Send + Sync + 'static) -> Arc<Self> {
+        Arc::new(Self { etags: Mutex::new(LruCache::new(MAX_ACTORS)), after_write: Box::new(after_write) })
+    }
+
+    pub(in crate::mstudio) fn actor(self: &Arc<Self>, name: &str) -> Actor {
+        Actor { writes: self.clone(), name: name.into() }
+    }
+}
+
+/// An instance or user. All of their tokens share one last write.
+#[derive(Clone)]
+pub(in crate::mstudio) struct Actor {
+    writes: Arc<OwnWrites>,
+    name: Arc<str>,
+}
+
+impl Actor {
+    /// `read`, made to wait for the last write, unless the caller has named an event themselves.
+    pub(super) fn after_last_write<'a>(&self, read: &'a Call) -> Cow<'a, Call> {
+        let mut read = Cow::Borrowed(read);
+        if let Some((etag, written_at)) = lock(&self.writes.etags).peek(&*self.name)
+            && written_at.elapsed() < REMEMBER_FOR
+            && !read.headers.iter().any(|(name, _)| name.eq_ignore_ascii_case(HEADER))
+        {
+            read.to_mut().headers.push((HEADER.to_owned(), etag.clone()));
+        }
+        read
+    }
+
+    pub(super) fn begin_write(&self) -> Write<'_> {
+        Write(self)
+    }
+}
+
+/// A write under way. One that fails or is cancelled may still have happened, so it reports on drop.
+pub(super) struct Write<'a>(&'a Actor);
+
+impl Write<'_> {
+    pub(super) fn succeeded(self, response: &ApiResponse) {
+        if let Some(etag) = response.header("etag").filter(|etag| (1..=MAX_ETAG_BYTES).contains(&etag.len()))
+        {
+            lock(&self.0.writes.etags).insert(self.0.name.to_string(), (etag.to_owned(), Instant::now()));
+        }
+    }
+}
+
+impl Drop for Write<'_> {
+    fn drop(&mut self) {
+        (self.0.writes.after_write)(&self.0.name);
+    }
+}
