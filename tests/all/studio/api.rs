@@ -183,3 +183,26 @@ async fn no_client_follows_a_redirect_with_the_token() {
     let api = builder.http_client_builder(client_builder()).build().unwrap();
     assert_eq!((project(&api).await.unwrap_err().status(), mock.seen().len()), (Some(307), 2));
 }
+
+#[tokio::test]
+async fn a_400_keeps_its_validation_errors_within_limits_and_without_secrets() {
+    let world = World::new().await;
+    let instance = builder(&world).build().unwrap().instance("i");
+    let error =
+        instance.request("PATCH", "/v2/projects/p/description").body(&json!({})).send().await.unwrap_err();
+    assert_eq!(
+        error.to_string(),
+        r#"the API answered 400: "the request is not valid"; "description": "must be a string that is not empty""#
+    );
+
+    let (builder, _mock) = mocked(&world, |_, _| {
+        let long = format!("{}the-token", "x".repeat(295));
+        let entry = json!({ "path": "a\nthe-token", "message": long, "context": { "value": "marker" } });
+        Reply::json(400, &json!({ "type": "ValidationError", "validationErrors": vec![entry; 30] }))
+    })
+    .await;
+    let error = project(&builder.build().unwrap()).await.unwrap_err();
+    let (all, shown) = (error.validation_errors(), format!("{error} {error:?}"));
+    assert_eq!((all.len(), all[0].path(), &all[0].message()[294..]), (20, "a\n[redacted]", "x[reda"));
+    assert!(!["the-t", "marker", "\n"].iter().any(|part| shown.contains(part)), "{shown}");
+}

@@ -10,11 +10,22 @@ mod fallbacks;
 mod fragments;
 #[cfg(all(feature = "frontend", feature = "axum"))]
 mod frontend;
+#[cfg(all(feature = "frontend", feature = "axum"))]
+mod guards;
 #[cfg(all(feature = "api", feature = "frontend", feature = "kiket"))]
 mod https;
 #[cfg(feature = "api")]
+mod lists;
+#[cfg(feature = "api")]
+mod own_writes;
+#[cfg(feature = "api")]
 mod recovery;
+#[cfg(feature = "frontend")]
+mod refresh;
+#[cfg(all(feature = "frontend", feature = "axum"))]
+mod routers;
 mod stand_in;
+mod stand_in_api;
 
 use exthooks::{
     Receiver,

@@ -4,7 +4,7 @@ use serde_json::{Value, json};
 use super::*;
 use crate::common::mock::Mock;
 
-async fn call(request: reqwest::RequestBuilder) -> (u16, Value) {
+pub async fn call(request: reqwest::RequestBuilder) -> (u16, Value) {
     let response = request.send().await.unwrap();
     (response.status().as_u16(), serde_json::from_slice(&response.bytes().await.unwrap()).unwrap())
 }
@@ -98,4 +98,25 @@ async fn keys_have_purposes_and_formats() {
             .unwrap()
             .starts_with("-----BEGIN PUBLIC KEY-----\nMCowBQYDK2VwAyEA")
     );
+}
+
+#[tokio::test]
+async fn later_events_keep_the_context_and_contributor_of_the_add_unless_told_otherwise() {
+    let studio = LocalStudio::start(EXTENSION).await.unwrap();
+    let (signer, target) = (studio.signer(), Mock::answering(200, json!({})).await);
+    for (draft, expected) in [
+        (signer.added("i").context("customer", "c").contributor_id("us"), json!(["customer", "c", "us"])),
+        (signer.updated("i"), json!(["customer", "c", "us"])),
+        (signer.rotated("i").set("context.id", "d"), json!(["customer", "d", "us"])),
+        (signer.rotated("i").unset("context").dry_run(), json!([null, null, "us"])),
+        (signer.updated("i").context("project", "p"), json!(["project", "p", "us"])),
+        (signer.removed("i"), json!(["project", "p", "us"])),
+    ] {
+        assert!(studio.deliver(&target.url, draft).await.is_acknowledged());
+        let sent = target.seen().pop().unwrap().json;
+        assert_eq!(
+            json!([sent["context"]["kind"], sent["context"]["id"], sent["meta"]["contributorId"]]),
+            expected
+        );
+    }
 }
