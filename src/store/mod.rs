@@ -7,19 +7,24 @@
 //! | `SqlLedger` | the same | | yes |
 //! | `RedisLedger` | `redis` | | yes |
 
-#[cfg(any(feature = "sqlite", feature = "postgres", feature = "mysql", feature = "redis"))]
+#[cfg(any(feature = "sqlite", feature = "postgres-own-tls", feature = "mysql-own-tls", feature = "redis"))]
 mod error;
 mod memory;
 #[cfg(feature = "redis")]
 mod redis;
-#[cfg(any(feature = "sqlite", feature = "postgres", feature = "mysql"))]
+#[cfg(any(feature = "sqlite", feature = "postgres-own-tls", feature = "mysql-own-tls"))]
 mod sql;
 mod write;
 
-#[cfg(any(feature = "sqlite", feature = "postgres", feature = "mysql", feature = "redis"))]
+#[cfg(any(
+    feature = "sqlite",
+    feature = "postgres-own-tls",
+    feature = "mysql-own-tls",
+    feature = "redis"
+))]
 pub use error::StoreError;
 pub use memory::MemoryStore;
 #[cfg(feature = "redis")]
 pub use redis::RedisLedger;
-#[cfg(any(feature = "sqlite", feature = "postgres", feature = "mysql"))]
+#[cfg(any(feature = "sqlite", feature = "postgres-own-tls", feature = "mysql-own-tls"))]
 pub use sql::{EncryptionKey, Reencryption, SqlLedger, SqlPool, SqlStore};

@@ -28,7 +28,7 @@ pub(super) async fn verify_and_record(setup: &mut Setup, key: &EncryptionKey) ->
         }
         in_use.extend(found);
     }
-    let insert = setup.dialect.statement("INSERT INTO exthooks_key (sample) VALUES (:sample)");
+    let insert = [setup.dialect.statement("INSERT INTO exthooks_key (sample) VALUES (:sample)")];
     for index in in_use.difference(&recorded).flatten() {
         let sample = key.encrypt_with(*index, &Secret::new("exthooks"))?;
         setup.session.execute(&insert, &[("sample", Text(&sample))]).await.map_err(StoreError::database)?;

@@ -8,7 +8,7 @@ use async_trait::async_trait;
 use super::{
     driver::{Dialect, Params, SqlPool, Statement, Value, Value::*},
     prune::Pruner,
-    schema::Setup,
+    schema::{Part, Setup},
 };
 use crate::{
     replay::{Claim, Ledger, Subject, Verdict},
@@ -41,13 +41,19 @@ impl SqlLedger {
     /// Replicas may do this at the same time.
     ///
     /// # Errors
-    /// If the database fails or has a newer format.
+    /// If the database fails, is read-only or has a newer format.
     pub async fn open(pool: impl Into<SqlPool>) -> Result<Self, StoreError> {
         let pool = pool.into();
-        let mut setup = Setup::begin(&pool).await?;
-        setup.migrate(&[("ledger", pool.dialect().ledger_migrations)]).await?;
-        setup.finish().await?;
+        Setup::begin(&pool, &[Part::LEDGER]).await?.finish().await?;
         Ok(Self::migrated(pool))
+    }
+
+    /// Asks the database for an answer, for a health check.
+    ///
+    /// # Errors
+    /// As for [`SqlPool::ping`].
+    pub async fn ping(&self) -> Result<(), StoreError> {
+        self.0.pool.ping().await
     }
 
     pub(super) fn migrated(pool: SqlPool) -> Self {

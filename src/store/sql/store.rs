@@ -9,7 +9,7 @@ use super::{
     driver::{Row, Statement, Value::*, has_code},
     key_check,
     prune::Pruner,
-    schema::Setup,
+    schema::{Part, Setup},
     table::Table,
 };
 use crate::{
@@ -70,12 +70,10 @@ impl SqlStore {
     /// key against what is stored. Replicas may do this at the same time.
     ///
     /// # Errors
-    /// If the key is wrong, or the database fails, has a newer format or lacks a column.
+    /// If the key is wrong, or the database fails, is read-only, has a newer format or lacks a column.
     pub async fn open(pool: impl Into<SqlPool>, key: EncryptionKey) -> Result<Self, StoreError> {
         let pool = pool.into();
-        let dialect = pool.dialect();
-        let mut setup = Setup::begin(&pool).await?;
-        setup.migrate(&[("ledger", dialect.ledger_migrations), ("store", dialect.store_migrations)]).await?;
+        let mut setup = Setup::begin(&pool, &[Part::LEDGER, Part::STORE]).await?;
         let table = Table::open(&mut setup).await?;
         key_check::verify_and_record(&mut setup, &key).await?;
         setup.finish().await?;
@@ -108,7 +106,15 @@ impl SqlStore {
         self.select(&self.0.table.page, after.unwrap_or_default(), limit.min(MAX_PAGE)).await
     }
 
-    /// The connections, for example to [close](SqlPool::close) them at shutdown.
+    /// Asks the database for an answer, for a health check.
+    ///
+    /// # Errors
+    /// As for [`SqlPool::ping`].
+    pub async fn ping(&self) -> Result<(), StoreError> {
+        self.0.pool.ping().await
+    }
+
+    /// The connections: for [tables of your own](SqlPool::sqlx), or to [close](SqlPool::close) them.
     pub fn pool(&self) -> &SqlPool {
         &self.0.pool
     }

@@ -4,7 +4,7 @@
 //! first locks and raises that row, then changes only the parts for which it is the newest.
 
 use super::{
-    driver::{Dialect, Params, Statement, Value},
+    driver::{Dialect, Params, Statement, Value, with_remedy},
     schema::{Column, Setup},
 };
 use crate::store::StoreError;
@@ -25,7 +25,7 @@ const COLUMNS: [(&str, &str); 9] = [
 pub(super) struct Table {
     /// Column, parameter and most characters.
     limits: Vec<(&'static str, &'static str, usize)>,
-    pub(super) upsert: Vec<Statement>,
+    pub(super) upsert: [Statement; 2],
     pub(super) update_existing: [Statement; 2],
     pub(super) remove: [Statement; 2],
     pub(super) by_id: Statement,
@@ -36,7 +36,7 @@ pub(super) struct Table {
 impl Table {
     /// Creates the table, or adapts to the one that is there.
     pub(super) async fn open(setup: &mut Setup) -> Result<Self, StoreError> {
-        let columns = columns(setup).await.map_err(StoreError::database)?;
+        let columns = columns(setup).await.map_err(with_remedy)?;
         let mut limits = Vec::new();
         let mut context = ":context".to_owned();
         for (column, parameter) in COLUMNS {
@@ -44,11 +44,12 @@ impl Table {
             let found = found
                 .ok_or_else(|| StoreError::Column { column, problem: "is missing: add it".to_owned() })?;
             limits.extend(found.max_chars.map(|max| (column, parameter, max)));
-            if column == "context" && setup.dialect.has_writing_with {
-                // PostgreSQL does not turn text into an enum by itself. It has quoted this name.
+            if column == "context" && setup.dialect.casts_to_enums {
+                // The server has quoted the type's name.
                 context = format!("CAST(:context AS {})", found.type_name);
             }
         }
+        setup.check_writable("extension_instance", "id").await?;
         Ok(Self::new(setup.dialect, &context, limits))
     }
 
@@ -86,11 +87,7 @@ impl Table {
         let select = "SELECT id, \"contextId\", context, active, variant_key, {scopes_out}, secret FROM extension_instance";
         Self {
             limits,
-            upsert: match dialect.has_writing_with {
-                // One round trip: the raised row stands in for its table.
-                true => vec![dialect.statement(&format!("WITH exthooks_version AS ({raise} RETURNING *) {upsert}"))],
-                false => vec![dialect.statement(&raise), dialect.statement(&upsert)],
-            },
+            upsert: [dialect.statement(&raise), dialect.statement(&upsert)],
             update_existing: [dialect.statement(&raise), dialect.statement(&update)],
             // Two statements, so that the second sees a row whose insert the first had to wait for.
             remove: [

@@ -1,27 +1,35 @@
-use sqlx::MySql;
+use async_trait::async_trait;
+use sqlx::{
+    AssertSqlSafe, Executor, MySqlConnection, MySqlPool,
+    mysql::{MySqlConnectOptions, MySqlDatabaseError, MySqlQueryResult, MySqlSslMode},
+};
 
 use super::{
-    Dialect, SqlPool, malformed_url,
-    own_pool::{Lent, OwnPool},
-    session::{driver, hang_up},
+    Dialect, Params, SqlPool, Statement,
+    backend::{Answer, Backend, bound},
+    pool::Pool,
+    source::Link,
+    url::{self, ServerUrl, Settings, Tls},
 };
 use crate::store::StoreError;
 
+/// The limits of the server, of every account, and of this account.
+const TOO_MANY_CONNECTIONS: [u16; 3] = [1040, 1203, 1226];
+
 static DIALECT: Dialect = Dialect {
     name: "MySQL",
-    connections: 10,
-    numbers_parameters: false,
     name_quote: "`",
     fragments: &[
         ("{greatest}", "GREATEST"),
+        // A plain INSERT must name every required column, even for no rows.
+        ("{lenient_insert}", "INSERT IGNORE"),
         ("{now}", "UTC_TIMESTAMP(6)"),
         ("{scopes_in}", ":scopes"),
         ("{scopes_out}", "consented_scopes"),
     ],
-    on_connect: Some("SET SESSION wait_timeout = 15"),
     begin: "BEGIN",
     has_conditional_upsert: false,
-    has_writing_with: false,
+    casts_to_enums: false,
     // Schema changes commit by themselves, so every migration must be safe to run twice.
     exclusive: (
         "DO GET_LOCK(LEFT(CONCAT('exthooks.', DATABASE()), 64), 86400)",
@@ -35,13 +43,86 @@ static DIALECT: Dialect = Dialect {
         "SELECT collation_name FROM information_schema.collations
          WHERE collation_name IN ('utf8mb4_nopad_bin', 'utf8mb4_0900_bin') ORDER BY collation_name DESC",
     ),
-    ledger_migrations: &[include_str!("../schema/mysql/ledger_1.sql")],
-    store_migrations: &[include_str!("../schema/mysql/store_1.sql")],
+    durability_warnings: "SELECT 'set innodb_flush_log_at_trx_commit to 1' FROM DUAL WHERE @@innodb_flush_log_at_trx_commit IN (0, 2)",
+    migrations: &[
+        ("ledger", &[include_str!("../schema/mysql/ledger_1.sql")]),
+        ("store", &[include_str!("../schema/mysql/store_1.sql")]),
+    ],
     create_instance_table: include_str!("../schema/mysql/extension_instance.sql"),
 };
 
-driver!(MySql, sqlx::mysql::MySqlRow, DIALECT, hang_up);
+struct MySql;
+
+#[async_trait]
+impl Backend for MySql {
+    type Db = sqlx::MySql;
+
+    const DIALECT: &'static Dialect = &DIALECT;
+    // `wait_timeout` ends a transaction whose client has vanished. The other two end a wait for a lock.
+    const SESSION_LIMITS: Option<(&'static str, &'static str)> = Some((
+        "SET @exthooks_idle = @@SESSION.wait_timeout, @exthooks_table = @@SESSION.lock_wait_timeout,
+             @exthooks_row = @@SESSION.innodb_lock_wait_timeout,
+             SESSION wait_timeout = 15, SESSION lock_wait_timeout = 10, SESSION innodb_lock_wait_timeout = 9",
+        "SET SESSION wait_timeout = @exthooks_idle, SESSION lock_wait_timeout = @exthooks_table,
+             SESSION innodb_lock_wait_timeout = @exthooks_row",
+    ));
+
+    async fn run(
+        &self,
+        link: &mut Link<Self>,
+        statements: &[Statement],
+        params: Params<'_>,
+        _: bool,
+    ) -> sqlx::Result<Answer> {
+        let mut answer = Answer::default();
+        for statement in statements {
+            answer
+                .read(link.raw().fetch_many(bound(statement, params)?), MySqlQueryResult::rows_affected)
+                .await?;
+        }
+        Ok(answer)
+    }
+
+    async fn script(connection: &mut MySqlConnection, sql: &str) -> sqlx::Result<()> {
+        connection.execute(sqlx::raw_sql(AssertSqlSafe(sql))).await.map(drop)
+    }
+
+    fn is_full(error: &sqlx::Error) -> bool {
+        let error =
+            error.as_database_error().and_then(|error| error.try_downcast_ref::<MySqlDatabaseError>());
+        error.is_some_and(|error| TOO_MANY_CONNECTIONS.contains(&error.number()))
+    }
+}
+
+impl From<MySqlPool> for SqlPool {
+    fn from(pool: MySqlPool) -> Self {
+        Self::new(Pool::borrowing(MySql, pool))
+    }
+}
+
+fn is_known(option: &str) -> bool {
+    [
+        "charset",
+        "collation",
+        "socket",
+        "timezone",
+        "time-zone",
+        "tls-sni-servername",
+        "statement-cache-capacity",
+    ]
+    .contains(&option)
+}
 
 pub(super) async fn connect(url: &str) -> Result<SqlPool, StoreError> {
-    OwnPool::<MySql>::open(url.parse().map_err(malformed_url)?, &DIALECT, |lent| drop(Lent::take(lent))).await
+    let mut settings: Settings<MySqlConnectOptions> =
+        Settings::read(ServerUrl::parse(url), Tls::Prefer, is_known)?;
+    settings.paths.extend(settings.options.get_socket().map(|socket| socket.display().to_string()));
+    settings.options = settings.options.ssl_mode(match settings.tls {
+        Tls::Disable => MySqlSslMode::Disabled,
+        Tls::Allow | Tls::Prefer => MySqlSslMode::Preferred,
+        Tls::Require => MySqlSslMode::Required,
+        Tls::VerifyCa => MySqlSslMode::VerifyCa,
+        Tls::VerifyFull => MySqlSslMode::VerifyIdentity,
+    });
+    url::connect(MySql, &settings).await
 }

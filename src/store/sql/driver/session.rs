@@ -1,174 +1,147 @@
-use std::{marker::PhantomData, ops::DerefMut};
+use std::{sync::Arc, time::Duration};
 
 use async_trait::async_trait;
-use sqlx::{Database, error::ErrorKind};
+use sqlx::{Connection, error::ErrorKind};
+use tokio::{
+    runtime::Handle,
+    sync::OwnedSemaphorePermit,
+    time::{Instant, timeout_at},
+};
 
-use super::{Params, Statement};
+use super::{
+    Params, Row, Statement,
+    backend::{Answer, Backend},
+    pool::Pool,
+    source::Link,
+};
+
+/// The servers are told to give a statement up after 10 seconds. A second later, the network is at fault.
+const ANSWER_TIMEOUT: Duration = Duration::from_secs(11);
 
 /// One connection, for as long as it is borrowed from the pool.
 #[async_trait]
 pub(in crate::store::sql) trait Session: Send {
-    async fn execute(&mut self, statement: &Statement, params: Params<'_>) -> sqlx::Result<u64>;
-    async fn fetch(&mut self, statement: &Statement, params: Params<'_>) -> sqlx::Result<Vec<Box<dyn Row>>>;
+    /// Runs the statements as one transaction, or within the one that is open.
+    async fn run(&mut self, statements: &[Statement], params: Params<'_>) -> sqlx::Result<Answer>;
     /// Runs any number of statements that have no parameters.
     async fn script(&mut self, sql: &str) -> sqlx::Result<()>;
     /// Opens a transaction or takes a lock. Dropping the session before [`end`](Self::end) undoes it.
     async fn begin(&mut self, sql: &str) -> sqlx::Result<()>;
     async fn end(&mut self, sql: &str) -> sqlx::Result<()>;
-}
 
-pub(in crate::store::sql) trait Row: Send + Sync {
-    fn int(&self, column: usize) -> sqlx::Result<i64>;
-    fn flag(&self, column: usize) -> sqlx::Result<bool>;
-    fn maybe_text(&self, column: usize) -> sqlx::Result<Option<&str>>;
+    /// Returns how many rows the last statement matched.
+    async fn execute(&mut self, statements: &[Statement], params: Params<'_>) -> sqlx::Result<u64> {
+        Ok(self.run(statements, params).await?.matched)
+    }
 
-    fn text(&self, column: usize) -> sqlx::Result<&str> {
-        Ok(self.maybe_text(column)?.unwrap_or_default())
+    async fn fetch(&mut self, statement: &Statement, params: Params<'_>) -> sqlx::Result<Vec<Box<dyn Row>>> {
+        Ok(self.run(std::slice::from_ref(statement), params).await?.rows)
     }
 }
 
 /// Keeps a connection that was left in the middle of something from going back to the pool as it is.
-pub(super) struct Borrowed<DB, C> {
-    connection: Option<C>,
-    database: PhantomData<fn() -> DB>,
-    /// Commands and transactions begun and not ended.
-    pub(super) unfinished: u32,
-    abandon: fn(C),
+pub(super) struct Loan<B: Backend> {
+    pool: Arc<Pool<B>>,
+    /// Only `drop` takes these.
+    held: Option<(Link<B>, OwnedSemaphorePermit)>,
+    in_transaction: bool,
+    /// Set while a command is under way, and after one whose error may be the connection's.
+    answer_due: Option<Instant>,
 }
 
-impl<DB: Database, C: DerefMut<Target = DB::Connection>> Borrowed<DB, C> {
-    pub(super) fn new(connection: C, abandon: fn(C)) -> Self {
-        Self { connection: Some(connection), database: PhantomData, unfinished: 0, abandon }
+impl<B: Backend> Loan<B> {
+    pub(super) fn new(pool: Arc<Pool<B>>, link: Link<B>, slot: OwnedSemaphorePermit) -> Self {
+        Self { pool, held: Some((link, slot)), in_transaction: false, answer_due: None }
     }
 
-    pub(super) fn start(&mut self) -> &mut DB::Connection {
-        self.unfinished += 1;
-        self.connection.as_mut().expect("only `drop` takes the connection")
+    fn start(&mut self) -> (&B, &mut Link<B>, Instant) {
+        let due = *self.answer_due.insert(Instant::now() + ANSWER_TIMEOUT);
+        (&self.pool.backend, &mut self.held.as_mut().expect("only `drop` takes the connection").0, due)
     }
 
-    pub(super) fn finish<T>(&mut self, result: sqlx::Result<T>) -> sqlx::Result<T> {
+    fn finish<T>(&mut self, result: sqlx::Result<T>) -> sqlx::Result<T> {
         // Any other error may be the connection's, such as one to a primary that is now read-only.
         let is_about_data = |error: &sqlx::Error| {
             error.as_database_error().is_some_and(|error| error.kind() != ErrorKind::Other)
         };
         if result.as_ref().err().is_none_or(is_about_data) {
-            self.unfinished -= 1;
+            self.answer_due = None;
         }
         result
     }
 }
 
-impl<DB, C> Drop for Borrowed<DB, C> {
+async fn by<T>(due: Instant, command: impl Future<Output = sqlx::Result<T>>) -> sqlx::Result<T> {
+    timeout_at(due, command).await.map_err(|elapsed| sqlx::Error::Io(elapsed.into()))?
+}
+
+#[async_trait]
+impl<B: Backend> Session for Loan<B> {
+    async fn run(&mut self, statements: &[Statement], params: Params<'_>) -> sqlx::Result<Answer> {
+        let needs_transaction = statements.len() > 1 && !self.in_transaction && !B::RUNS_ATOMICALLY;
+        if needs_transaction {
+            by(Instant::now() + ANSWER_TIMEOUT, self.begin(B::DIALECT.begin)).await?;
+        }
+        let in_transaction = self.in_transaction;
+        let (backend, link, due) = self.start();
+        let result = by(due, backend.run(link, statements, params, in_transaction)).await;
+        let answer = self.finish(result)?;
+        if needs_transaction {
+            self.end("COMMIT").await?;
+        }
+        Ok(answer)
+    }
+
+    async fn script(&mut self, sql: &str) -> sqlx::Result<()> {
+        let (_, link, due) = self.start();
+        let result = by(due, B::script(link.raw(), sql)).await;
+        self.finish(result)
+    }
+
+    // The caller limits this, since waiting for the migration lock may rightly take long.
+    async fn begin(&mut self, sql: &str) -> sqlx::Result<()> {
+        self.in_transaction = true;
+        let (backend, link, _) = self.start();
+        let result = backend.begin(link.raw(), sql).await;
+        self.finish(result)
+    }
+
+    async fn end(&mut self, sql: &str) -> sqlx::Result<()> {
+        self.script(sql).await?;
+        self.in_transaction = false;
+        Ok(())
+    }
+}
+
+impl<B: Backend> Drop for Loan<B> {
     fn drop(&mut self) {
-        if let Some(connection) = self.connection.take_if(|_| self.unfinished > 0) {
-            (self.abandon)(connection);
+        let Some((link, slot)) = self.held.take() else { return };
+        let Ok(runtime) = Handle::try_current() else { return drop(link.detach()) };
+        if self.in_transaction || self.answer_due.is_some() {
+            let due = self.answer_due.unwrap_or_else(|| Instant::now() + ANSWER_TIMEOUT);
+            runtime.spawn(wind_up(self.pool.clone(), link, slot, due));
+        } else {
+            self.pool.put_back(link);
         }
     }
 }
 
-/// Closes the socket. Waiting for the server's answer would take for ever if the network is gone.
-#[cfg(any(feature = "postgres", feature = "mysql"))]
-pub(super) fn hang_up<DB: Database>(connection: sqlx::pool::PoolConnection<DB>) {
-    drop(connection.detach());
+/// A server that waits for a lock does not notice a closed socket. So the slot stays taken until
+/// the server has answered; otherwise each cancelled delivery would leave one more connection there.
+async fn wind_up<B: Backend>(
+    pool: Arc<Pool<B>>,
+    mut link: Link<B>,
+    slot: OwnedSemaphorePermit,
+    due: Instant,
+) {
+    if B::IS_EMBEDDED {
+        // Closing would erase a database that lives in memory. This fails if no transaction is open.
+        B::script(link.raw(), "ROLLBACK").await.ok();
+        pool.put_back(link);
+    } else {
+        // The ping's answer queues behind that of the cancelled command.
+        timeout_at(due, link.raw().ping()).await.ok();
+        timeout_at(due, link.detach().close()).await.ok();
+    }
+    drop(slot);
 }
-
-/// sqlx's traits make this far longer as generic code.
-macro_rules! driver {
-    ($db:ty, $row:ty, $dialect:expr, $abandon:expr) => {
-        const _: () = {
-            use async_trait::async_trait;
-            use sqlx::{Database, Pool, Row as _, query::Query};
-
-            use super::{
-                Dialect, Driver, Params, Row, Session, SqlPool, Statement, Value, session::Borrowed,
-            };
-
-            impl From<Pool<$db>> for SqlPool {
-                fn from(pool: Pool<$db>) -> Self {
-                    Self(std::sync::Arc::new(pool))
-                }
-            }
-
-            #[async_trait]
-            impl Driver for Pool<$db> {
-                fn dialect(&self) -> &'static Dialect {
-                    &$dialect
-                }
-
-                async fn session(&self) -> sqlx::Result<Box<dyn Session>> {
-                    Ok(Box::new(Borrowed::<$db, _>::new(self.acquire().await?, $abandon)))
-                }
-
-                async fn close(&self) {
-                    Pool::close(self).await;
-                }
-            }
-
-            fn query<'a>(
-                statement: &'a Statement,
-                params: Params<'a>,
-            ) -> sqlx::Result<Query<'a, $db, <$db as Database>::Arguments>> {
-                statement.values(params).try_fold(sqlx::query(statement.sql.clone()), |query, value| {
-                    Ok(match value? {
-                        Value::Int(value) => query.bind(value),
-                        Value::Flag(value) => query.bind(value),
-                        Value::Text(value) => query.bind(value),
-                        Value::MaybeText(value) => query.bind(value),
-                    })
-                })
-            }
-
-            #[async_trait]
-            impl<C: std::ops::DerefMut<Target = <$db as Database>::Connection> + Send> Session
-                for Borrowed<$db, C>
-            {
-                async fn execute(&mut self, statement: &Statement, params: Params<'_>) -> sqlx::Result<u64> {
-                    let result = query(statement, params)?.execute(self.start()).await;
-                    Ok(self.finish(result)?.rows_affected())
-                }
-
-                async fn fetch(
-                    &mut self,
-                    statement: &Statement,
-                    params: Params<'_>,
-                ) -> sqlx::Result<Vec<Box<dyn Row>>> {
-                    let result = query(statement, params)?.fetch_all(self.start()).await;
-                    Ok(self.finish(result)?.into_iter().map(|row| Box::new(row) as Box<dyn Row>).collect())
-                }
-
-                async fn script(&mut self, sql: &str) -> sqlx::Result<()> {
-                    let result = sqlx::raw_sql(sqlx::AssertSqlSafe(sql)).execute(self.start()).await;
-                    self.finish(result).map(drop)
-                }
-
-                async fn begin(&mut self, sql: &str) -> sqlx::Result<()> {
-                    self.unfinished += 1;
-                    self.script(sql).await
-                }
-
-                async fn end(&mut self, sql: &str) -> sqlx::Result<()> {
-                    self.script(sql).await?;
-                    self.unfinished -= 1;
-                    Ok(())
-                }
-            }
-
-            // Unchecked, because MySQL calls text with an exact collation binary.
-            impl Row for $row {
-                fn int(&self, column: usize) -> sqlx::Result<i64> {
-                    self.try_get_unchecked(column)
-                }
-
-                fn flag(&self, column: usize) -> sqlx::Result<bool> {
-                    self.try_get_unchecked(column)
-                }
-
-                fn maybe_text(&self, column: usize) -> sqlx::Result<Option<&str>> {
-                    self.try_get_unchecked(column)
-                }
-            }
-        };
-    };
-}
-
-pub(super) use driver;

@@ -1,73 +1,117 @@
-use std::{ops::DerefMut, time::Duration};
+use std::{path::Path, time::Duration};
 
+use async_trait::async_trait;
 use sqlx::{
-    Sqlite, SqliteConnection,
-    sqlite::{SqliteConnectOptions, SqliteJournalMode, SqliteSynchronous},
+    AssertSqlSafe, Executor, SqliteConnection, SqlitePool,
+    sqlite::{SqliteConnectOptions, SqliteJournalMode, SqliteQueryResult, SqliteSynchronous},
 };
 
-use super::{Dialect, SqlPool, has_code, malformed_url, own_pool::OwnPool, session::driver};
+use super::{
+    Dialect, Params, SqlPool, Statement,
+    backend::{Answer, Backend, bound},
+    has_code,
+    pool::Pool,
+    source::{Link, Source},
+    with_remedy,
+};
 use crate::{store::StoreError, support::ConfigError};
 
 const BUSY: &[&str] = &["5", "261"];
 
 static DIALECT: Dialect = Dialect {
     name: "SQLite",
-    // There is one writer at a time, and a queue for one connection is fairer than the busy handler.
-    connections: 1,
-    numbers_parameters: false,
     name_quote: "\"",
     fragments: &[
         ("{greatest}", "max"),
+        ("{lenient_insert}", "INSERT"),
         ("{now}", "CURRENT_TIMESTAMP"),
         ("{scopes_in}", ":scopes"),
         ("{scopes_out}", "consented_scopes"),
     ],
-    on_connect: None,
     begin: "BEGIN IMMEDIATE",
     has_conditional_upsert: true,
-    has_writing_with: false,
+    casts_to_enums: false,
     exclusive: ("BEGIN IMMEDIATE", "COMMIT"),
     columns: "SELECT name, type, 0 FROM pragma_table_info(:table)",
     exact_collation: None,
-    ledger_migrations: &[include_str!("../schema/sqlite/ledger_1.sql")],
-    store_migrations: &[include_str!("../schema/sqlite/store_1.sql")],
+    durability_warnings: "SELECT 'it lives in memory, so use a file' FROM pragma_database_list WHERE name = 'main' AND file = ''
+         UNION ALL SELECT 'set synchronous to FULL' FROM pragma_synchronous WHERE synchronous < 2
+         UNION ALL SELECT 'set journal_mode to WAL' FROM pragma_journal_mode, pragma_database_list
+                   WHERE journal_mode IN ('off', 'memory') AND name = 'main' AND file <> ''",
+    migrations: &[
+        ("ledger", &[include_str!("../schema/sqlite/ledger_1.sql")]),
+        ("store", &[include_str!("../schema/sqlite/store_1.sql")]),
+    ],
     create_instance_table: include_str!("../schema/sqlite/extension_instance.sql"),
 };
 
-driver!(Sqlite, sqlx::sqlite::SqliteRow, DIALECT, roll_back);
+struct Sqlite;
+
+#[async_trait]
+impl Backend for Sqlite {
+    type Db = sqlx::Sqlite;
+
+    const DIALECT: &'static Dialect = &DIALECT;
+    const IS_EMBEDDED: bool = true;
+
+    async fn run(
+        &self,
+        link: &mut Link<Self>,
+        statements: &[Statement],
+        params: Params<'_>,
+        _: bool,
+    ) -> sqlx::Result<Answer> {
+        let mut answer = Answer::default();
+        for statement in statements {
+            answer
+                .read(link.raw().fetch_many(bound(statement, params)?), SqliteQueryResult::rows_affected)
+                .await?;
+        }
+        Ok(answer)
+    }
+
+    async fn script(connection: &mut SqliteConnection, sql: &str) -> sqlx::Result<()> {
+        connection.execute(sqlx::raw_sql(AssertSqlSafe(sql))).await.map(drop)
+    }
+}
+
+impl From<SqlitePool> for SqlPool {
+    fn from(pool: SqlitePool) -> Self {
+        Self::new(Pool::borrowing(Sqlite, pool))
+    }
+}
 
 pub(super) async fn connect(url: &str) -> Result<SqlPool, StoreError> {
     let options = url
         .parse::<SqliteConnectOptions>()
-        .map_err(malformed_url)?
+        .map_err(|_| {
+            ConfigError::new(
+                "url",
+                "is malformed, or has an option other than mode, cache, immutable and vfs",
+            )
+        })?
         .create_if_missing(true)
         .journal_mode(SqliteJournalMode::Wal)
         .synchronous(SqliteSynchronous::Full);
+    let file = options.get_filename().to_owned();
     // SQLite would open a temporary database, and acknowledged secrets would be gone at exit.
-    if options.get_filename().as_os_str().is_empty() {
+    if file.as_os_str().is_empty() {
         return Err(ConfigError::new("url", "names no file: write sqlite://PATH").into());
     }
-    if url.contains(":memory:") || url.contains("mode=memory") {
-        tracing::warn!(target: "exthooks", "the database lives in memory: a restart loses every secret");
-    }
+    // There is one writer at a time, and a queue for one connection is fairer than SQLite's busy handler.
+    let pool = SqlPool::new(Pool::new(Sqlite, Source::url(options), 1));
     // Switching a new file to WAL does not wait for others who do the same.
     for _ in 0..50 {
-        match OwnPool::<Sqlite>::open(options.clone(), &DIALECT, roll_back).await {
-            Err(StoreError::Database(error))
-                if error.downcast_ref().is_some_and(|error| has_code(error, BUSY)) =>
-            {
-                tokio::time::sleep(Duration::from_millis(20)).await;
-            }
-            result => return result,
+        match pool.session().await {
+            Ok(_) => return Ok(pool),
+            Err(error) if has_code(&error, BUSY) => tokio::time::sleep(Duration::from_millis(20)).await,
+            Err(error) => return Err(missing_folder(&file).unwrap_or_else(|| with_remedy(error))),
         }
     }
     Err(StoreError::database("another process keeps the file locked"))
 }
 
-/// Keeps the connection, because closing it would erase a database that lives in memory.
-fn roll_back(mut connection: impl DerefMut<Target = SqliteConnection> + Send + 'static) {
-    if let Ok(runtime) = tokio::runtime::Handle::try_current() {
-        // Fails, harmlessly, if no transaction was open.
-        runtime.spawn(async move { sqlx::raw_sql("ROLLBACK").execute(&mut *connection).await });
-    }
+fn missing_folder(file: &Path) -> Option<StoreError> {
+    let folder = std::path::absolute(file).ok()?.parent().filter(|folder| !folder.is_dir())?.to_owned();
+    Some(StoreError::database(format!("the folder {folder:?} does not exist: create it")))
 }

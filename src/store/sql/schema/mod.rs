@@ -2,12 +2,26 @@
 
 use std::time::Duration;
 
-use super::driver::{Dialect, Session, SqlPool, Value::*};
+use super::driver::{Dialect, Session, SqlPool, Value::*, with_remedy};
 use crate::store::StoreError;
 
 const LOCK_TIMEOUT: Duration = Duration::from_secs(60);
 const CREATE_SCHEMA_TABLE: &str =
     "CREATE TABLE exthooks_schema (part varchar(32) NOT NULL PRIMARY KEY, version bigint NOT NULL)";
+
+/// Tables that are versioned together. A release ignores the parts that it does not know, so new
+/// tables come as a new part, and the release before still starts on the upgraded database.
+#[derive(Clone, Copy)]
+pub(super) struct Part {
+    name: &'static str,
+    /// The table that deliveries write to, and its key.
+    written: (&'static str, &'static str),
+}
+
+impl Part {
+    pub(super) const LEDGER: Self = Self { name: "ledger", written: ("exthooks_ledger", "entry") };
+    pub(super) const STORE: Self = Self { name: "store", written: ("exthooks_version", "id") };
+}
 
 pub(super) struct Column {
     pub(super) name: String,
@@ -22,26 +36,53 @@ pub(super) struct Setup {
 }
 
 impl Setup {
-    pub(super) async fn begin(pool: &SqlPool) -> Result<Self, StoreError> {
+    /// Takes the lock, brings each part to its newest version, and makes sure that it can be written.
+    pub(super) async fn begin(pool: &SqlPool, parts: &[Part]) -> Result<Self, StoreError> {
         let dialect = pool.dialect();
-        let mut session = pool.session().await.map_err(StoreError::database)?;
+        let mut session = pool.session().await.map_err(with_remedy)?;
         tokio::time::timeout(LOCK_TIMEOUT, session.begin(dialect.exclusive.0))
             .await
             .map_err(|_| StoreError::database("another process has held the migration lock for a minute"))?
-            .map_err(StoreError::database)?;
-        Ok(Self { session, dialect })
+            .map_err(with_remedy)?;
+        let mut setup = Self { session, dialect };
+        setup.migrate(parts).await?;
+        for Part { written: (table, key), .. } in parts {
+            setup.check_writable(table, key).await?;
+        }
+        setup.warn_unless_durable().await.map_err(with_remedy)?;
+        Ok(setup)
     }
 
     pub(super) async fn finish(mut self) -> Result<(), StoreError> {
-        self.session.end(self.dialect.exclusive.1).await.map_err(StoreError::database)
+        self.session.end(self.dialect.exclusive.1).await.map_err(with_remedy)
     }
 
-    /// Brings each part to the newest version, after making sure that none is newer still.
-    pub(super) async fn migrate(&mut self, parts: &[(&str, &[&str])]) -> Result<(), StoreError> {
+    /// Tries each kind of write on no rows, which every database checks like a real one.
+    pub(super) async fn check_writable(&mut self, table: &str, key: &str) -> Result<(), StoreError> {
+        let writes = [
+            format!("{{lenient_insert}} INTO {table} ({key}) SELECT {key} FROM {table} WHERE 1 = 0"),
+            format!("UPDATE {table} SET {key} = {key} WHERE 1 = 0"),
+            format!("DELETE FROM {table} WHERE 1 = 0"),
+        ];
+        let writes = writes.map(|write| self.dialect.statement(&write));
+        self.session.execute(&writes, &[]).await.map(drop).map_err(with_remedy)
+    }
+
+    async fn warn_unless_durable(&mut self) -> sqlx::Result<()> {
+        for row in self.session.fetch(&self.dialect.statement(self.dialect.durability_warnings), &[]).await? {
+            let remedy = row.text(0)?;
+            tracing::warn!(target: "exthooks", remedy, "the database is not durable: a restart or power cut can lose acknowledged secrets");
+        }
+        Ok(())
+    }
+
+    /// Changes nothing if any part is newer than this release.
+    async fn migrate(&mut self, parts: &[Part]) -> Result<(), StoreError> {
         let mut pending = Vec::new();
-        for (part, scripts) in parts {
-            let (found, supported) =
-                (self.version(part).await.map_err(StoreError::database)?, scripts.len() as i64);
+        let wanted =
+            self.dialect.migrations.iter().filter(|(name, _)| parts.iter().any(|part| part.name == *name));
+        for (part, scripts) in wanted {
+            let (found, supported) = (self.version(part).await.map_err(with_remedy)?, scripts.len() as i64);
             if found > supported {
                 return Err(StoreError::NewerFormat { found, supported });
             }
@@ -49,7 +90,7 @@ impl Setup {
                 .extend((1..).zip(*scripts).filter(|(version, _)| *version > found).map(|step| (part, step)));
         }
         for (part, (version, script)) in pending {
-            self.apply(part, version, script).await.map_err(StoreError::database)?;
+            self.apply(part, version, script).await.map_err(with_remedy)?;
         }
         Ok(())
     }
@@ -69,7 +110,7 @@ impl Setup {
             "INSERT INTO exthooks_schema (part, version) VALUES (:part, :version) {} version = :version",
             self.dialect.on_conflict("part")
         ));
-        self.session.execute(&record, &[("part", Text(part)), ("version", Int(version))]).await.map(drop)
+        self.session.execute(&[record], &[("part", Text(part)), ("version", Int(version))]).await.map(drop)
     }
 
     pub(super) async fn run(&mut self, script: &str) -> sqlx::Result<()> {

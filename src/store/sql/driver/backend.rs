@@ -1,0 +1,126 @@
+use async_trait::async_trait;
+use futures_util::{Stream, TryStreamExt};
+use sqlx::{ColumnIndex, Connection, Database, Decode, Either};
+
+use super::{Dialect, Params, Statement, source::Link};
+
+pub(super) type Options<B> = <Raw<B> as Connection>::Options;
+pub(super) type Raw<B> = <<B as Backend>::Db as Database>::Connection;
+
+/// How one kind of database is spoken to.
+#[async_trait]
+pub(super) trait Backend: Sized + Send + Sync + 'static {
+    type Db: Database;
+
+    const DIALECT: &'static Dialect;
+    /// Whether the database runs in this process, and so has no network to lose.
+    const IS_EMBEDDED: bool = false;
+    /// Whether [`run`](Self::run) makes one transaction of its statements by itself.
+    const RUNS_ATOMICALLY: bool = false;
+    /// Scripts that set this crate's time limits for a connection, and put the earlier ones back.
+    const SESSION_LIMITS: Option<(&'static str, &'static str)> = None;
+
+    /// Runs the statements in order. The count in the answer is the last one's.
+    async fn run(
+        &self,
+        link: &mut Link<Self>,
+        statements: &[Statement],
+        params: Params<'_>,
+        in_transaction: bool,
+    ) -> sqlx::Result<Answer>;
+
+    /// Runs any number of statements that have no parameters.
+    async fn script(connection: &mut Raw<Self>, sql: &str) -> sqlx::Result<()>;
+
+    /// Runs a script that opens a transaction or takes a lock.
+    async fn begin(&self, connection: &mut Raw<Self>, sql: &str) -> sqlx::Result<()> {
+        Self::script(connection, sql).await
+    }
+
+    /// Whether the server refused a connection because it has too many.
+    fn is_full(_: &sqlx::Error) -> bool {
+        false
+    }
+
+    /// Adjusts the options for a pool on which the program runs queries of its own.
+    fn for_program(&self, options: Options<Self>) -> Options<Self> {
+        options
+    }
+}
+
+/// What statements selected, and how many rows the last of them matched.
+#[derive(Default)]
+pub(in crate::store::sql) struct Answer {
+    pub(super) rows: Vec<Box<dyn Row>>,
+    pub(super) matched: u64,
+}
+
+impl Answer {
+    pub(super) async fn read<Done, R: Row + 'static>(
+        &mut self,
+        mut results: impl Stream<Item = sqlx::Result<Either<Done, R>>> + Unpin,
+        matched: fn(&Done) -> u64,
+    ) -> sqlx::Result<()> {
+        while let Some(result) = results.try_next().await? {
+            match result {
+                Either::Left(done) => self.matched = matched(&done),
+                Either::Right(row) => self.rows.push(Box::new(row)),
+            }
+        }
+        Ok(())
+    }
+}
+
+/// A statement with its values bound, for the databases that take them apart from the SQL.
+#[cfg(any(feature = "sqlite", feature = "mysql-own-tls"))]
+pub(super) fn bound<DB>(
+    statement: &Statement,
+    params: Params<'_>,
+) -> sqlx::Result<sqlx::query::Query<'static, DB, DB::Arguments>>
+where
+    DB: Database,
+    for<'a> i64: sqlx::Encode<'a, DB> + sqlx::Type<DB>,
+    for<'a> bool: sqlx::Encode<'a, DB> + sqlx::Type<DB>,
+    for<'a> Option<&'a str>: sqlx::Encode<'a, DB> + sqlx::Type<DB>,
+{
+    use super::Value;
+
+    let query = sqlx::query(sqlx::AssertSqlSafe(statement.sql.clone()));
+    Ok(statement.values(params)?.into_iter().fold(query, |query, value| match value {
+        Value::Int(value) => query.bind(value),
+        Value::Flag(value) => query.bind(value),
+        Value::Text(value) => query.bind(Some(value)),
+        Value::MaybeText(value) => query.bind(value),
+    }))
+}
+
+pub(in crate::store::sql) trait Row: Send + Sync {
+    fn int(&self, column: usize) -> sqlx::Result<i64>;
+    fn flag(&self, column: usize) -> sqlx::Result<bool>;
+    fn maybe_text(&self, column: usize) -> sqlx::Result<Option<&str>>;
+
+    fn text(&self, column: usize) -> sqlx::Result<&str> {
+        Ok(self.maybe_text(column)?.unwrap_or_default())
+    }
+}
+
+// sqlx's type check is skipped, because MySQL reports text with an exact collation as binary.
+impl<R: sqlx::Row> Row for R
+where
+    usize: ColumnIndex<R>,
+    for<'a> i64: Decode<'a, R::Database>,
+    for<'a> bool: Decode<'a, R::Database>,
+    for<'a> &'a str: Decode<'a, R::Database>,
+{
+    fn int(&self, column: usize) -> sqlx::Result<i64> {
+        self.try_get_unchecked(column)
+    }
+
+    fn flag(&self, column: usize) -> sqlx::Result<bool> {
+        self.try_get_unchecked(column)
+    }
+
+    fn maybe_text(&self, column: usize) -> sqlx::Result<Option<&str>> {
+        self.try_get_unchecked(column)
+    }
+}

@@ -1,0 +1,45 @@
+//! Telling the databases' errors apart, and naming the remedy for those that stop a start.
+
+use crate::{store::StoreError, support::describe};
+
+/// Words of an error, in lower case, and what to do about it. The codes differ too much to go by.
+const REMEDIES: &[(&[&str], &str)] = &[
+    (
+        &["unknownissuer"],
+        "no trusted CA certificate vouches for the server: name its CA file with `sslrootcert=` in the URL, \
+         or, for a public CA, install the system's CA certificates (on Debian: ca-certificates)",
+    ),
+    (
+        &["extra_float_digits"],
+        "the pooler refuses a parameter that sqlx sends: call `extra_float_digits(None)` on your \
+         `PgConnectOptions`, or add it to PgBouncer's `ignore_startup_parameters`",
+    ),
+    (
+        &["readonly", "read-only", "read only"],
+        "the database is read-only: connect to the primary with a role that may write; \
+         for SQLite, make the file and its folder writable and leave out `mode=ro`",
+    ),
+    (
+        &["permission denied for", "command denied"],
+        "the role lacks a right: it needs SELECT, INSERT, UPDATE and DELETE on `extension_instance` and the \
+         `exthooks_*` tables, and CREATE at the first start and after an upgrade that adds a table",
+    ),
+    (&["unable to open database file"], "check that the path is a file that this user may read and write"),
+];
+
+pub(in crate::store::sql) fn has_code(error: &sqlx::Error, codes: &[&str]) -> bool {
+    error.as_database_error().and_then(|error| error.code()).is_some_and(|code| codes.contains(&&*code))
+}
+
+/// The error, followed by its remedy if one is known.
+pub(in crate::store::sql) fn with_remedy(error: sqlx::Error) -> StoreError {
+    #[derive(Debug, thiserror::Error)]
+    #[error("{0}; {1}")]
+    struct Remedied(#[source] sqlx::Error, &'static str);
+
+    let text = describe(&error).to_ascii_lowercase();
+    match REMEDIES.iter().find(|(words, _)| words.iter().any(|word| text.contains(word))) {
+        Some((_, remedy)) => StoreError::database(Remedied(error, remedy)),
+        None => StoreError::database(error),
+    }
+}

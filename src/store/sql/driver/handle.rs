@@ -1,0 +1,152 @@
+use std::{fmt, sync::Arc, time::Duration};
+
+use tokio::time::timeout;
+
+use super::{
+    Dialect, Params, Row, Session, Statement,
+    backend::Backend,
+    has_code,
+    pool::{AnyPool, Pool},
+    source::CONNECT_TIMEOUT,
+};
+use crate::{store::StoreError, support::ConfigError};
+
+/// A database picks a loser when two writes collide, and expects it to try again.
+const ATTEMPTS: usize = 4;
+const SERIALIZATION_FAILURE: &str = "40001";
+const DEADLOCK: &str = "40P01";
+/// A connection that has been idle for this long is pinged before use.
+const TRUSTED_FOR: Duration = Duration::from_secs(1);
+const PING_TIMEOUT: Duration = Duration::from_secs(3);
+
+/// Connections to a SQL database. Clones share them.
+///
+/// Make one with [`connect`](Self::connect), or from your own `sqlx::Pool` with `From`. Either
+/// works behind a pooler such as PgBouncer.
+#[derive(Clone)]
+pub struct SqlPool(Arc<dyn AnyPool>);
+
+impl SqlPool {
+    /// Connects to `sqlite://PATH` (created if absent), `postgres://…` or `mysql://…`.
+    ///
+    /// A server's URL takes sqlx's options and these. Any other is named in a warning.
+    ///
+    /// | Option | Meaning |
+    /// |---|---|
+    /// | `connection_limit=10` | the most connections; callers queue for them |
+    /// | `sslmode=verify-full` | TLS with a checked certificate; `require` leaves it unchecked |
+    /// | `pgbouncer=true` | PostgreSQL: prepare no statements, as a pooler is in between |
+    /// | `schema=name` | PostgreSQL: keep the tables in this schema, unless they already exist elsewhere |
+    ///
+    /// # Errors
+    /// If the URL is malformed, its database's feature is off, or there is no connection within 10 seconds.
+    pub async fn connect(url: &str) -> Result<Self, StoreError> {
+        let url = url.trim();
+        let scheme = url.split_once(':').map_or("", |(scheme, _)| scheme);
+        match scheme {
+            #[cfg(feature = "sqlite")]
+            "sqlite" => super::sqlite::connect(url).await,
+            #[cfg(feature = "postgres-own-tls")]
+            "postgres" | "postgresql" => super::postgres::connect(url).await,
+            #[cfg(feature = "mysql-own-tls")]
+            "mysql" | "mariadb" => super::mysql::connect(url).await,
+            _ => {
+                let problem = "must start with sqlite://, postgres:// or mysql://, and the feature of that name must be on";
+                Err(ConfigError::new("url", problem).into())
+            }
+        }
+    }
+
+    /// Asks the database for an answer, for a health check.
+    ///
+    /// # Errors
+    /// If none comes within 3 seconds, the wait for a free connection included.
+    pub async fn ping(&self) -> Result<(), StoreError> {
+        let answer = timeout(PING_TIMEOUT, async { self.session().await?.script("SELECT 1").await }).await;
+        answer.map_err(|_| StoreError::database("no answer within 3 seconds"))?.map_err(StoreError::database)
+    }
+
+    /// A sqlx pool on the same database, for tables of your own: `pool.sqlx::<sqlx::Sqlite>()?`.
+    ///
+    /// If this was made from your own pool, you get that back. Otherwise it has the same address,
+    /// TLS, schema, size and durability, and connections of its own, so that your queries never
+    /// hold up a delivery. Behind a pooler in transaction mode, run each query in a transaction:
+    /// sqlx prepares and executes in two steps.
+    ///
+    /// # Errors
+    /// If the database is not of the kind `DB`.
+    ///
+    /// # Panics
+    /// Outside a Tokio runtime, as sqlx does.
+    pub fn sqlx<DB: sqlx::Database>(&self) -> Result<sqlx::Pool<DB>, ConfigError> {
+        let problem = || format!("leads to {}, and the program expects {}", self.dialect().name, DB::NAME);
+        self.0.for_program().downcast_ref().cloned().ok_or_else(|| ConfigError::new("url", problem()))
+    }
+
+    /// Closes the connections. Later calls fail.
+    pub async fn close(&self) {
+        self.0.close().await;
+    }
+
+    pub(super) fn new<B: Backend>(pool: Pool<B>) -> Self {
+        Self(Arc::new(pool))
+    }
+
+    pub(in crate::store::sql) fn dialect(&self) -> &'static Dialect {
+        self.0.dialect()
+    }
+
+    pub(in crate::store::sql) async fn session(&self) -> sqlx::Result<Box<dyn Session>> {
+        self.0.clone().session(TRUSTED_FOR).await
+    }
+
+    /// A session in a transaction, to be ended with `COMMIT`.
+    pub(in crate::store::sql) async fn transaction(&self) -> sqlx::Result<Box<dyn Session>> {
+        let mut session = self.session().await?;
+        let begun = timeout(CONNECT_TIMEOUT, session.begin(self.dialect().begin)).await;
+        begun.map_err(|elapsed| sqlx::Error::Io(elapsed.into()))??;
+        Ok(session)
+    }
+
+    pub(in crate::store::sql) async fn fetch(
+        &self,
+        statement: &Statement,
+        params: Params<'_>,
+    ) -> sqlx::Result<Vec<Box<dyn Row>>> {
+        self.session().await?.fetch(statement, params).await
+    }
+
+    /// Runs the statements as one transaction, and returns how many rows the last one matched.
+    pub(in crate::store::sql) async fn execute(
+        &self,
+        statements: &[Statement],
+        params: Params<'_>,
+    ) -> sqlx::Result<u64> {
+        Self::retrying(|| async { self.session().await?.execute(statements, params).await }).await
+    }
+
+    /// Repeats a transaction that the database has aborted in favour of another.
+    pub(in crate::store::sql) async fn retrying<T, F: Future<Output = sqlx::Result<T>>>(
+        transaction: impl Fn() -> F,
+    ) -> sqlx::Result<T> {
+        for _ in 1..ATTEMPTS {
+            match transaction().await {
+                Err(error) if has_code(&error, &[SERIALIZATION_FAILURE, DEADLOCK]) => {}
+                result => return result,
+            }
+        }
+        transaction().await
+    }
+}
+
+impl From<&SqlPool> for SqlPool {
+    fn from(pool: &SqlPool) -> Self {
+        pool.clone()
+    }
+}
+
+impl fmt::Debug for SqlPool {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_tuple("SqlPool").field(&self.dialect().name).finish()
+    }
+}

@@ -1,0 +1,152 @@
+//! Takes a server's URL apart, as plain text.
+//!
+//! sqlx ignores options that it does not know on MySQL, even those that ask for TLS, and logs their
+//! values on PostgreSQL. So it gets only options that it knows, in its own spelling.
+
+use percent_encoding::percent_decode_str;
+
+/// From the weakest to the strongest.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Tls {
+    Disable,
+    Allow,
+    Prefer,
+    Require,
+    VerifyCa,
+    VerifyFull,
+}
+
+/// Options that name a file for TLS: every spelling, and the one that both sqlx drivers know.
+const TLS_FILES: [(&[&str], &str); 3] = [
+    (&["sslca", "sslrootcert", "tlsca", "serversslcert"], "ssl-ca"),
+    (&["sslcert", "tlscert"], "ssl-cert"),
+    (&["sslkey", "tlskey"], "ssl-key"),
+];
+
+pub struct ServerUrl {
+    /// Up to the query.
+    base: String,
+    options: Vec<(String, String)>,
+}
+
+impl ServerUrl {
+    pub fn parse(url: &str) -> Self {
+        let url = url.split('#').next().unwrap_or_default().replace(['\t', '\r', '\n'], "");
+        let (base, query) = url.split_once('?').unwrap_or((&url, ""));
+        Self {
+            base: base.to_owned(),
+            options: form_urlencoded::parse(query.as_bytes()).into_owned().collect(),
+        }
+    }
+
+    /// libpq allows a user or port without a host, which URL parsers refuse. They become options.
+    #[allow(dead_code, reason = "only PostgreSQL has this form")]
+    pub fn allowing_no_host(mut self) -> Self {
+        let Some((scheme, rest)) = self.base.split_once("://") else { return self };
+        let (authority, path) = rest.split_once('/').unwrap_or((rest, ""));
+        let (login, address) = authority.rsplit_once('@').unwrap_or(("", authority));
+        let Some(port) = address.strip_prefix(':').or(address.is_empty().then_some("")) else { return self };
+        let (user, password) = login.split_once(':').unwrap_or((login, ""));
+        let moved = [("user", user), ("password", password), ("port", port)].map(|(name, value)| {
+            (name.to_owned(), percent_decode_str(value).decode_utf8_lossy().into_owned())
+        });
+        self.options.splice(..0, moved.into_iter().filter(|(_, value)| !value.is_empty()));
+        self.base = format!("{scheme}:///{path}");
+        self
+    }
+
+    /// Removes every option of this name, and returns the last one's value.
+    pub fn take(&mut self, name: &str) -> Option<String> {
+        self.options.extract_if(.., |(given, _)| plain(given) == plain(name)).last().map(|(_, value)| value)
+    }
+
+    /// Removes the options that say whether to use TLS, and returns the strongest that any asks for.
+    ///
+    /// `Err` is the name of such an option whose value is not understood.
+    pub fn take_tls(&mut self, default: Tls) -> Result<Tls, String> {
+        let (mut mode, mut at_least, mut names_a_file) = (None, Tls::Disable, false);
+        for (name, value) in std::mem::take(&mut self.options) {
+            let (key, word) = (plain(&name), plain(&value));
+            let asked = match key.as_str() {
+                "sslrootcert" if word == "system" => Some(Tls::VerifyFull),
+                "sslmode" | "tlsmode" => {
+                    mode = mode.max(Some(tls_word(&word).ok_or_else(|| name.clone())?));
+                    continue;
+                }
+                "ssl" | "tls" | "usessl" | "usetls" | "requiressl" | "requiretls" | "sslenabled"
+                | "encrypt" | "sslaccept" | "sslnegotiation" | "channelbinding" => tls_word(&word),
+                "sslverify"
+                | "sslverifyidentity"
+                | "sslverifyservercert"
+                | "sslverifycert"
+                | "verifyidentity"
+                | "verifyservercertificate"
+                | "rejectunauthorized" => {
+                    tls_word(&word).map(|tls| if tls == Tls::Require { Tls::VerifyFull } else { tls })
+                }
+                _ => {
+                    let file = TLS_FILES.iter().find(|(spellings, _)| spellings.contains(&key.as_str()));
+                    names_a_file |= file.is_some();
+                    self.options.push((file.map_or(name, |(_, known)| (*known).to_owned()), value));
+                    continue;
+                }
+            };
+            at_least = at_least.max(asked.ok_or(name)?);
+        }
+        let implied = if names_a_file { default.max(Tls::Require) } else { default };
+        Ok(mode.unwrap_or(implied).max(at_least))
+    }
+
+    /// The certificate and key files that are named, once [`take_tls`](Self::take_tls) has run.
+    pub fn tls_files(&self) -> impl Iterator<Item = &str> {
+        self.options.iter().filter(|(name, _)| is_tls_file(name)).map(|(_, path)| path.as_str())
+    }
+
+    /// The URL with only the options that sqlx knows, and the names of the others.
+    pub fn for_sqlx(&self, is_known: fn(&str) -> bool) -> (String, Vec<&str>) {
+        let (known, unknown): (Vec<_>, Vec<_>) =
+            self.options.iter().partition(|(name, _)| is_known(name) || is_tls_file(name));
+        let query = form_urlencoded::Serializer::new(String::new()).extend_pairs(known).finish();
+        // A `?` or `&` in a password that is not percent-encoded turns the rest of it into a name.
+        let is_a_name = |name: &str, value: &str| {
+            !value.is_empty() && name.chars().all(|c| c.is_ascii_alphanumeric() || "_-.".contains(c))
+        };
+        let names =
+            unknown.iter().map(|(name, value)| if is_a_name(name, value) { name } else { "(malformed)" });
+        (format!("{}?{query}", self.base), names.collect())
+    }
+}
+
+fn is_tls_file(name: &str) -> bool {
+    TLS_FILES.iter().any(|(_, known)| *known == name)
+}
+
+/// Clients write `sslMode`, `ssl-mode` and `ssl_mode` for the same thing.
+fn plain(text: &str) -> String {
+    text.chars().filter(char::is_ascii_alphanumeric).map(|c| c.to_ascii_lowercase()).collect()
+}
+
+/// The values that the common clients of both servers use, JSON among them.
+fn tls_word(word: &str) -> Option<Tls> {
+    Some(match word {
+        "disable" | "disabled" | "false" | "0" | "no" | "off" | "none" | "postgres" => Tls::Disable,
+        "allow" => Tls::Allow,
+        "prefer" | "preferred" => Tls::Prefer,
+        ""
+        | "require"
+        | "required"
+        | "true"
+        | "1"
+        | "yes"
+        | "on"
+        | "direct"
+        | "trust"
+        | "skipverify"
+        | "noverify"
+        | "acceptinvalidcerts"
+        | "rejectunauthorizedfalse" => Tls::Require,
+        "verifyca" => Tls::VerifyCa,
+        "verifyfull" | "verifyidentity" | "strict" | "rejectunauthorizedtrue" => Tls::VerifyFull,
+        _ => return None,
+    })
+}
