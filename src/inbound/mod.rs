@@ -6,6 +6,7 @@ mod actix;
 mod axum;
 mod body;
 mod log;
+mod progress;
 mod receiver;
 mod request;
 #[cfg(feature = "tower")]
@@ -13,6 +14,7 @@ mod tower;
 
 pub use log::LogDelivery;
 pub(crate) use log::name_span;
+pub(crate) use progress::{LastWork, Progress};
 pub(crate) use receiver::Limits;
 pub use receiver::Receiver;
 pub use request::Request;

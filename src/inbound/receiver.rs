@@ -6,7 +6,7 @@ use http_body::Body;
 use http_body_util::{BodyExt, Full};
 use tracing::{Instrument, Span};
 
-use super::{Request, body, log};
+use super::{Progress, Request, body, log};
 use crate::{
     chain::{Chain, Rejection, Reply, catch_panic},
     support::ConfigError,
@@ -92,8 +92,14 @@ impl Receiver {
     async fn supervise(&self, read: impl Future<Output = Result<Request, Rejection>>) -> Reply {
         let Limits { deadline, logging, .. } = self.limits;
         let work = pin!(async {
-            let request = read.await?.with_deadline(deadline);
-            self.chain.run(request).await
+            let progress = Progress::default();
+            let reply = self.chain.run(read.await?.supervised(deadline, progress.clone())).await?;
+            if reply.is_success() {
+                for work in progress.take_last_work() {
+                    work.await?;
+                }
+            }
+            Ok(reply)
         });
         let span = if logging { log::delivery_span() } else { Span::none() };
         let outcome = tokio::time::timeout(deadline, catch_panic(work)).instrument(span.clone()).await;

@@ -3,7 +3,7 @@ use std::{borrow::Cow, fmt, time::Duration};
 use bytes::Bytes;
 use http::{HeaderMap, HeaderName, HeaderValue};
 
-use super::Limits;
+use super::{Limits, Progress};
 
 /// A request as it arrived. Nothing in it has been verified.
 ///
@@ -19,6 +19,7 @@ struct Parts {
     headers: HeaderMap,
     body: Bytes,
     deadline: Duration,
+    progress: Option<Progress>,
 }
 
 impl Request {
@@ -49,7 +50,14 @@ impl Request {
             "POST" => Cow::Borrowed("POST"),
             other => Cow::Owned(other.to_owned()),
         };
-        Self(Box::new(Parts { method, target: target.to_owned(), headers, body, deadline: Limits::DEADLINE }))
+        Self(Box::new(Parts {
+            method,
+            target: target.to_owned(),
+            headers,
+            body,
+            deadline: Limits::DEADLINE,
+            progress: None,
+        }))
     }
 
     /// The HTTP method.
@@ -108,8 +116,13 @@ impl Request {
         self.0.deadline
     }
 
-    pub(super) fn with_deadline(mut self, deadline: Duration) -> Self {
-        self.0.deadline = deadline;
+    /// `None` if no receiver runs the chain, or a handler has made a new request.
+    pub(crate) fn progress(&self) -> Option<&Progress> {
+        self.0.progress.as_ref()
+    }
+
+    pub(super) fn supervised(mut self, deadline: Duration, progress: Progress) -> Self {
+        (self.0.deadline, self.0.progress) = (deadline, Some(progress));
         self
     }
 

@@ -20,9 +20,9 @@ pub(crate) async fn run_once(
     work: impl Future<Output = Outcome>,
     refuse: fn(Verdict) -> Outcome,
 ) -> Outcome {
-    // Armed before the claim, which may take effect even if its answer never arrives.
+    // A claim may take effect even if its answer never arrives, so the guard that releases it comes first.
     let mut lease = Lease { ledger, claim: &claim, held: true };
-    // Past the `Arc`, whose own methods would box each future once more.
+    // Through the `Arc`'s own methods, each future would be boxed once more.
     let ledger = &**ledger;
     let verdict = ledger.claim(&claim).await.map_err(unavailable)?;
     if verdict != Verdict::Granted {

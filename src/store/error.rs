@@ -1,4 +1,7 @@
-use crate::support::{BoxError, ConfigError};
+use crate::support::{BoxError, ConfigError, describe};
+
+/// Words that an error may hold, in lower case, and what to do about it.
+pub(super) type Remedies = &'static [(&'static [&'static str], &'static str)];
 
 /// Why a built-in store or ledger failed. No message holds a secret or a connection URL.
 #[derive(Debug, thiserror::Error)]
@@ -10,7 +13,8 @@ pub enum StoreError {
     /// The database holds secrets under a key that was not given. Nothing was changed.
     #[error(
         "wrong encryption key: the database was written with another password, salt or key; \
-         during a key rotation, pass both keys until re-encryption has finished"
+         during a key rotation, pass both keys until re-encryption has finished; \
+         if the key is lost, see `SqlStore::dangerously_drop_unreadable_secrets`"
     )]
     WrongKey,
     /// A later release has migrated the database. Nothing was changed.
@@ -48,5 +52,19 @@ pub enum StoreError {
 impl StoreError {
     pub(super) fn database(cause: impl Into<BoxError>) -> Self {
         Self::Database(cause.into())
+    }
+
+    /// The error, followed by its remedy if one is known. Error codes differ too much to go by.
+    pub(super) fn with_remedy(cause: impl Into<BoxError>, remedies: Remedies) -> Self {
+        #[derive(Debug, thiserror::Error)]
+        #[error("{0}; {1}")]
+        struct Remedied(#[source] BoxError, &'static str);
+
+        let cause: BoxError = cause.into();
+        let text = describe(&*cause).to_ascii_lowercase();
+        match remedies.iter().find(|(words, _)| words.iter().any(|word| text.contains(word))) {
+            Some((_, remedy)) => Self::database(Remedied(cause, remedy)),
+            None => Self::Database(cause),
+        }
     }
 }

@@ -7,13 +7,16 @@ use std::{
 use async_trait::async_trait;
 use chrono::Utc;
 
-use super::write::{MAX_PAGE, NEVER, REMOVAL_MEMORY, Write};
+use super::{
+    history::{News, SecretHistory},
+    write::{MAX_PAGE, NEVER, REMOVAL_MEMORY, Write},
+};
 use crate::{
     mstudio::{
         ExtensionStorage, Instance, InstanceReader,
         event::{ExtensionAdded, InstanceRemoved, InstanceUpdated, SecretRotated},
     },
-    support::{BoxError, Hashed, HashedMap, lock},
+    support::{BoxError, Hashed, HashedMap, Secret, lock},
 };
 
 /// Keeps instances in memory, for tests and demos: a restart loses every secret. Clones share their content.
@@ -23,6 +26,7 @@ pub struct MemoryStore(Arc<Mutex<Content>>);
 #[derive(Default)]
 struct Content {
     instances: HashedMap<Box<Write>>,
+    histories: HashedMap<SecretHistory>,
     /// When each removed instance was removed, by the latest of all clocks.
     removed: HashedMap<i64>,
     /// The latest time on any write. It serves as the clock, since the receiver's may be replaced.
@@ -58,20 +62,6 @@ impl MemoryStore {
         found.sort_unstable_by_key(|instance| instance.id());
         found.into_iter().take(limit).cloned().collect()
     }
-
-    fn write(&self, write: Write) -> Result<(), BoxError> {
-        let id = Hashed::new(write.instance.id().0.clone());
-        let mut content = lock(&self.0);
-        content.advance_to(write.state_at.max(write.secret_at));
-        if content.removed.contains_key(&id) {
-            return Ok(());
-        }
-        match content.instances.entry(id) {
-            Entry::Vacant(slot) => drop(slot.insert(Box::new(write))),
-            Entry::Occupied(mut stored) => merge(stored.get_mut(), write),
-        }
-        Ok(())
-    }
 }
 
 fn merge(stored: &mut Write, mut write: Write) {
@@ -86,12 +76,36 @@ fn merge(stored: &mut Write, mut write: Write) {
 }
 
 impl Content {
+    fn write(&mut self, write: Write) -> Result<(), BoxError> {
+        let id = Hashed::new(write.instance.id().0.clone());
+        self.advance_to(write.state_at.max(write.secret_at));
+        if self.removed.contains_key(&id) {
+            return Ok(());
+        }
+        match self.instances.entry(id) {
+            Entry::Vacant(slot) => drop(slot.insert(Box::new(write))),
+            Entry::Occupied(mut stored) => merge(stored.get_mut(), write),
+        }
+        Ok(())
+    }
+
+    fn learn(&mut self, id: &str, news: News<'_>) {
+        let id = Hashed::new(id.into());
+        let Some(stored) = self.instances.get(&id) else { return };
+        let mut history = self.histories.remove(&id).unwrap_or_default();
+        history.learn(stored.instance.secret(), news);
+        if !history.is_empty() {
+            self.histories.insert(id, history);
+        }
+    }
+
     fn advance_to(&mut self, time: i64) {
         self.newest = self.newest.max(time);
         if self.newest - self.swept_at > REMOVAL_MEMORY / 24 {
             self.swept_at = self.newest;
             let oldest = self.newest - REMOVAL_MEMORY;
             self.removed.retain(|_, removed_at| *removed_at > oldest);
+            self.histories.retain(|_, history| history.expires_at.is_none_or(|end| end > self.newest));
         }
     }
 }
@@ -99,15 +113,26 @@ impl Content {
 #[async_trait]
 impl ExtensionStorage for MemoryStore {
     async fn upsert_extension(&self, event: &ExtensionAdded) -> Result<(), BoxError> {
-        self.write(event.into())
+        lock(&self.0).write(event.into())
     }
 
     async fn update_extension(&self, event: &InstanceUpdated) -> Result<(), BoxError> {
-        self.write(event.into())
+        lock(&self.0).write(event.into())
     }
 
     async fn rotate_secret(&self, event: &SecretRotated) -> Result<(), BoxError> {
-        self.write(event.into())
+        let (write, mut content) = (Write::from(event), lock(&self.0));
+        let stored = content.instances.get(&Hashed::new(event.instance_id().0.clone()));
+        if stored.is_some_and(|stored| write.secret_at >= stored.secret_at) {
+            content.learn(event.instance_id(), News::Delivered(event.secret()));
+        }
+        content.write(write)
+    }
+
+    async fn acknowledge_rotation(&self, event: &SecretRotated) -> Result<(), BoxError> {
+        let news = News::Acknowledged(event.secret(), event.created_at().timestamp_micros());
+        lock(&self.0).learn(event.instance_id(), news);
+        Ok(())
     }
 
     async fn remove_instance(&self, event: &InstanceRemoved) -> Result<(), BoxError> {
@@ -116,6 +141,7 @@ impl ExtensionStorage for MemoryStore {
         let removed_at = content.newest.max(event.created_at().max(Utc::now()).timestamp_micros());
         let id = Hashed::new(event.instance_id().0.clone());
         content.instances.remove(&id);
+        content.histories.remove(&id);
         content.removed.insert(id, removed_at);
         Ok(())
     }
@@ -125,6 +151,16 @@ impl ExtensionStorage for MemoryStore {
 impl InstanceReader for MemoryStore {
     async fn read_instance(&self, id: &str) -> Result<Option<Instance>, BoxError> {
         Ok(self.instance(id))
+    }
+
+    async fn fallback_secrets(&self, id: &str) -> Result<Vec<Secret>, BoxError> {
+        let history = lock(&self.0).histories.get(&Hashed::new(id.into())).cloned();
+        Ok(history.unwrap_or_default().fallbacks)
+    }
+
+    async fn secret_accepted(&self, id: &str, secret: &Secret) -> Result<(), BoxError> {
+        lock(&self.0).learn(id, News::Accepted(secret));
+        Ok(())
     }
 }
 

@@ -6,9 +6,15 @@
 //! | `SqlStore` | `sqlite`, `postgres` or `mysql` | yes, with encrypted secrets | yes |
 //! | `SqlLedger` | the same | | yes |
 //! | `RedisLedger` | `redis` | | yes |
+//!
+//! With the feature `encryption`, storage of your own can use the SQL store's `EncryptionKey`.
 
+// `write` and `history` hold the rules that `memory` and `sql` share.
+#[cfg(feature = "encryption")]
+mod cipher;
 #[cfg(any(feature = "sqlite", feature = "postgres-own-tls", feature = "mysql-own-tls", feature = "redis"))]
 mod error;
+mod history;
 mod memory;
 #[cfg(feature = "redis")]
 mod redis;
@@ -16,6 +22,8 @@ mod redis;
 mod sql;
 mod write;
 
+#[cfg(feature = "encryption")]
+pub use cipher::{CipherError, EncryptionKey};
 #[cfg(any(
     feature = "sqlite",
     feature = "postgres-own-tls",
@@ -27,4 +35,4 @@ pub use memory::MemoryStore;
 #[cfg(feature = "redis")]
 pub use redis::RedisLedger;
 #[cfg(any(feature = "sqlite", feature = "postgres-own-tls", feature = "mysql-own-tls"))]
-pub use sql::{EncryptionKey, Reencryption, SqlLedger, SqlPool, SqlStore};
+pub use sql::{Reencryption, SqlLedger, SqlPool, SqlStore};

@@ -1,30 +1,63 @@
+use std::sync::Arc;
+
 use async_trait::async_trait;
 
 use crate::{
     chain::{Handler, Next, Outcome},
-    mstudio::{Delivery, ExtensionStorage, event::Event, parse::unknown_event},
+    inbound::LastWork,
+    mstudio::{
+        Delivery, ExtensionStorage,
+        event::{Event, SecretRotated},
+        parse::unknown_event,
+    },
+    support::describe,
 };
 
 /// Passes each event to its [`ExtensionStorage`] method. Refuses unknown events with 422.
 #[derive(Clone, Debug)]
-pub struct WriteToStorage<S>(S);
+pub struct WriteToStorage<S>(Arc<S>);
 
 impl<S: ExtensionStorage> WriteToStorage<S> {
     /// Writes to `storage`.
     pub fn new(storage: S) -> Self {
-        Self(storage)
+        Self(Arc::new(storage))
+    }
+
+    fn acknowledgement(&self, event: &SecretRotated) -> LastWork {
+        let (storage, event) = (self.0.clone(), event.clone());
+        Box::pin(async move {
+            // This runs outside the signature step, which cuts the secret out of all other errors.
+            storage
+                .acknowledge_rotation(&event)
+                .await
+                .map_err(|error| event.secret().redact(&describe(&*error)).into())
+        })
     }
 }
 
 #[async_trait]
 impl<S: ExtensionStorage> Handler<Delivery> for WriteToStorage<S> {
     async fn handle(&self, delivery: Delivery, next: Next<Delivery>) -> Outcome {
+        // Through the `Arc`'s own methods, each future would be boxed once more.
+        let storage: &S = &self.0;
         match delivery.event() {
-            Event::Added(event) => self.0.upsert_extension(event).await?,
-            Event::Updated(event) => self.0.update_extension(event).await?,
-            Event::Rotated(event) => self.0.rotate_secret(event).await?,
-            Event::Removed(event) => self.0.remove_instance(event).await?,
+            Event::Added(event) => storage.upsert_extension(event).await?,
+            Event::Updated(event) => storage.update_extension(event).await?,
+            Event::Removed(event) => storage.remove_instance(event).await?,
             Event::Unknown(_) => return Err(unknown_event()),
+            Event::Rotated(event) => {
+                storage.rotate_secret(event).await?;
+                let acknowledgement = self.acknowledgement(event);
+                // The ledger or an outer handler can still refuse, so the receiver has the last word.
+                let Some(progress) = delivery.request().progress() else {
+                    let reply = next.run(delivery).await?;
+                    if reply.is_success() {
+                        acknowledgement.await?;
+                    }
+                    return Ok(reply);
+                };
+                progress.before_success(acknowledgement);
+            }
         }
         next.run(delivery).await
     }

@@ -1,3 +1,7 @@
+//! The Redis ledger. Its rule is the script `ledger.lua`; `start` checks a server before it is relied on.
+
+mod start;
+
 use std::{
     fmt,
     sync::{Arc, LazyLock},
@@ -6,7 +10,10 @@ use std::{
 
 use async_trait::async_trait;
 use redis::{AsyncConnectionConfig, Client, ConnectionAddr, RedisResult, Script, aio::MultiplexedConnection};
-use tokio::sync::Mutex;
+use tokio::{
+    sync::Mutex,
+    time::{Instant, timeout},
+};
 
 use super::StoreError;
 use crate::{
@@ -15,6 +22,8 @@ use crate::{
 };
 
 const TIMEOUT: Duration = Duration::from_secs(2);
+/// A connection that has been idle for this long is pinged before use, and has as long to answer.
+const IDLE: Duration = Duration::from_secs(1);
 
 static SCRIPT: LazyLock<Script> = LazyLock::new(|| Script::new(include_str!("ledger.lua")));
 
@@ -26,8 +35,8 @@ static SCRIPT: LazyLock<Script> = LazyLock::new(|| Script::new(include_str!("led
 #[derive(Clone)]
 pub struct RedisLedger {
     client: Client,
-    /// Dropped at any error. The driver's own manager would keep a connection that has gone silent.
-    connection: Arc<Mutex<Option<MultiplexedConnection>>>,
+    /// With the time of its last use. It is dropped at any error: the driver's own manager would keep a connection that has gone silent.
+    connection: Arc<Mutex<Option<(MultiplexedConnection, Instant)>>>,
     prefix: String,
 }
 
@@ -38,8 +47,9 @@ impl RedisLedger {
     /// as rustls's default if there is none yet.
     ///
     /// # Errors
-    /// If the URL is malformed or the server cannot be reached.
+    /// If the URL is malformed, or the server cannot be reached, wants a password, is read-only or is a cluster.
     pub async fn connect(url: &str) -> Result<Self, StoreError> {
+        start::check_options(url.trim())?;
         let client = Client::open(url.trim())
             .map_err(|_| ConfigError::new("url", "must look like redis://HOST:PORT or rediss://HOST:PORT"))?;
         if matches!(client.get_connection_info().addr(), ConnectionAddr::TcpTls { .. }) {
@@ -47,8 +57,18 @@ impl RedisLedger {
             rustls::crypto::ring::default_provider().install_default().ok();
         }
         let ledger = Self { client, connection: Arc::default(), prefix: "exthooks:".to_owned() };
-        warn_of_eviction(&mut ledger.connection().await.map_err(StoreError::database)?).await;
+        start::check_server(ledger.connection().await).await?;
         Ok(ledger)
+    }
+
+    /// Asks the server for an answer, for a health check.
+    ///
+    /// # Errors
+    /// If none comes within 2 seconds, and 2 more for a new connection.
+    pub async fn ping(&self) -> Result<(), StoreError> {
+        let mut connection = self.connection().await.map_err(StoreError::database)?;
+        let answer = redis::cmd("PING").exec_async(&mut connection).await;
+        self.forgetting_on_error(answer).await.map_err(StoreError::database)
     }
 
     /// Sets what all its keys start with. Default: `exthooks:`.
@@ -59,13 +79,27 @@ impl RedisLedger {
 
     async fn connection(&self) -> RedisResult<MultiplexedConnection> {
         let mut current = self.connection.lock().await;
-        if let Some(connection) = &*current {
-            return Ok(connection.clone());
+        if let Some((mut connection, used_at)) = current.take() {
+            // A firewall may have dropped an idle connection without a word.
+            let ping = redis::cmd("PING");
+            if used_at.elapsed() < IDLE
+                || timeout(IDLE, ping.exec_async(&mut connection)).await.is_ok_and(|pong| pong.is_ok())
+            {
+                return Ok(current.insert((connection, Instant::now())).0.clone());
+            }
         }
         let config = AsyncConnectionConfig::new()
             .set_connection_timeout(Some(TIMEOUT))
             .set_response_timeout(Some(TIMEOUT));
-        Ok(current.insert(self.client.get_multiplexed_async_connection_with_config(&config).await?).clone())
+        let connection = self.client.get_multiplexed_async_connection_with_config(&config).await?;
+        Ok(current.insert((connection, Instant::now())).0.clone())
+    }
+
+    async fn forgetting_on_error<T>(&self, answer: RedisResult<T>) -> RedisResult<T> {
+        if answer.is_err() {
+            self.connection.lock().await.take();
+        }
+        answer
     }
 
     async fn run(&self, operation: &str, claim: &Claim) -> Result<String, BoxError> {
@@ -81,19 +115,7 @@ impl RedisLedger {
             .arg((claim.keep_until() - claim.now()).num_seconds() + 1)
             .invoke_async(&mut self.connection().await?)
             .await;
-        if answer.is_err() {
-            self.connection.lock().await.take();
-        }
-        Ok(answer?)
-    }
-}
-
-async fn warn_of_eviction(connection: &mut MultiplexedConnection) {
-    // Some hosts forbid INFO; then there is nothing to go by.
-    if let Ok(info) = redis::cmd("INFO").arg("memory").query_async::<String>(connection).await
-        && !info.lines().any(|line| matches!(line.trim(), "maxmemory:0" | "maxmemory_policy:noeviction"))
-    {
-        tracing::warn!(target: "exthooks", "Redis evicts keys when full, which lets replays through: set maxmemory-policy noeviction");
+        Ok(self.forgetting_on_error(answer).await?)
     }
 }
 

@@ -4,11 +4,16 @@
 use std::collections::BTreeSet;
 
 use super::{
-    cipher::{EncryptionKey, KeyIndex},
     driver::{SqlPool, Value::Text},
     schema::Setup,
 };
-use crate::{store::StoreError, support::Secret};
+use crate::{
+    store::{
+        StoreError,
+        cipher::{EncryptionKey, KeyIndex},
+    },
+    support::Secret,
+};
 
 const SELECT_SAMPLES: &str = "SELECT sample FROM exthooks_key";
 const SELECT_SOME_SECRETS: &str = "SELECT secret FROM extension_instance WHERE secret IS NOT NULL LIMIT 100";
@@ -30,7 +35,7 @@ pub(super) async fn verify_and_record(setup: &mut Setup, key: &EncryptionKey) ->
     }
     let insert = [setup.dialect.statement("INSERT INTO exthooks_key (sample) VALUES (:sample)")];
     for index in in_use.difference(&recorded).flatten() {
-        let sample = key.encrypt_with(*index, &Secret::new("exthooks"))?;
+        let sample = key.encrypt_with(*index, &Secret::new("exthooks")).map_err(StoreError::database)?;
         setup.session.execute(&insert, &[("sample", Text(&sample))]).await.map_err(StoreError::database)?;
     }
     Ok(())
@@ -43,15 +48,19 @@ async fn keys_of(
     key: &EncryptionKey,
 ) -> sqlx::Result<BTreeSet<Option<KeyIndex>>> {
     let rows = setup.session.fetch(&setup.dialect.statement(select), &[]).await?;
-    rows.iter().map(|row| Ok(key.decrypt(row.text(0)?).map(|(_, index)| index))).collect()
+    rows.iter().map(|row| Ok(key.open(row.text(0)?).map(|(_, index)| index))).collect()
 }
 
-/// Stops requiring the keys that `key` only reads with.
-pub(super) async fn retire_reading_keys(pool: &SqlPool, key: &EncryptionKey) -> sqlx::Result<()> {
+/// Stops requiring the recorded keys that `is_retired` picks. It gets `None` for one that is not in `key`.
+pub(super) async fn retire(
+    pool: &SqlPool,
+    key: &EncryptionKey,
+    is_retired: fn(Option<KeyIndex>) -> bool,
+) -> sqlx::Result<()> {
     let delete = [pool.dialect().statement("DELETE FROM exthooks_key WHERE sample = :sample")];
     for row in pool.fetch(&pool.dialect().statement(SELECT_SAMPLES), &[]).await? {
         let sample = row.text(0)?;
-        if key.decrypt(sample).is_some_and(|(_, index)| index != KeyIndex::WRITING) {
+        if is_retired(key.open(sample).map(|(_, index)| index)) {
             pool.execute(&delete, &[("sample", Text(sample))]).await?;
         }
     }

@@ -7,7 +7,7 @@ use async_trait::async_trait;
 
 use super::{
     driver::{Dialect, Params, SqlPool, Statement, Value, Value::*},
-    prune::Pruner,
+    prune::{Pruner, expired},
     schema::{Part, Setup},
 };
 use crate::{
@@ -57,7 +57,7 @@ impl SqlLedger {
     }
 
     pub(super) fn migrated(pool: SqlPool) -> Self {
-        let pruner = Pruner::new(&pool, "exthooks_ledger", "entry");
+        let pruner = Pruner::new(&pool, &[&expired("exthooks_ledger", "entry")]);
         Self(Arc::new(Shared { sql: Statements::new(pool.dialect()), pruner, pool }))
     }
 

@@ -1,16 +1,24 @@
-//! The SQL store and ledger. Their logic is written once; `driver` holds what differs per database.
+//! The stores that keep their data in SQL. Their logic is written once; `driver` holds what differs
+//! per database, and `schema` creates and migrates the tables.
+//!
+//! - `store` opens a `SqlStore` and writes to it, with the SQL in `table`; `read` reads it.
+//! - `fallback` keeps the secret that a rotation replaces.
+//! - `key_check`, `reencrypt` and `lost_key` look after the encryption key; the last two walk `sealed_rows`.
+//! - `ledger` is the `SqlLedger`, and `prune` deletes what has expired.
 
-mod cipher;
 mod driver;
+mod fallback;
 mod key_check;
 mod ledger;
+mod lost_key;
 mod prune;
+mod read;
 mod reencrypt;
 mod schema;
+mod sealed_rows;
 mod store;
 mod table;
 
-pub use cipher::EncryptionKey;
 pub use driver::SqlPool;
 pub use ledger::SqlLedger;
 pub use reencrypt::Reencryption;

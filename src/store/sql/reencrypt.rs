@@ -1,5 +1,14 @@
-use super::{SqlStore, cipher::KeyIndex, driver::Value::Text, key_check};
-use crate::{mstudio::event::Id, store::StoreError};
+use super::{
+    SqlStore,
+    driver::Value::Text,
+    key_check,
+    sealed_rows::{FALLBACKS, INSTANCES, SealedRows},
+};
+use crate::{
+    mstudio::event::Id,
+    store::{StoreError, cipher::KeyIndex},
+    support::BoxError,
+};
 
 /// A pass is repeated if a delivery changed a row under it.
 const MAX_PASSES: usize = 5;
@@ -42,46 +51,42 @@ impl SqlStore {
     pub async fn reencrypt(&self) -> Result<Reencryption, StoreError> {
         let mut report = Reencryption::default();
         for _ in 0..MAX_PASSES {
-            report = self.reencrypt_once(report.rewritten).await?;
+            // Fallbacks are not counted, and an unreadable one holds nothing up: no key would help it.
+            let mut fallbacks = Reencryption::default();
+            report = Reencryption { rewritten: report.rewritten, ..Reencryption::default() };
+            self.reencrypt_table(INSTANCES, &mut report).await.map_err(StoreError::Database)?;
+            self.reencrypt_table(FALLBACKS, &mut fallbacks).await.map_err(StoreError::Database)?;
+            report.contended |= fallbacks.contended;
             if !report.contended {
                 break;
             }
         }
         if report.is_complete() {
-            key_check::retire_reading_keys(self.pool(), self.key()).await.map_err(StoreError::database)?;
+            let only_reads = |index: Option<KeyIndex>| index.is_some_and(|index| index != KeyIndex::WRITING);
+            key_check::retire(self.pool(), &self.0.key, only_reads).await.map_err(StoreError::database)?;
         }
         Ok(report)
     }
 
-    async fn reencrypt_once(&self, rewritten: u64) -> Result<Reencryption, StoreError> {
-        let (pool, key) = (self.pool(), self.key());
-        let page = pool.dialect().statement("SELECT id, secret FROM extension_instance WHERE id > :id AND secret IS NOT NULL ORDER BY id LIMIT 200");
+    async fn reencrypt_table(&self, table: &str, report: &mut Reencryption) -> Result<(), BoxError> {
+        let (pool, key) = (self.pool(), &self.0.key);
         let swap = [pool
             .dialect()
-            .statement("UPDATE extension_instance SET secret = :new WHERE id = :id AND secret = :old")];
-        let mut report = Reencryption { rewritten, ..Reencryption::default() };
-        let mut after = String::new();
-        loop {
-            let rows = pool.fetch(&page, &[("id", Text(&after))]).await.map_err(StoreError::database)?;
-            if rows.is_empty() {
-                return Ok(report);
-            }
-            for row in rows {
-                let (id, old) =
-                    (row.text(0).map_err(StoreError::database)?, row.text(1).map_err(StoreError::database)?);
-                match key.decrypt(old) {
-                    None => report.unreadable.push(id.into()),
-                    Some((_, KeyIndex::WRITING)) => {}
-                    Some((secret, _)) => {
-                        let params =
-                            [("id", Text(id)), ("old", Text(old)), ("new", Text(&key.encrypt(&secret)?))];
-                        let swapped = pool.execute(&swap, &params).await.map_err(StoreError::database)?;
-                        report.rewritten += swapped;
-                        report.contended |= swapped == 0;
-                    }
+            .statement(&format!("UPDATE {table} SET secret = :new WHERE id = :id AND secret = :old"))];
+        let mut rows = SealedRows::of(pool, table);
+        while let Some((id, old)) = rows.next().await? {
+            match key.open(&old) {
+                None => report.unreadable.push(id.into()),
+                Some((_, KeyIndex::WRITING)) => {}
+                Some((secret, _)) => {
+                    let params =
+                        [("id", Text(&id)), ("old", Text(&old)), ("new", Text(&key.encrypt(&secret)?))];
+                    let swapped = pool.execute(&swap, &params).await?;
+                    report.rewritten += swapped;
+                    report.contended |= swapped == 0;
                 }
-                id.clone_into(&mut after);
             }
         }
+        Ok(())
     }
 }

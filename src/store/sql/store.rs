@@ -5,22 +5,24 @@ use chrono::Utc;
 use sqlx::error::ErrorKind;
 
 use super::{
-    EncryptionKey, SqlLedger, SqlPool,
-    driver::{Row, Statement, Value::*, has_code},
+    SqlLedger, SqlPool,
+    driver::{Value::*, has_code},
+    fallback::{DELETE_ORPHANS, Fallbacks, Rotation},
     key_check,
-    prune::Pruner,
+    prune::{Pruner, expired},
     schema::{Part, Setup},
     table::Table,
 };
 use crate::{
     mstudio::{
-        ExtensionStorage, Instance, InstanceReader,
-        event::{Context, ExtensionAdded, InstanceRemoved, InstanceUpdated, SecretRotated},
+        ExtensionStorage,
+        event::{ExtensionAdded, InstanceRemoved, InstanceUpdated, SecretRotated},
     },
     replay::Ledger,
     store::{
-        StoreError,
-        write::{MAX_PAGE, NEVER, REMOVAL_MEMORY, Write},
+        EncryptionKey, StoreError,
+        history::News,
+        write::{NEVER, REMOVAL_MEMORY, Write},
     },
     support::BoxError,
 };
@@ -47,12 +49,13 @@ const INVALID_ENUM_VALUE: &str = "22P02";
 /// # }
 /// ```
 #[derive(Clone)]
-pub struct SqlStore(Arc<Shared>);
+pub struct SqlStore(pub(super) Arc<Shared>);
 
-struct Shared {
-    pool: SqlPool,
-    key: EncryptionKey,
-    table: Table,
+pub(super) struct Shared {
+    pub(super) pool: SqlPool,
+    pub(super) key: EncryptionKey,
+    pub(super) table: Table,
+    pub(super) fallbacks: Fallbacks,
     ledger: SqlLedger,
     pruner: Pruner,
 }
@@ -73,37 +76,16 @@ impl SqlStore {
     /// If the key is wrong, or the database fails, is read-only, has a newer format or lacks a column.
     pub async fn open(pool: impl Into<SqlPool>, key: EncryptionKey) -> Result<Self, StoreError> {
         let pool = pool.into();
-        let mut setup = Setup::begin(&pool, &[Part::LEDGER, Part::STORE]).await?;
+        let mut setup = Setup::begin(&pool, Part::OF_A_STORE).await?;
         let table = Table::open(&mut setup).await?;
         key_check::verify_and_record(&mut setup, &key).await?;
         setup.finish().await?;
-        let (ledger, pruner) =
-            (SqlLedger::migrated(pool.clone()), Pruner::new(&pool, "exthooks_version", "id"));
-        Ok(Self(Arc::new(Shared { pool, key, table, ledger, pruner })))
-    }
-
-    /// The instance with this ID.
-    ///
-    /// # Errors
-    /// If the database fails or the row is unreadable.
-    pub async fn instance(&self, id: &str) -> Result<Option<Instance>, StoreError> {
-        Ok(self.select(&self.0.table.by_id, id, 1).await?.pop())
-    }
-
-    /// The instances in a project or customer, by ID. During a reinstall there can be two.
-    ///
-    /// # Errors
-    /// If the database fails or a row is unreadable.
-    pub async fn instances_in_context(&self, context_id: &str) -> Result<Vec<Instance>, StoreError> {
-        self.select(&self.0.table.by_context, context_id, MAX_PAGE).await
-    }
-
-    /// Up to `limit` instances (1000 at most) by ID, starting after the last ID of the previous page.
-    ///
-    /// # Errors
-    /// If the database fails or a row is unreadable.
-    pub async fn list(&self, after: Option<&str>, limit: usize) -> Result<Vec<Instance>, StoreError> {
-        self.select(&self.0.table.page, after.unwrap_or_default(), limit.min(MAX_PAGE)).await
+        let (ledger, fallbacks) = (SqlLedger::migrated(pool.clone()), Fallbacks::new(&pool, &key));
+        let pruner = Pruner::new(
+            &pool,
+            &[&expired("exthooks_version", "id"), &expired("exthooks_secret", "id"), DELETE_ORPHANS],
+        );
+        Ok(Self(Arc::new(Shared { pool, key, table, fallbacks, ledger, pruner })))
     }
 
     /// Asks the database for an answer, for a health check.
@@ -119,42 +101,8 @@ impl SqlStore {
         &self.0.pool
     }
 
-    pub(super) fn key(&self) -> &EncryptionKey {
-        &self.0.key
-    }
-
-    async fn select(
-        &self,
-        statement: &Statement,
-        id: &str,
-        limit: usize,
-    ) -> Result<Vec<Instance>, StoreError> {
-        // No stored ID has a NUL, and PostgreSQL would call it an error.
-        if id.contains('\0') {
-            return Ok(Vec::new());
-        }
-        let rows = self.0.pool.fetch(statement, &[("id", Text(id)), ("limit", Int(limit as i64))]).await;
-        rows.map_err(StoreError::database)?.iter().map(|row| self.decode(&**row)).collect()
-    }
-
-    fn decode(&self, row: &dyn Row) -> Result<Instance, StoreError> {
-        let text = |column: usize| row.text(column).map_err(StoreError::database);
-        let maybe_text = |column: usize| row.maybe_text(column).map_err(StoreError::database);
-        let id = text(0)?;
-        let unreadable = |column: &'static str| StoreError::Unreadable { instance_id: id.to_owned(), column };
-        let scopes: Vec<String> =
-            serde_json::from_str(text(5)?).map_err(|_| unreadable("consented_scopes"))?;
-        let secret =
-            maybe_text(6)?.map(|stored| self.0.key.decrypt(stored).ok_or_else(|| unreadable("secret")));
-        Ok(Instance::new(id, Context::new(text(2)?, text(1)?))
-            .with_enabled(row.flag(3).map_err(StoreError::database)?)
-            .with_variant_key(maybe_text(4)?)
-            .with_scopes(scopes)
-            .with_secret(secret.transpose()?.map(|(secret, _)| secret)))
-    }
-
     async fn write(&self, Write { instance, state_at, secret_at }: Write) -> Result<(), BoxError> {
-        let Shared { pool, table, key, .. } = &*self.0;
+        let Shared { pool, table, key, fallbacks, .. } = &*self.0;
         let scopes = serde_json::to_string(instance.scopes())?;
         let secret = instance.secret().map(|secret| key.encrypt(secret)).transpose()?;
         let kind = instance.context().kind().as_str();
@@ -173,10 +121,23 @@ impl SqlStore {
         ];
         table.check_fit(&params)?;
         self.0.pruner.run_if_due(Utc::now().timestamp_micros());
-        match pool.execute(&table.upsert, &params).await {
-            Ok(_) => Ok(()),
+        let written = match instance.secret().zip(secret.as_deref()) {
+            // Only a rotation has a secret and no state. An add is sent until it succeeds, so it needs no fallback.
+            Some((secret, ciphertext)) if state_at == NEVER => {
+                fallbacks
+                    .rotate(table, Rotation { id: instance.id(), secret, ciphertext, secret_at }, &params)
+                    .await
+            }
+            _ => pool.execute(&table.upsert, &params).await.map(drop),
+        };
+        match written {
+            Ok(()) => Ok(()),
             // A required column of the user's fails an upsert even where the row exists.
-            Err(error) if lacks_required_value(&error) && self.exists(instance.id()).await? => {
+            Err(error)
+                if state_at != NEVER
+                    && lacks_required_value(&error)
+                    && self.exists(instance.id()).await? =>
+            {
                 Ok(pool.execute(&table.update_existing, &params).await.map(drop)?)
             }
             Err(error) if has_code(&error, &[INVALID_ENUM_VALUE]) => {
@@ -187,8 +148,8 @@ impl SqlStore {
         }
     }
 
-    async fn exists(&self, id: &str) -> sqlx::Result<bool> {
-        Ok(!self.0.pool.fetch(&self.0.table.by_id, &[("id", Text(id))]).await?.is_empty())
+    async fn exists(&self, id: &str) -> Result<bool, StoreError> {
+        Ok(!self.rows(&self.0.table.by_id, id, 1).await?.is_empty())
     }
 }
 
@@ -222,15 +183,13 @@ impl ExtensionStorage for SqlStore {
         Ok(())
     }
 
+    async fn acknowledge_rotation(&self, event: &SecretRotated) -> Result<(), BoxError> {
+        let news = News::Acknowledged(event.secret(), Utc::now().timestamp_micros());
+        Ok(self.0.fallbacks.learn(event.instance_id(), news).await.map_err(StoreError::database)?)
+    }
+
     fn ledger(&self) -> Option<Arc<dyn Ledger>> {
         Some(Arc::new(self.0.ledger.clone()))
-    }
-}
-
-#[async_trait]
-impl InstanceReader for SqlStore {
-    async fn read_instance(&self, id: &str) -> Result<Option<Instance>, BoxError> {
-        Ok(self.instance(id).await?)
     }
 }
 

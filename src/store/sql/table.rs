@@ -27,7 +27,7 @@ pub(super) struct Table {
     limits: Vec<(&'static str, &'static str, usize)>,
     pub(super) upsert: [Statement; 2],
     pub(super) update_existing: [Statement; 2],
-    pub(super) remove: [Statement; 2],
+    pub(super) remove: [Statement; 3],
     pub(super) by_id: Statement,
     pub(super) by_context: Statement,
     pub(super) page: Statement,
@@ -89,10 +89,11 @@ impl Table {
             limits,
             upsert: [dialect.statement(&raise), dialect.statement(&upsert)],
             update_existing: [dialect.statement(&raise), dialect.statement(&update)],
-            // Two statements, so that the second sees a row whose insert the first had to wait for.
+            // The mark comes first and takes the lock, so the deletions see whatever it had to wait for.
             remove: [
                 dialect.statement(&format!("{insert_version} VALUES (:id, :never, :never, :expires_at) {on_conflict} expires_at = :expires_at")),
                 dialect.statement("DELETE FROM extension_instance WHERE id = :id"),
+                dialect.statement("DELETE FROM exthooks_secret WHERE id = :id"),
             ],
             by_id: dialect.statement(&format!("{select} WHERE id = :id")),
             by_context: dialect.statement(&format!("{select} WHERE \"contextId\" = :id ORDER BY id")),

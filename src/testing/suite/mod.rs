@@ -1,6 +1,10 @@
 //! Suites for those who implement storage or a ledger.
+//!
+//! `storage` and `ledger` list the checks, and `probe` drives the storage under test. This file runs
+//! them and gathers what they find.
 
 mod ledger;
+mod probe;
 mod storage;
 
 use std::{fmt, time::Duration};

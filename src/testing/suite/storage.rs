@@ -1,21 +1,17 @@
-use std::sync::{Arc, Mutex};
-
-use chrono::{TimeDelta, Utc};
-
-use super::{Finding, SuiteFailure, checks, expect, race, run};
+use super::{
+    Finding, SuiteFailure, checks, expect,
+    probe::{Probe, added, blank, disabled, in_customer, seconds_ago},
+    race, run,
+};
 use crate::{
-    chain::Chain,
-    inbound::Request,
-    mstudio::{
-        ExtensionStorage, Instance, InstanceReader,
-        event::Context,
-        steps::{VerifySignature, WriteToStorage},
-    },
-    support::{describe, lock},
-    testing::{Draft, Signer, random},
+    mstudio::{ExtensionStorage, InstanceReader},
+    support::describe,
+    testing::Draft,
 };
 
 /// Tests an [`ExtensionStorage`] against its contract, late writes and races included.
+///
+/// Fallback secrets are checked if the storage keeps any.
 ///
 /// It makes instances with random IDs and removes them again; it touches no others. Use a
 /// multi-threaded runtime for the sharpest races. Later releases may add checks, but only of
@@ -50,9 +46,7 @@ async fn check(
     storage: impl ExtensionStorage + InstanceReader,
     late_writes: bool,
 ) -> Result<(), SuiteFailure> {
-    let (storage, signer) = (Arc::new(storage), Signer::new(random::id()));
-    let write = VerifySignature::new(signer.keys(), Chain::new().with(WriteToStorage::new(storage.clone())));
-    let probe = Probe { signer, chain: Chain::new().with(write), reader: storage, made: Arc::default() };
+    let probe = Probe::new(storage);
     let mut all = checks![probe;
         an_add_stores_every_field,
         an_add_can_be_repeated,
@@ -62,6 +56,7 @@ async fn check(
         a_removal_takes_only_its_instance,
         text_stays_text,
         instances_are_written_side_by_side,
+        a_refused_rotation_costs_no_secret,
     ];
     if late_writes {
         all.extend(
@@ -69,102 +64,8 @@ async fn check(
         );
     }
     let result = run(all).await;
-    let made = std::mem::take(&mut *lock(&probe.made));
-    for id in made {
-        // A removal that fails has been reported by its own check.
-        probe.send(probe.signer.removed(&id)).await.ok();
-    }
+    probe.clean_up().await;
     result
-}
-
-#[derive(Clone)]
-struct Probe {
-    signer: Signer,
-    chain: Chain<Request>,
-    reader: Arc<dyn InstanceReader>,
-    made: Arc<Mutex<Vec<String>>>,
-}
-
-impl Probe {
-    fn new_id(&self) -> String {
-        let id = random::id();
-        lock(&self.made).push(id.clone());
-        id
-    }
-
-    fn add(&self, id: &str) -> Draft {
-        let added = in_customer(self.signer.added(id));
-        added.scopes(["mail:write", "mail:read"]).variant_key("pro").secret("first")
-    }
-
-    fn disable(&self, id: &str) -> Draft {
-        in_customer(self.signer.updated(id)).enabled(false).scopes(["app:read"])
-    }
-
-    fn rotate(&self, id: &str, secret: &str) -> Draft {
-        in_customer(self.signer.rotated(id)).secret(secret)
-    }
-
-    async fn send(&self, draft: Draft) -> Finding {
-        match self.chain.run(draft.sign()).await {
-            Ok(_) => Ok(()),
-            Err(rejection) => Err(format!(
-                "{draft:?} must succeed: {}",
-                rejection.cause().map(describe).unwrap_or_default()
-            )),
-        }
-    }
-
-    async fn read(&self, id: &str) -> Finding<Option<Instance>> {
-        self.reader
-            .read_instance(id)
-            .await
-            .map_err(|error| format!("`read_instance` failed: {}", describe(&*error)))
-    }
-
-    async fn expect(&self, want: Instance, advice: &str) -> Finding {
-        let got =
-            self.read(want.id()).await?.ok_or_else(|| format!("{advice} (the instance is not there)"))?;
-        let advice = |field: &str| format!("{advice}; wrong {field}");
-        // Only the suite's own made-up secrets can show here.
-        let secret = |instance: &Instance| instance.secret().map(|secret| secret.expose().to_owned());
-        let scopes = |instance: &Instance| {
-            instance.scopes().iter().cloned().collect::<std::collections::BTreeSet<_>>()
-        };
-        expect(secret(&got), secret(&want), &advice("secret"))?;
-        expect(got.is_enabled(), want.is_enabled(), &advice("enabled state"))?;
-        expect(scopes(&got), scopes(&want), &advice("scopes"))?;
-        expect(got.variant_key(), want.variant_key(), &advice("variant key"))?;
-        expect(got.context(), want.context(), &advice("context"))?;
-        expect(got.id(), want.id(), &advice("ID"))
-    }
-
-    async fn expect_gone(&self, id: &str, advice: &str) -> Finding {
-        expect(self.read(id).await?, None, advice)
-    }
-}
-
-const CUSTOMER: &str = "00000000-0000-4000-8000-00000000c057";
-
-fn in_customer(draft: Draft) -> Draft {
-    draft.context("customer", CUSTOMER)
-}
-
-fn blank(id: &str) -> Instance {
-    Instance::new(id, Context::new("customer", CUSTOMER))
-}
-
-fn added(id: &str) -> Instance {
-    let instance = blank(id).with_enabled(true).with_scopes(["mail:write", "mail:read"]);
-    instance.with_variant_key(Some("pro")).with_secret(Some("first".into()))
-}
-
-fn disabled(id: &str, secret: &str) -> Instance {
-    blank(id).with_scopes(["app:read"]).with_secret(Some(secret.into()))
-}
-
-fn seconds_ago(draft: Draft, seconds: i64) -> Draft {
-    draft.created_at(Utc::now() - TimeDelta::seconds(seconds))
 }
 
 async fn an_add_stores_every_field(probe: Probe) -> Finding {
@@ -254,6 +155,30 @@ async fn instances_are_written_side_by_side(probe: Probe) -> Finding {
             .await?;
     }
     Ok(())
+}
+
+async fn a_refused_rotation_costs_no_secret(probe: Probe) -> Finding {
+    let id = probe.new_id();
+    probe.send(probe.add(&id)).await?;
+    probe.send_and_refuse(probe.rotate(&id, "refused")).await;
+    if probe.secrets(&id).await?.len() < 2 {
+        return Ok(());
+    }
+    let keeps = async |secret: &str, advice: &str| {
+        expect(probe.secrets(&id).await?.iter().any(|kept| kept == secret), true, advice)
+    };
+    for attempt in 0..12 {
+        probe.send_and_refuse(probe.rotate(&id, &format!("refused {attempt}"))).await;
+        keeps("first", "a secret that was never acknowledged must not displace the fallback").await?;
+    }
+    probe.send(probe.rotate(&id, "second")).await?;
+    keeps("first", "keep the fallback in `acknowledge_rotation`: the reply can yet be lost").await?;
+    probe.send_and_refuse(probe.rotate(&id, "refused")).await;
+    let accepted = probe.reader.secret_accepted(&id, &"second".into()).await;
+    accepted.map_err(|error| format!("`secret_accepted` failed: {}", describe(&*error)))?;
+    keeps("second", "keep an acknowledged secret until mStudio accepts a newer one").await?;
+    probe.send(probe.signer.removed(&id)).await?;
+    expect(probe.secrets(&id).await?.len(), 0, "`remove_instance` must delete the fallbacks too")
 }
 
 async fn late_writes_change_nothing(probe: Probe) -> Finding {

@@ -1,11 +1,10 @@
 //! Telling the databases' errors apart, and naming the remedy for those that stop a start.
 
-use crate::{store::StoreError, support::describe};
+use crate::store::{StoreError, error::Remedies};
 
-/// Words of an error, in lower case, and what to do about it. The codes differ too much to go by.
-const REMEDIES: &[(&[&str], &str)] = &[
+const REMEDIES: Remedies = &[
     (
-        &["unknownissuer"],
+        &["unknownissuer", "badsignature"],
         "no trusted CA certificate vouches for the server: name its CA file with `sslrootcert=` in the URL, \
          or, for a public CA, install the system's CA certificates (on Debian: ca-certificates)",
     ),
@@ -31,15 +30,6 @@ pub(in crate::store::sql) fn has_code(error: &sqlx::Error, codes: &[&str]) -> bo
     error.as_database_error().and_then(|error| error.code()).is_some_and(|code| codes.contains(&&*code))
 }
 
-/// The error, followed by its remedy if one is known.
 pub(in crate::store::sql) fn with_remedy(error: sqlx::Error) -> StoreError {
-    #[derive(Debug, thiserror::Error)]
-    #[error("{0}; {1}")]
-    struct Remedied(#[source] sqlx::Error, &'static str);
-
-    let text = describe(&error).to_ascii_lowercase();
-    match REMEDIES.iter().find(|(words, _)| words.iter().any(|word| text.contains(word))) {
-        Some((_, remedy)) => StoreError::database(Remedied(error, remedy)),
-        None => StoreError::database(error),
-    }
+    StoreError::with_remedy(error, REMEDIES)
 }

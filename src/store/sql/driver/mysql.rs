@@ -47,6 +47,7 @@ static DIALECT: Dialect = Dialect {
     migrations: &[
         ("ledger", &[include_str!("../schema/mysql/ledger_1.sql")]),
         ("store", &[include_str!("../schema/mysql/store_1.sql")]),
+        ("secret", &[include_str!("../schema/mysql/secret_1.sql")]),
     ],
     create_instance_table: include_str!("../schema/mysql/extension_instance.sql"),
 };

@@ -41,6 +41,7 @@ static DIALECT: Dialect = Dialect {
     migrations: &[
         ("ledger", &[include_str!("../schema/sqlite/ledger_1.sql")]),
         ("store", &[include_str!("../schema/sqlite/store_1.sql")]),
+        ("secret", &[include_str!("../schema/sqlite/secret_1.sql")]),
     ],
     create_instance_table: include_str!("../schema/sqlite/extension_instance.sql"),
 };

@@ -20,7 +20,11 @@ pub(super) struct Part {
 
 impl Part {
     pub(super) const LEDGER: Self = Self { name: "ledger", written: ("exthooks_ledger", "entry") };
-    pub(super) const STORE: Self = Self { name: "store", written: ("exthooks_version", "id") };
+    pub(super) const OF_A_STORE: &[Self] = &[
+        Self::LEDGER,
+        Self { name: "store", written: ("exthooks_version", "id") },
+        Self { name: "secret", written: ("exthooks_secret", "id") },
+    ];
 }
 
 pub(super) struct Column {

@@ -52,6 +52,7 @@ static DIALECT: Dialect = Dialect {
     migrations: &[
         ("ledger", &[include_str!("../../schema/postgres/ledger_1.sql")]),
         ("store", &[include_str!("../../schema/postgres/store_1.sql")]),
+        ("secret", &[include_str!("../../schema/postgres/secret_1.sql")]),
     ],
     create_instance_table: include_str!("../../schema/postgres/extension_instance.sql"),
 };

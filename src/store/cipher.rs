@@ -6,15 +6,26 @@ use aes_gcm::{Aes256Gcm, KeyInit, Nonce, aead::Aead};
 use base64::{Engine, prelude::BASE64_STANDARD};
 use zeroize::Zeroizing;
 
-use crate::{
-    store::StoreError,
-    support::{ConfigError, Secret},
-};
+use crate::support::{ConfigError, Secret};
 
 const NONCE_BYTES: usize = 12;
 const TAG_BYTES: usize = 16;
 
-/// The key under which a [`SqlStore`](super::SqlStore) writes secrets, and any others that it may read with.
+/// The key under which secrets are stored, and any others that they may be read with.
+///
+/// A `SqlStore` takes one. For storage of your own, keep what [`encrypt`](Self::encrypt) gives in a text column:
+///
+/// ```
+/// use exthooks::{Secret, store::EncryptionKey};
+///
+/// let old = EncryptionKey::from_bytes(&[1; 32]);
+/// let stored = old.encrypt(&Secret::new("s3cret"))?;
+///
+/// let new = EncryptionKey::from_bytes(&[2; 32]);
+/// let stored = new.clone().also_reading(old).reencrypt(&stored)?.unwrap_or(stored);
+/// assert_eq!(new.decrypt(&stored)?.expose(), "s3cret");
+/// # Ok::<(), exthooks::BoxError>(())
+/// ```
 #[derive(Clone)]
 pub struct EncryptionKey {
     /// Never empty. The first one writes.
@@ -25,12 +36,18 @@ impl EncryptionKey {
     /// Derives the key with scrypt, as mitthooks-drizzle does. That takes 16 MiB and some tens
     /// of milliseconds, so do it once, at start.
     ///
+    /// White space around either is part of the key, and gets a warning.
+    ///
     /// # Errors
     /// If the password or the salt is empty.
     pub fn from_password(password: &str, salt: &str) -> Result<Self, ConfigError> {
         for (setting, value) in [("password", password), ("salt", salt)] {
             if value.is_empty() {
                 return Err(ConfigError::new(setting, "must not be empty"));
+            }
+            // Trimming would change the key of whoever has stored secrets with it.
+            if value.trim() != value {
+                tracing::warn!(target: "exthooks", "the encryption {setting} has white space around it, which is part of the key: keep it exactly so, or rotate the key");
             }
         }
         let mut key = Zeroizing::new([0; 32]);
@@ -52,23 +69,45 @@ impl EncryptionKey {
         self
     }
 
-    pub(super) fn encrypt(&self, secret: &Secret) -> Result<String, StoreError> {
+    /// The secret under the writing key, as `nonce:ciphertext:tag` in base64.
+    ///
+    /// # Errors
+    /// If the system gives no random numbers.
+    pub fn encrypt(&self, secret: &Secret) -> Result<String, CipherError> {
         self.encrypt_with(KeyIndex::WRITING, secret)
     }
 
-    pub(super) fn encrypt_with(&self, key: KeyIndex, secret: &Secret) -> Result<String, StoreError> {
+    /// The secret in what [`encrypt`](Self::encrypt) gave.
+    ///
+    /// # Errors
+    /// If it is under none of these keys, or damaged.
+    pub fn decrypt(&self, stored: &str) -> Result<Secret, CipherError> {
+        Ok(self.open(stored).ok_or(UNREADABLE)?.0)
+    }
+
+    /// The same secret under the writing key, or `None` if it is under that already.
+    ///
+    /// Write it back only where the column still holds `stored`, or you may undo a rotation.
+    ///
+    /// # Errors
+    /// As for the two above.
+    pub fn reencrypt(&self, stored: &str) -> Result<Option<String>, CipherError> {
+        let (secret, key) = self.open(stored).ok_or(UNREADABLE)?;
+        (key != KeyIndex::WRITING).then(|| self.encrypt(&secret)).transpose()
+    }
+
+    pub(super) fn encrypt_with(&self, key: KeyIndex, secret: &Secret) -> Result<String, CipherError> {
         let mut nonce = [0; NONCE_BYTES];
-        getrandom::fill(&mut nonce)
-            .map_err(|error| StoreError::database(format!("no random nonce: {error}")))?;
+        getrandom::fill(&mut nonce).map_err(|_| CipherError("the system gives no random numbers"))?;
         let sealed = self.ciphers[key.0]
             .encrypt(&nonce.into(), secret.expose().as_bytes())
-            .map_err(|_| StoreError::database("the secret is too long to encrypt"))?;
+            .map_err(|_| CipherError("the secret is too long to encrypt"))?;
         let (ciphertext, tag) = sealed.split_at(sealed.len() - TAG_BYTES);
         Ok([&nonce, ciphertext, tag].map(|part| BASE64_STANDARD.encode(part)).join(":"))
     }
 
     /// The secret and the key that opened it, or `None` if none does or the text is damaged.
-    pub(super) fn decrypt(&self, stored: &str) -> Option<(Secret, KeyIndex)> {
+    pub(super) fn open(&self, stored: &str) -> Option<(Secret, KeyIndex)> {
         let mut parts = stored.splitn(3, ':').map(|part| BASE64_STANDARD.decode(part).ok());
         let (nonce, ciphertext, tag) = (parts.next()??, parts.next()??, parts.next()??);
         let nonce = Nonce::try_from(nonce.as_slice()).ok()?;
@@ -79,6 +118,13 @@ impl EncryptionKey {
         })
     }
 }
+
+/// Why a secret could not be encrypted or decrypted.
+#[derive(Clone, Debug, thiserror::Error)]
+#[error("{0}")]
+pub struct CipherError(&'static str);
+
+const UNREADABLE: CipherError = CipherError("the stored secret is under another key, or damaged");
 
 /// One of the keys in an [`EncryptionKey`].
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]

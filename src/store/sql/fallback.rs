@@ -1,0 +1,163 @@
+//! `exthooks_secret` holds an instance's [`SecretHistory`] as one ciphertext, from a rotation until
+//! it is no longer needed. Rotations are rare, so they read, decide and write in a transaction.
+
+use super::{
+    driver::{Dialect, Params, Session, SqlPool, Statement, Value::*},
+    table::Table,
+};
+use crate::{
+    store::{
+        EncryptionKey,
+        history::{News, SecretHistory},
+        write::NEVER,
+    },
+    support::Secret,
+};
+
+/// Mitthooks, and releases without this table, remove an instance and leave its history behind.
+pub(super) const DELETE_ORPHANS: &str = "DELETE FROM exthooks_secret
+    WHERE NOT EXISTS (SELECT 1 FROM extension_instance WHERE extension_instance.id = exthooks_secret.id)";
+
+pub(super) struct Fallbacks {
+    pool: SqlPool,
+    key: EncryptionKey,
+    lock: [Statement; 1],
+    read: Statement,
+    save: [Statement; 1],
+    delete: [Statement; 1],
+}
+
+#[derive(Clone, Copy)]
+pub(super) struct Rotation<'a> {
+    pub(super) id: &'a str,
+    pub(super) secret: &'a Secret,
+    pub(super) ciphertext: &'a str,
+    pub(super) secret_at: i64,
+}
+
+/// One instance's secrets, as they are stored.
+struct Stored {
+    secret: Option<Secret>,
+    ciphertext: String,
+    /// The time of the newest secret that was delivered.
+    secret_at: i64,
+    history: SecretHistory,
+}
+
+impl Fallbacks {
+    pub(super) fn new(pool: &SqlPool, key: &EncryptionKey) -> Self {
+        let dialect: &Dialect = pool.dialect();
+        let on_conflict = dialect.on_conflict("id");
+        Self {
+            pool: pool.clone(),
+            key: key.clone(),
+            lock: [dialect.statement("UPDATE exthooks_version SET secret_at = secret_at WHERE id = :id")],
+            read: dialect.statement(
+                "SELECT i.secret, COALESCE(v.secret_at, :never), s.secret, COALESCE(s.expires_at, :never)
+                 FROM extension_instance i LEFT JOIN exthooks_version v ON v.id = :id
+                 LEFT JOIN exthooks_secret s ON s.id = :id WHERE i.id = :id",
+            ),
+            save: [dialect.statement(&format!(
+                "INSERT INTO exthooks_secret (id, secret, expires_at) VALUES (:id, :sealed, NULLIF(:expires_at, :never))
+                 {on_conflict} secret = :sealed, expires_at = NULLIF(:expires_at, :never)"
+            ))],
+            delete: [dialect.statement("DELETE FROM exthooks_secret WHERE id = :id")],
+        }
+    }
+
+    pub(super) async fn history(&self, id: &str) -> sqlx::Result<SecretHistory> {
+        let stored = self.read(&mut *self.pool.session().await?, id).await?;
+        Ok(stored.map(|stored| stored.history).unwrap_or_default())
+    }
+
+    /// Writes a rotation, whose values are `params`, and keeps the secret that it replaces.
+    pub(super) async fn rotate(
+        &self,
+        table: &Table,
+        Rotation { id, secret, ciphertext, secret_at }: Rotation<'_>,
+        params: Params<'_>,
+    ) -> sqlx::Result<()> {
+        SqlPool::retrying(|| async {
+            let mut session = self.pool.transaction().await?;
+            let ([raise, upsert], [_, update]) = (table.upsert.clone(), table.update_existing.clone());
+            session.execute(&[raise], params).await?;
+            let stored = self.read(&mut *session, id).await?;
+            session.execute(&[if stored.is_some() { update } else { upsert }], params).await?;
+            // A rotation that comes late replaces nothing.
+            if let Some(stored) = stored.filter(|stored| stored.secret_at == secret_at) {
+                let stored = Stored { ciphertext: ciphertext.to_owned(), ..stored };
+                self.apply(&mut *session, id, stored, News::Delivered(secret)).await?;
+            }
+            session.end("COMMIT").await
+        })
+        .await
+    }
+
+    pub(super) async fn learn(&self, id: &str, news: News<'_>) -> sqlx::Result<()> {
+        SqlPool::retrying(|| async {
+            let mut session = self.pool.transaction().await?;
+            session.execute(&self.lock, &[("id", Text(id))]).await?;
+            if let Some(stored) = self.read(&mut *session, id).await? {
+                self.apply(&mut *session, id, stored, news).await?;
+            }
+            session.end("COMMIT").await
+        })
+        .await
+    }
+
+    async fn read(&self, session: &mut dyn Session, id: &str) -> sqlx::Result<Option<Stored>> {
+        let rows = session.fetch(&self.read, &[("id", Text(id)), ("never", Int(NEVER))]).await?;
+        let Some(row) = rows.first() else { return Ok(None) };
+        let (marked, fallbacks) = match row.maybe_text(2)?.map(|sealed| self.unseal(sealed)) {
+            Some(None) => {
+                tracing::warn!(target: "exthooks", instance = id, "no key opens this instance's fallback secrets");
+                Default::default()
+            }
+            unsealed => unsealed.flatten().unwrap_or_default(),
+        };
+        let ciphertext = row.text(0)?.to_owned();
+        let secret = self.key.decrypt(&ciphertext).ok();
+        let history = SecretHistory {
+            // Any other writer, such as an earlier release, changes the ciphertext and may have sent a 2xx.
+            unacknowledged: secret.clone().filter(|_| marked.as_ref() == Some(&ciphertext)),
+            fallbacks,
+            expires_at: Some(row.int(3)?).filter(|time| *time != NEVER),
+        };
+        Ok(Some(Stored { secret, ciphertext, secret_at: row.int(1)?, history }))
+    }
+
+    async fn apply(
+        &self,
+        session: &mut dyn Session,
+        id: &str,
+        stored: Stored,
+        news: News<'_>,
+    ) -> sqlx::Result<()> {
+        let mut history = stored.history;
+        history.learn(stored.secret.as_ref(), news);
+        if history.is_empty() {
+            return session.execute(&self.delete, &[("id", Text(id))]).await.map(drop);
+        }
+        let sealed =
+            self.seal(history.unacknowledged.is_some().then_some(&stored.ciphertext), &history.fallbacks)?;
+        let params = [
+            ("id", Text(id)),
+            ("sealed", Text(&sealed)),
+            ("expires_at", Int(history.expires_at.unwrap_or(NEVER))),
+            ("never", Int(NEVER)),
+        ];
+        session.execute(&self.save, &params).await.map(drop)
+    }
+
+    /// The plain text is the JSON `[the unacknowledged secret's ciphertext or null, [fallback, …]]`.
+    fn seal(&self, marked: Option<&String>, fallbacks: &[Secret]) -> sqlx::Result<String> {
+        let fallbacks: Vec<&str> = fallbacks.iter().map(Secret::expose).collect();
+        let plain =
+            serde_json::to_string(&(marked, fallbacks)).map_err(|error| sqlx::Error::Encode(error.into()))?;
+        self.key.encrypt(&plain.into()).map_err(|error| sqlx::Error::Encode(error.into()))
+    }
+
+    fn unseal(&self, sealed: &str) -> Option<(Option<String>, Vec<Secret>)> {
+        serde_json::from_str(self.key.decrypt(sealed).ok()?.expose()).ok()
+    }
+}

@@ -1,0 +1,56 @@
+use super::{
+    SqlPool, SqlStore,
+    driver::Value::Text,
+    key_check,
+    schema::{Part, Setup},
+    sealed_rows::{FALLBACKS, INSTANCES, SealedRows},
+    table::Table,
+};
+use crate::{
+    mstudio::event::Id,
+    store::{EncryptionKey, StoreError},
+};
+
+impl SqlStore {
+    /// **Erases every secret that `key` cannot read**, so that the store opens again after its key
+    /// was lost. With a mistyped password that is all of them: take a backup first.
+    ///
+    /// The instances stay, without a secret, and their IDs are returned and logged. Ask mStudio
+    /// for a new secret for each. Stop replicas that still have the lost key before you call this;
+    /// better still, re-encrypt from one of them.
+    ///
+    /// # Errors
+    /// If the database fails. The call can be repeated.
+    pub async fn dangerously_drop_unreadable_secrets(
+        pool: impl Into<SqlPool>,
+        key: &EncryptionKey,
+    ) -> Result<Vec<Id>, StoreError> {
+        let pool = pool.into();
+        let mut setup = Setup::begin(&pool, Part::OF_A_STORE).await?;
+        Table::open(&mut setup).await?;
+        setup.finish().await?;
+        let drop_all = async {
+            let dropped = erase(&pool, key, INSTANCES, "UPDATE extension_instance SET secret = NULL").await?;
+            erase(&pool, key, FALLBACKS, "DELETE FROM exthooks_secret").await?;
+            // Last, so that an interrupted call leaves a store that still refuses to open.
+            key_check::retire(&pool, key, |index| index.is_none()).await?;
+            Ok::<_, sqlx::Error>(dropped)
+        };
+        drop_all.await.map_err(StoreError::database)
+    }
+}
+
+async fn erase(pool: &SqlPool, key: &EncryptionKey, table: &str, erasure: &str) -> sqlx::Result<Vec<Id>> {
+    // A secret that a delivery has written in the meantime is spared.
+    let erasure = [pool.dialect().statement(&format!("{erasure} WHERE id = :id AND secret = :old"))];
+    let (mut rows, mut erased) = (SealedRows::of(pool, table), Vec::new());
+    while let Some((id, old)) = rows.next().await? {
+        if key.open(&old).is_none()
+            && pool.execute(&erasure, &[("id", Text(&id)), ("old", Text(&old))]).await? == 1
+        {
+            tracing::warn!(target: "exthooks", instance = id, table, "dropped a secret that no key opens");
+            erased.push(id.into());
+        }
+    }
+    Ok(erased)
+}

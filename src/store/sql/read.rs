@@ -1,0 +1,118 @@
+//! Reading instances back.
+
+use async_trait::async_trait;
+use futures_util::{Stream, StreamExt, stream};
+
+use super::{
+    SqlStore,
+    driver::{Row, Statement, Value::*},
+};
+use crate::{
+    mstudio::{Instance, InstanceReader, event::Context},
+    store::{StoreError, history::News, write::MAX_PAGE},
+    support::{BoxError, Secret},
+};
+
+const STREAM_PAGE: usize = 200;
+
+impl SqlStore {
+    /// The instance with this ID.
+    ///
+    /// # Errors
+    /// If the database fails or the row is unreadable.
+    pub async fn instance(&self, id: &str) -> Result<Option<Instance>, StoreError> {
+        Ok(self.select(&self.0.table.by_id, id, 1).await?.pop())
+    }
+
+    /// The instances in a project or customer, by ID. During a reinstall there can be two.
+    ///
+    /// # Errors
+    /// If the database fails or a row is unreadable.
+    pub async fn instances_in_context(&self, context_id: &str) -> Result<Vec<Instance>, StoreError> {
+        self.select(&self.0.table.by_context, context_id, MAX_PAGE).await
+    }
+
+    /// Up to `limit` instances (1000 at most) by ID, starting after the last ID of the previous page.
+    ///
+    /// # Errors
+    /// If the database fails or a row is unreadable. [`all`](Self::all) goes on after such a row.
+    pub async fn list(&self, after: Option<&str>, limit: usize) -> Result<Vec<Instance>, StoreError> {
+        self.select(&self.0.table.page, after.unwrap_or_default(), limit.min(MAX_PAGE)).await
+    }
+
+    /// Every instance by ID, read 200 at a time.
+    ///
+    /// A damaged row gives [`StoreError::Unreadable`], and the stream goes on. Any other error ends it.
+    pub fn all(&self) -> impl Stream<Item = Result<Instance, StoreError>> + Send + Unpin + use<> {
+        let pages = stream::unfold((self.clone(), Some(String::new())), async |(store, after)| {
+            let (page, after) = match store.rows(&store.0.table.page, &after?, STREAM_PAGE).await {
+                Ok(rows) => (
+                    rows.iter().map(|row| store.decode(&**row)).collect(),
+                    rows.get(STREAM_PAGE - 1).and_then(|last| Some(last.text(0).ok()?.to_owned())),
+                ),
+                Err(error) => (vec![Err(error)], None),
+            };
+            Some((stream::iter(page), (store, after)))
+        });
+        pages.flatten().boxed()
+    }
+
+    async fn select(
+        &self,
+        statement: &Statement,
+        id: &str,
+        limit: usize,
+    ) -> Result<Vec<Instance>, StoreError> {
+        self.rows(statement, id, limit).await?.iter().map(|row| self.decode(&**row)).collect()
+    }
+
+    pub(super) async fn rows(
+        &self,
+        statement: &Statement,
+        id: &str,
+        limit: usize,
+    ) -> Result<Vec<Box<dyn Row>>, StoreError> {
+        // No stored ID has a NUL, and PostgreSQL would call it an error.
+        if id.contains('\0') {
+            return Ok(Vec::new());
+        }
+        let rows = self.0.pool.fetch(statement, &[("id", Text(id)), ("limit", Int(limit as i64))]).await;
+        rows.map_err(StoreError::database)
+    }
+
+    fn decode(&self, row: &dyn Row) -> Result<Instance, StoreError> {
+        let id = row.text(0).map_err(StoreError::database)?;
+        let unreadable = |column: &'static str| StoreError::Unreadable { instance_id: id.to_owned(), column };
+        let text = |index: usize, column: &'static str| row.maybe_text(index).map_err(|_| unreadable(column));
+        let scopes: Vec<String> = serde_json::from_str(text(5, "consented_scopes")?.unwrap_or_default())
+            .map_err(|_| unreadable("consented_scopes"))?;
+        let secret =
+            text(6, "secret")?.map(|sealed| self.0.key.decrypt(sealed).map_err(|_| unreadable("secret")));
+        let context =
+            Context::new(text(2, "context")?.unwrap_or_default(), text(1, "contextId")?.unwrap_or_default());
+        Ok(Instance::new(id, context)
+            .with_enabled(row.flag(3).map_err(|_| unreadable("active"))?)
+            .with_variant_key(text(4, "variant_key")?)
+            .with_scopes(scopes)
+            .with_secret(secret.transpose()?))
+    }
+}
+
+#[async_trait]
+impl InstanceReader for SqlStore {
+    async fn read_instance(&self, id: &str) -> Result<Option<Instance>, BoxError> {
+        Ok(self.instance(id).await?)
+    }
+
+    async fn fallback_secrets(&self, id: &str) -> Result<Vec<Secret>, BoxError> {
+        Ok(self.0.fallbacks.history(id).await.map_err(StoreError::database)?.fallbacks)
+    }
+
+    async fn secret_accepted(&self, id: &str, secret: &Secret) -> Result<(), BoxError> {
+        // Most instances have no history, and a read finds that out without a transaction.
+        if !self.0.fallbacks.history(id).await.map_err(StoreError::database)?.is_empty() {
+            self.0.fallbacks.learn(id, News::Accepted(secret)).await.map_err(StoreError::database)?;
+        }
+        Ok(())
+    }
+}
