@@ -52,13 +52,27 @@ impl CheckTarget {
 impl Check<Delivery> for CheckTarget {
     fn check(&self, delivery: &Delivery) -> Result<(), Rejection> {
         if !self.accepts(delivery) {
-            return Err(Rejection::new(403, "the delivery was sent to another URL"));
+            let signed = shown(delivery.target_url().unwrap_or_default());
+            let expected: Vec<String> =
+                self.templates.iter().map(|template| shown(&fill(template, delivery))).collect();
+            let cause = format!(
+                "sent to {signed:?}, expected {expected:?}; their queries, not shown, must match too"
+            );
+            return Err(Rejection::new(403, "the delivery was sent to another URL").with_cause(cause));
         }
         Ok(())
     }
 }
 
 check_is_handler!(CheckTarget, Delivery);
+
+/// The URL without its query and login, which may hold a token.
+fn shown(url: &str) -> String {
+    let url = url.split(['?', '#']).next().unwrap_or_default();
+    let Some((scheme, rest)) = url.split_once("://") else { return url.to_owned() };
+    let login_end = rest.split('/').next().and_then(|authority| authority.rfind('@'));
+    format!("{scheme}://{}", &rest[login_end.map_or(0, |at| at + 1)..])
+}
 
 fn fill(template: &str, event: &Envelope) -> String {
     fill_placeholders(template, |name| match name {

@@ -76,3 +76,14 @@ async fn a_handlers_own_message_loses_the_secret_too() {
     assert_eq!((reply.status(), reply.body()), (502, r#"{"error":"no row [redacted]"}"#));
     assert!(logs::take().contains(r#"reason="no row [redacted]" cause="kept""#));
 }
+
+#[tokio::test]
+async fn a_target_mismatch_shows_both_urls_without_their_queries() {
+    let rig = Rig::with(|builder| builder.target_url("https://app:hunter2@a.example/:context?token=hunter2"));
+    logs::start();
+    let reply =
+        rig.signer.added("i").target_url("https://b.example/hooks?token=hunter3").send(&rig.receiver).await;
+    let log = logs::take();
+    assert!(log.contains("https://a.example/project") && log.contains("https://b.example/hooks"), "{log}");
+    assert!(!log.contains("hunter") && !reply.body().contains("example"), "{log}");
+}
