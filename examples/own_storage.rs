@@ -1,6 +1,6 @@
 //! Storage of your own that ignores late writes, checked with the conformance suite.
 //!
-//! The map stands for your database; there, make each comparison part of the write's `WHERE`.
+//! The map stands for your database. `own_table.rs` does the same in SQL, with encrypted secrets.
 
 use std::{
     collections::{HashMap, HashSet},

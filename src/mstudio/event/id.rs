@@ -104,3 +104,43 @@ impl<'de> Deserialize<'de> for Id {
         String::deserialize(deserializer).map(Self::from)
     }
 }
+
+/// Lets an ID be bound to a query and read from a row, as text.
+#[cfg(any(feature = "sqlite", feature = "postgres-own-tls", feature = "mysql-own-tls"))]
+mod in_sql {
+    use sqlx::{Database, Decode, Encode, Type, encode::IsNull};
+
+    use super::Id;
+    use crate::support::BoxError;
+
+    impl<DB: Database> Type<DB> for Id
+    where
+        str: Type<DB>,
+    {
+        fn type_info() -> DB::TypeInfo {
+            str::type_info()
+        }
+
+        fn compatible(other: &DB::TypeInfo) -> bool {
+            str::compatible(other)
+        }
+    }
+
+    impl<'q, DB: Database> Encode<'q, DB> for Id
+    where
+        String: Encode<'q, DB>,
+    {
+        fn encode_by_ref(&self, buffer: &mut DB::ArgumentBuffer) -> Result<IsNull, BoxError> {
+            String::from(self).encode(buffer)
+        }
+    }
+
+    impl<'r, DB: Database> Decode<'r, DB> for Id
+    where
+        &'r str: Decode<'r, DB>,
+    {
+        fn decode(value: DB::ValueRef<'r>) -> Result<Self, BoxError> {
+            <&str>::decode(value).map(Self::from)
+        }
+    }
+}
