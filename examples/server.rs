@@ -1,4 +1,4 @@
-//! A deployable receiver on `POST /webhooks`, set up by environment variables.
+//! A deployable receiver on `POST /webhooks`, with `GET /health`, set up by environment variables.
 //!
 //! | Setting | Meaning |
 //! |---|---|
@@ -10,13 +10,17 @@
 
 use std::{env, fmt::Display, process::ExitCode, str::FromStr, time::Duration};
 
-use axum::Router;
+use axum::{Router, extract::State, http::StatusCode, routing::get};
 use exthooks::{
-    BoxError, Receiver,
+    BoxError, Receiver, ReceiverBuilder,
     store::{EncryptionKey, SqlStore, StoreError},
 };
-use tokio::net::TcpListener;
+use futures_util::FutureExt;
+use tokio::{net::TcpListener, time::sleep};
 use tracing_subscriber::EnvFilter;
+
+/// Deliveries under way end within their deadline of 5 seconds. A stalled client is not waited for.
+const SHUTDOWN_LIMIT: Duration = Duration::from_secs(7);
 
 // One thread handles thousands of deliveries a second, and spares the hand-overs between threads.
 #[tokio::main(flavor = "current_thread")]
@@ -36,27 +40,51 @@ async fn serve() -> Result<(), BoxError> {
 
     let host: String = optional("HOST")?.unwrap_or("127.0.0.1".into());
     let port: u16 = optional("PORT")?.unwrap_or(3000);
-    let app = Router::new().route("/webhooks", receiver().await?.into_axum());
+    let extension_id: String = optional("EXTENSION_ID")?.ok_or("EXTENSION_ID is required")?;
+    let store = store().await?;
+    let webhooks = finish(Receiver::builder(store.clone(), extension_id))?.into_axum();
+    let app = Router::new()
+        .route("/webhooks", webhooks.clone())
+        .route("/webhooks/", webhooks)
+        .route("/health", get(health))
+        .with_state(store);
 
+    let stop = stop_signal()?.shared();
     let listener =
         TcpListener::bind((host, port)).await.map_err(|error| format!("HOST and PORT: {error}"))?;
     tracing::info!("listening on http://{}/webhooks", listener.local_addr()?);
-    Ok(axum::serve(listener, app).with_graceful_shutdown(stop_signal()).await?)
+    tokio::select! {
+        served = axum::serve(listener, app).with_graceful_shutdown(stop.clone()) => served?,
+        () = stop.then(|()| sleep(SHUTDOWN_LIMIT)) => tracing::warn!("closing the connections that are still open"),
+    }
+    Ok(())
 }
 
-async fn receiver() -> Result<Receiver, BoxError> {
-    let extension_id = required("EXTENSION_ID")?;
+async fn health(State(store): State<SqlStore>) -> (StatusCode, &'static str) {
+    match store.ping().await {
+        Ok(()) => (StatusCode::OK, "ok\n"),
+        Err(error) => {
+            tracing::warn!(%error, "unhealthy");
+            (StatusCode::SERVICE_UNAVAILABLE, "the database is away\n")
+        }
+    }
+}
+
+async fn store() -> Result<SqlStore, BoxError> {
+    // White space is part of the key, so these two are not trimmed.
+    let required = |name: &str| untrimmed(name)?.ok_or_else(|| format!("{name} is required"));
     let key = EncryptionKey::from_password(
         &required("ENCRYPTION_MASTER_PASSWORD")?,
         &required("ENCRYPTION_SALT")?,
     )?;
     let database_url: String = optional("DATABASE_URL")?.unwrap_or("sqlite://instances.db".into());
-    let store = SqlStore::connect(&database_url, key).await.map_err(|error| match error {
-        StoreError::WrongKey => format!("ENCRYPTION_MASTER_PASSWORD and ENCRYPTION_SALT: {error}"),
-        _ => format!("DATABASE_URL: {error}"),
-    })?;
+    SqlStore::connect(&database_url, key).await.map_err(|error| match error {
+        StoreError::WrongKey => format!("ENCRYPTION_MASTER_PASSWORD and ENCRYPTION_SALT: {error}").into(),
+        _ => format!("DATABASE_URL: {error}").into(),
+    })
+}
 
-    let mut builder = Receiver::builder(store, extension_id);
+fn finish(mut builder: ReceiverBuilder) -> Result<Receiver, BoxError> {
     if let Some(url) = optional::<String>("MITTWALD_API_URL")? {
         builder = builder.api_url(url);
     }
@@ -77,26 +105,25 @@ async fn receiver() -> Result<Receiver, BoxError> {
     })
 }
 
-fn required(name: &str) -> Result<String, String> {
-    optional(name)?.ok_or_else(|| format!("{name} is required"))
+fn optional<T: FromStr<Err: Display>>(name: &str) -> Result<Option<T>, String> {
+    untrimmed(name)?.map(|value| value.trim().parse().map_err(|error| format!("{name}: {error}"))).transpose()
 }
 
 /// A blank value counts as unset.
-fn optional<T: FromStr<Err: Display>>(name: &str) -> Result<Option<T>, String> {
+fn untrimmed(name: &str) -> Result<Option<String>, String> {
     match env::var(name) {
-        Ok(value) if !value.trim().is_empty() => {
-            value.parse().map(Some).map_err(|error| format!("{name}: {error}"))
-        }
         Err(env::VarError::NotUnicode(_)) => Err(format!("{name} is not valid text")),
-        _ => Ok(None),
+        value => Ok(value.ok().filter(|value| !value.trim().is_empty())),
     }
 }
 
 /// Ctrl-C, or the SIGTERM that a container runtime sends.
-async fn stop_signal() {
+fn stop_signal() -> std::io::Result<impl Future<Output = ()>> {
     #[cfg(unix)]
-    if let Ok(mut terminate) = tokio::signal::unix::signal(tokio::signal::unix::SignalKind::terminate()) {
-        return tokio::select! { _ = terminate.recv() => {}, _ = tokio::signal::ctrl_c() => {} };
-    }
-    tokio::signal::ctrl_c().await.ok();
+    let mut terminate = tokio::signal::unix::signal(tokio::signal::unix::SignalKind::terminate())?;
+    #[cfg(windows)]
+    let mut terminate = tokio::signal::windows::ctrl_shutdown()?;
+    Ok(async move {
+        tokio::select! { _ = terminate.recv() => {}, _ = tokio::signal::ctrl_c() => {} }
+    })
 }

@@ -10,6 +10,7 @@ async fn the_examples_that_end_by_themselves_succeed() {
     for (name, printed) in [
         ("demo", "ok    replayed add"),
         ("own_storage", "passes the suite"),
+        ("own_table", "passes the suite"),
         ("own_handlers", "cleaning up after one"),
     ] {
         let (code, output) = run(&mut example(name)).await;
@@ -67,4 +68,35 @@ async fn the_default_client_trusts_the_systems_certificates() {
     )
     .await;
     assert!(studio.deliver(&server.webhooks(), studio.signer().added("i")).await.is_acknowledged());
+}
+
+#[cfg(unix)]
+#[tokio::test]
+async fn the_server_takes_untidy_settings_and_stops_despite_a_stalled_client() {
+    use tokio::io::AsyncWriteExt;
+
+    let (studio, folder) = (LocalStudio::start(EXTENSION).await.unwrap(), tempfile::tempdir().unwrap());
+    let mut command = example("server");
+    command.current_dir(folder.path()).stdout(std::process::Stdio::piped()).envs([
+        ("MITTWALD_API_URL", format!(" {}\r", studio.url()).as_str()),
+        ("RUST_LOG", "info\r"),
+        ("HOST", "127.0.0.1\r"),
+        ("WEBHOOK_MAX_AGE_SECONDS", " 60 "),
+        ("ENCRYPTION_SALT", "salt\r"),
+    ]);
+    let server = Server::start(&mut command).await;
+    let mut stalled = tokio::net::TcpStream::connect(&server.origin["http://".len()..]).await.unwrap();
+    stalled.write_all(b"POST /webhooks HTTP/1.1\r\nHost: x").await.unwrap();
+    assert!(studio.deliver(&(server.webhooks() + "/"), studio.signer().added("i")).await.is_acknowledged());
+    assert_eq!(client().get(format!("{}/health", server.origin)).send().await.unwrap().status(), 200);
+
+    run(process::command("sh").args(["-c", &format!("kill {}", server.child.id().unwrap())])).await;
+    let output =
+        tokio::time::timeout(std::time::Duration::from_secs(60), server.child.wait_with_output()).await;
+    let output = output.expect("it must stop").unwrap();
+    let log = String::from_utf8_lossy(&output.stdout);
+    assert!(
+        output.status.success() && log.contains("listening") && log.contains("salt has white space"),
+        "{log}"
+    );
 }
