@@ -20,7 +20,10 @@ impl io::Write for ToThisThread {
 pub fn start() {
     static INSTALL: Once = Once::new();
     INSTALL.call_once(|| {
-        tracing_subscriber::fmt().with_env_filter("exthooks=trace").with_writer(|| ToThisThread).init()
+        tracing_subscriber::fmt()
+            .with_env_filter("exthooks=trace,sqlx_postgres::options=warn")
+            .with_writer(|| ToThisThread)
+            .init()
     });
     CAPTURED.set(Some(Vec::new()));
 }

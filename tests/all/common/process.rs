@@ -31,7 +31,7 @@ pub fn command(program: impl AsRef<std::ffi::OsStr>) -> Command {
     command
 }
 
-fn with_settings(mut command: Command) -> Command {
+pub fn with_settings(mut command: Command) -> Command {
     command.envs([
         ("EXTENSION_ID", EXTENSION),
         ("ENCRYPTION_MASTER_PASSWORD", PASSWORD),

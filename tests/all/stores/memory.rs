@@ -1,6 +1,6 @@
 use exthooks::{replay::MemoryLedger, store::MemoryStore, testing::*};
 
-use super::simulation;
+use super::{fallback, simulation};
 use crate::common::*;
 
 #[tokio::test(flavor = "multi_thread")]
@@ -41,5 +41,22 @@ async fn a_removal_is_remembered_for_a_day() {
     for (hours, stored) in [(23, false), (26, true)] {
         assert_eq!(rig.status(rig.signer.added("i").created_at(in_seconds(hours * 3600))).await, 200);
         assert_eq!(rig.store.instance("i").is_some(), stored);
+    }
+}
+
+#[tokio::test]
+async fn a_refused_rotation_costs_no_secret() {
+    fallback::proofs(MemoryStore::new()).await;
+}
+
+#[tokio::test]
+async fn a_fallback_goes_thirty_days_after_the_acknowledgement() {
+    let rig = Rig::with(|builder| builder.dangerously_skip_replay_protection());
+    for draft in [rig.signer.added("i").secret("old"), rig.signer.rotated("i").secret("new")] {
+        assert_eq!(rig.status(draft).await, 200);
+    }
+    for (days, kept) in [(29, &["new", "old"][..]), (31, &["new"])] {
+        assert_eq!(rig.status(rig.signer.updated("other").created_at(in_seconds(days * 86_400))).await, 200);
+        assert_eq!(fallback::secrets(&rig.store, "i").await, kept);
     }
 }

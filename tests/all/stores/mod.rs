@@ -1,5 +1,13 @@
 mod broken;
-#[cfg(all(feature = "sqlite", feature = "postgres", feature = "mysql", feature = "redis", feature = "axum"))]
+#[cfg(all(
+    feature = "sqlite",
+    feature = "postgres",
+    feature = "mysql",
+    feature = "redis",
+    feature = "axum",
+    feature = "api"
+))]
 mod databases;
+mod fallback;
 mod memory;
 mod simulation;

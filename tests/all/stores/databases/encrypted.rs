@@ -1,6 +1,6 @@
 //! TLS to the databases, with certificates checked.
 
-use exthooks::store::{RedisLedger, SqlPool};
+use exthooks::store::RedisLedger;
 use tokio::io::{AsyncReadExt, AsyncWriteExt};
 
 use super::*;
@@ -8,7 +8,9 @@ use crate::common::tls::Certificates;
 
 async fn needs_the_right_authority(url: impl Fn(&Certificates) -> String, right: &Certificates) {
     let error = SqlPool::connect(&url(&Certificates::new())).await.unwrap_err();
-    assert!(error.to_string().contains("certificate"), "{error}");
+    assert!(error.to_string().contains("no trusted CA certificate"), "{error}");
+    let error = SqlPool::connect(&url(right).replace("ca.pem", "absent.pem")).await.unwrap_err();
+    assert!(error.to_string().contains(r#"absent.pem", which does not exist"#), "{error}");
     let store = SqlStore::connect(&url(right), key(1)).await.unwrap();
     Site::on(&store).apply(|signer| signer.added("i").secret("over TLS")).await;
     assert_eq!(secret(&store, "i").await, "over TLS");
@@ -38,37 +40,22 @@ async fn postgres() {
 #[tokio::test]
 #[ignore = "needs the program mariadbd"]
 async fn mariadb() {
-    let (folder, certificates, port) =
-        (tempfile::tempdir().unwrap(), Certificates::new(), process::free_port());
-    std::fs::create_dir(folder.path().join("test")).unwrap();
-    let mut command = process::command("mariadbd");
-    command.args([
-        "--no-defaults",
-        "--skip-grant-tables",
-        "--bind-address=127.0.0.1",
-        "--socket=socket",
-        "--innodb-log-file-size=4M",
-    ]);
-    command
-        .arg(format!("--port={port}"))
-        .arg("--datadir")
-        .arg(folder.path())
-        .stderr(std::process::Stdio::null());
-    command.arg("--ssl-cert").arg(certificates.path("cert")).arg("--ssl-key").arg(certificates.path("key"));
-    // Only root must name a user, and anyone else's choice is ignored.
-    let _server = process::Server::start_on(command.arg("--user=root"), port).await;
-    let url = |trusted: &Certificates| {
-        format!(
-            "mysql://root@localhost:{port}/test?ssl-mode=VERIFY_IDENTITY&ssl-ca={}",
-            trusted.path("ca").display()
-        )
-    };
-    needs_the_right_authority(url, &certificates).await;
+    let certificates = Certificates::new();
+    let server = PrivateMariaDb::start(Some(&certificates)).await;
+    for options in ["ssl-mode=VERIFY_IDENTITY&ssl-ca", "sslaccept=strict&sslRootCert"] {
+        let url =
+            |trusted: &Certificates| format!("{}?{options}={}", server.url, trusted.path("ca").display());
+        needs_the_right_authority(url, &certificates).await;
+    }
+    let own =
+        SqlPool::connect(&format!("{}?ssl=true", server.url)).await.unwrap().sqlx::<sqlx::MySql>().unwrap();
+    let cipher = sqlx::raw_sql("SHOW SESSION STATUS LIKE 'Ssl_cipher'").fetch_one(&own).await.unwrap();
+    assert!(cipher.get::<&str, _>(1).contains("SHA"));
 }
 
 #[tokio::test]
 async fn redis_refuses_an_unknown_authority() {
     let port = Certificates::new().proxy("127.0.0.1:1".to_owned(), std::future::ready).await;
     let error = RedisLedger::connect(&format!("rediss://localhost:{port}")).await.unwrap_err();
-    assert!(error.to_string().contains("certificate"), "{error}");
+    assert!(error.to_string().contains("ca-certificates"), "{error}");
 }

@@ -1,16 +1,38 @@
-//! Databases of format version 1 must open whole in every release. Never edit or remake their fixtures.
+//! Every released part of the format must open whole in every later release. Never edit or remake a fixture.
 
 use exthooks::{Instance, event::Context};
 
 use super::*;
+use crate::stores::fallback::secrets;
 
-on_every_database!(format_1_opens_whole);
+on_every_database!(format_1_opens_whole, secret_1_opens_whole);
+
+async fn load(database: &Database, fixture: &str) {
+    let path = process::in_tests(&format!("fixtures/{fixture}/{}.sql", database.dialect));
+    database.query(&std::fs::read_to_string(path).unwrap()).await;
+}
+
+async fn secret_1_opens_whole(database: &Database) {
+    load(database, "format-1").await;
+    load(database, "secret-1").await;
+    let (store, signer) =
+        (SqlStore::connect(&database.url, password_key()).await.unwrap(), Signer::new(EXTENSION));
+    for (id, before, after) in [
+        ("added", &["refused", "second 🦀", "first"][..], ["next", "second 🦀", "first"]),
+        ("rotated", &["only copy", "earlier"], ["next", "only copy", "earlier"]),
+    ] {
+        assert_eq!(secrets(&store, id).await, before);
+        let receiver = Receiver::builder(store.clone(), EXTENSION).key_provider(signer.keys());
+        let next = signer.rotated(id).secret("next").created_at("2026-12-21T00:00:00Z".parse().unwrap());
+        assert!(
+            next.send(&receiver.dangerously_skip_replay_protection().build().unwrap()).await.is_success()
+        );
+        assert_eq!(secrets(&store, id).await, after);
+    }
+}
 
 async fn format_1_opens_whole(database: &Database) {
-    let dump =
-        std::fs::read_to_string(process::in_tests(&format!("fixtures/format-1/{}.sql", database.dialect)))
-            .unwrap();
-    database.query(&dump).await;
+    load(database, "format-1").await;
     assert!(SqlStore::connect(&database.url, key(9)).await.is_err());
     let store = SqlStore::connect(&database.url, password_key()).await.unwrap();
 

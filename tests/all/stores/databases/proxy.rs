@@ -29,6 +29,7 @@ pub struct Proxy {
 
 #[derive(Default)]
 struct Traffic {
+    connections: AtomicUsize,
     round_trips: AtomicUsize,
     last_words: OnceLock<&'static str>,
 }
@@ -70,6 +71,18 @@ impl Proxy {
         self.traffic.last_words.set(words).unwrap();
     }
 
+    /// Plays a firewall that forgets the open connections once they are idle, and lets new ones through.
+    pub async fn drop_silently(&self) {
+        self.set(Link::Silent);
+        tokio::time::sleep(std::time::Duration::from_millis(1100)).await;
+        self.set(Link::Up);
+    }
+
+    /// How many have been opened so far.
+    pub fn connections(&self) -> usize {
+        self.traffic.connections.load(Ordering::SeqCst)
+    }
+
     pub fn take_round_trips(&self) -> usize {
         self.traffic.round_trips.swap(0, Ordering::SeqCst)
     }
@@ -77,6 +90,7 @@ impl Proxy {
 
 async fn relay(client: &mut TcpStream, address: String, traffic: Arc<Traffic>) -> std::io::Result<()> {
     let mut server = TcpStream::connect(address).await?;
+    traffic.connections.fetch_add(1, Ordering::SeqCst);
     client.set_nodelay(true)?;
     server.set_nodelay(true)?;
     let (mut asked, mut answered, mut is_waiting) = (vec![0; 16_384], vec![0; 16_384], false);

@@ -65,3 +65,55 @@ async fn connection_errors_do_not_show_the_password() {
         assert!(!format!("{error} {error:?}").contains("hunter2"));
     }
 }
+
+#[tokio::test]
+#[ignore = "needs Redis"]
+async fn an_idle_connection_that_a_firewall_dropped_costs_no_delivery() {
+    let proxy = Proxy::to(&server_url("redis")).await;
+    let ledger = ledger(&proxy.url, &unique()).await;
+    let rig = Rig::with(|builder| builder.ledger(ledger.clone()));
+    proxy.drop_silently().await;
+    assert_eq!(rig.status(rig.signer.added("i")).await, 200);
+    ledger.ping().await.unwrap();
+    proxy.set(Link::Cut);
+    assert!(ledger.ping().await.is_err());
+}
+
+#[tokio::test]
+#[ignore = "needs the program redis-server"]
+async fn a_server_that_can_never_work_stops_the_start() {
+    let primary = process::free_port().to_string();
+    for (settings, login, remedy) in [
+        (&["--requirepass", "hunter2"][..], "", Some("put the password in the URL")),
+        (&["--requirepass", "other"], ":hunter2@", Some("put the password in the URL")),
+        (&["--cluster-enabled", "yes", "--cluster-port", &primary], "", Some("Cluster is not supported")),
+        (&["--replicaof", "127.0.0.1", &primary], "", Some("connect to the primary")),
+        (&["--user", "app", "on", ">x", "~*", "+@all", "-@scripting"], "app:x@", Some("needs Lua scripts")),
+        (&["--user", "app", "on", ">x", "~own:*", "+@all"], "app:x@", None),
+        (&["--requirepass", "hunter2"], ":hunter2@", None),
+    ] {
+        let (folder, port) = (tempfile::tempdir().unwrap(), process::free_port());
+        let mut command = process::command("redis-server");
+        command.args(["--bind", "127.0.0.1", "--port", &port.to_string()]).args(settings);
+        command.current_dir(folder.path()).stdout(std::process::Stdio::null());
+        let _server = process::Server::start_on(&mut command, port).await;
+        let error = RedisLedger::connect(&format!("redis://{login}127.0.0.1:{port}"))
+            .await
+            .err()
+            .map(|error| error.to_string());
+        match (remedy, error) {
+            (Some(remedy), Some(error)) => {
+                assert!(error.contains(remedy) && !error.contains("hunter2"), "{error}")
+            }
+            (remedy, error) => assert_eq!(error.as_deref(), remedy, "{settings:?}"),
+        }
+    }
+}
+
+#[tokio::test]
+async fn an_option_that_asks_for_tls_is_not_ignored() {
+    let error = RedisLedger::connect(&format!("redis://127.0.0.1:{}?ssl=true", process::free_port()))
+        .await
+        .unwrap_err();
+    assert!(error.to_string().contains("rediss://"), "{error}");
+}

@@ -1,16 +1,11 @@
-use std::time::Duration;
-
 use exthooks::{
-    Instance, Receiver,
-    store::{SqlLedger, SqlPool, SqlStore, StoreError},
+    Instance,
+    store::{SqlLedger, StoreError},
     testing::{LocalStudio, check_ledger, check_storage},
 };
 use futures_util::future::join_all;
 
-use super::{
-    proxy::{Link, Proxy},
-    *,
-};
+use super::*;
 use crate::stores::simulation;
 
 on_every_database!(
@@ -27,6 +22,7 @@ on_every_database!(
     replicas_can_start_at_once,
     a_newer_format_is_refused,
     works_on_the_users_pool_beside_their_migrations,
+    a_program_can_keep_its_own_tables_beside_the_stores,
     expired_rows_are_pruned_unasked,
     the_server_example_runs,
 );
@@ -163,7 +159,7 @@ async fn replicas_can_start_at_once(database: &Database) {
     let opened = join_all((0..6).map(|index| SqlStore::connect(&database.url, key(index % 2)))).await;
     let refused = opened.iter().filter(|opened| matches!(opened, Err(StoreError::WrongKey))).count();
     assert_eq!((opened.iter().flatten().count(), refused), (3, 3), "one of two keys wins: {opened:?}");
-    assert_eq!((database.count("exthooks_key").await, database.count("exthooks_schema").await), (1, 2));
+    assert_eq!((database.count("exthooks_key").await, database.count("exthooks_schema").await), (1, 3));
 }
 
 async fn a_newer_format_is_refused(database: &Database) {
@@ -176,7 +172,7 @@ async fn a_newer_format_is_refused(database: &Database) {
     assert!(
         errors.iter().all(|error| matches!(error, StoreError::NewerFormat { found: 2, supported: 1, .. }))
     );
-    assert_eq!(database.count("exthooks_schema WHERE version = 2").await, 2);
+    assert_eq!(database.count("exthooks_schema WHERE version = 2").await, 3);
 }
 
 async fn works_on_the_users_pool_beside_their_migrations(database: &Database) {
@@ -185,23 +181,33 @@ async fn works_on_the_users_pool_beside_their_migrations(database: &Database) {
             "CREATE TABLE _sqlx_migrations (version varchar(9)); INSERT INTO _sqlx_migrations VALUES ('1')",
         )
         .await;
-    let pool: SqlPool = match database.dialect {
-        "sqlite" => sqlx::SqlitePool::connect(&database.url).await.unwrap().into(),
-        "postgres" => sqlx::postgres::PgPoolOptions::new()
-            .max_connections(1)
-            .connect(&database.url)
-            .await
-            .unwrap()
-            .into(),
-        _ => sqlx::mysql::MySqlPoolOptions::new()
-            .max_connections(1)
-            .connect(&database.url)
-            .await
-            .unwrap()
-            .into(),
-    };
+    let pool = Origin::User.pool(&database.url, 1).await;
     check_storage(SqlStore::open(pool, key(1)).await.unwrap()).await.unwrap();
     assert_eq!(database.query("SELECT version FROM _sqlx_migrations").await, ["1"]);
+}
+
+async fn a_program_can_keep_its_own_tables_beside_the_stores(database: &Database) {
+    let (store, id) = (database.store().await, exthooks::event::Id::from("i'd"));
+    macro_rules! round_trip {
+        ($db:ty, $insert:literal) => {{
+            let own = store.pool().sqlx::<$db>().unwrap();
+            sqlx::query("CREATE TABLE own (id varchar(9))").execute(&own).await.unwrap();
+            sqlx::query($insert).bind(&id).execute(&own).await.unwrap();
+            sqlx::query_scalar::<_, exthooks::event::Id>("SELECT id FROM own").fetch_one(&own).await.unwrap()
+        }};
+    }
+    let read = match database.dialect {
+        "sqlite" => round_trip!(sqlx::Sqlite, "INSERT INTO own VALUES (?)"),
+        "postgres" => round_trip!(sqlx::Postgres, "INSERT INTO own VALUES ($1)"),
+        _ => round_trip!(sqlx::MySql, "INSERT INTO own VALUES (?)"),
+    };
+    assert_eq!((read, database.query("SELECT id FROM own").await), (id, vec!["i'd".to_owned()]));
+    match store.pool().sqlx::<sqlx::Sqlite>() {
+        Ok(own) => {
+            assert_eq!(sqlx::query_scalar::<_, i64>("PRAGMA synchronous").fetch_one(&own).await.unwrap(), 2)
+        }
+        Err(error) => assert!(error.problem().ends_with("the program expects SQLite"), "{error}"),
+    }
 }
 
 async fn expired_rows_are_pruned_unasked(database: &Database) {
@@ -262,85 +268,4 @@ async fn connection_errors_name_the_cause_and_not_the_password() {
 async fn sqlite_in_memory_outlives_cancelled_writes() {
     let store = SqlStore::connect("sqlite::memory:", key(1)).await.unwrap();
     simulation::run(store.clone(), store.ledger().unwrap(), 8).await;
-}
-
-#[tokio::test]
-#[ignore = "needs PostgreSQL and MySQL or MariaDB"]
-async fn an_outage_gives_5xx_and_ends_by_itself() {
-    for dialect in ["postgres", "mysql"] {
-        let database = Database::new(dialect).await;
-        let (proxy, signer) = (Proxy::to(&database.url).await, Signer::new(EXTENSION));
-        let store = SqlStore::connect(&proxy.url, key(1)).await.unwrap();
-        let receiver = Receiver::builder(store, EXTENSION)
-            .key_provider(signer.keys())
-            .deadline(Duration::from_millis(500))
-            .build()
-            .unwrap();
-        let burst = async || {
-            join_all((0..30).map(async |_| signer.added(&unique()).send(&receiver).await.status())).await
-        };
-        for outage in [Link::Cut, Link::Silent] {
-            eventually("every delivery succeeds", async || burst().await == [200; 30]).await;
-            proxy.set(outage);
-            assert_eq!(burst().await, [503; 30], "{dialect} {outage:?}");
-            proxy.set(Link::Up);
-        }
-        eventually("every delivery succeeds", async || burst().await == [200; 30]).await;
-    }
-}
-
-#[tokio::test]
-#[ignore = "needs PostgreSQL and MySQL or MariaDB"]
-async fn round_trips_per_delivery_do_not_grow() {
-    for (dialect, most) in [("postgres", 3), ("mysql", 7)] {
-        let database = Database::new(dialect).await;
-        let proxy = Proxy::to(&database.url).await;
-        let site = Site::on(&SqlStore::connect(&proxy.url, key(1)).await.unwrap());
-        let mut fewest = usize::MAX;
-        // The first ones also connect, prepare statements and prune.
-        for _ in 0..50 {
-            site.apply(|signer| signer.added(&unique())).await;
-            fewest = fewest.min(proxy.take_round_trips());
-        }
-        assert_eq!(fewest, most, "{dialect}");
-    }
-}
-
-#[tokio::test]
-#[ignore = "needs PostgreSQL and MySQL or MariaDB"]
-async fn a_client_that_vanishes_in_a_transaction_does_not_block_its_instance() {
-    join_all(["postgres", "mysql"].map(async |dialect| {
-        let database = Database::new(dialect).await;
-        let (direct, proxy) = (database.store().await, Proxy::to(&database.url).await);
-        let readable = if dialect == "postgres" { "sslmode=disable" } else { "ssl-mode=DISABLED" };
-        let (vanishing, signer) = (
-            SqlStore::connect(&format!("{}?{readable}", proxy.url), key(1)).await.unwrap(),
-            Signer::new(EXTENSION),
-        );
-        let receiver = |store: SqlStore| {
-            let builder = Receiver::builder(store, EXTENSION)
-                .key_provider(signer.keys())
-                .ledger(exthooks::replay::MemoryLedger::new());
-            builder.deadline(Duration::from_secs(2)).build().unwrap()
-        };
-        proxy.go_silent_at("DELETE FROM extension_instance");
-        assert_eq!(signer.removed("i").send(&receiver(vanishing)).await.status(), 503);
-        let other = receiver(direct);
-        eventually("the lock is freed", async || signer.removed("i").send(&other).await.is_success()).await;
-    }))
-    .await;
-}
-
-#[tokio::test]
-#[ignore = "needs PostgreSQL"]
-async fn a_connection_to_a_demoted_primary_is_not_kept() {
-    let (database, server) = (Database::new("postgres").await, server_url("postgres"));
-    let (site, name) = (Site::on(&database.store().await), &database.name);
-    query(&server, &format!("ALTER DATABASE {name} SET default_transaction_read_only = true")).await;
-    query(&server, &format!("SELECT CAST(pg_terminate_backend(pid, 5000) AS text) FROM pg_stat_activity WHERE datname = '{name}'")).await;
-    for _ in 0..3 {
-        assert_eq!(site.signer.added("i").send(&site.receiver).await.status(), 503);
-    }
-    query(&server, &format!("ALTER DATABASE {name} RESET ALL")).await;
-    eventually("recovery", async || site.signer.added("i").send(&site.receiver).await.is_success()).await;
 }

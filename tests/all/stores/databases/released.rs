@@ -1,0 +1,42 @@
+//! The last release and this one take turns on one database, as in a rolling deployment or a roll-back.
+
+use exthooks::testing::LocalStudio;
+
+use super::*;
+use crate::stores::fallback::{refused_at, refusing, secrets};
+
+#[tokio::test(flavor = "multi_thread", worker_threads = 2)]
+#[ignore = "needs PostgreSQL, MySQL or MariaDB, and the last release's server example in RELEASED_SERVER"]
+async fn each_copes_with_what_the_other_wrote() {
+    let program = std::env::var("RELEASED_SERVER").expect("`.ci/released` builds it");
+    for dialect in ["sqlite", "postgres", "mysql"] {
+        let (database, studio) = (Database::new(dialect).await, LocalStudio::start(EXTENSION).await.unwrap());
+        let (signer, mut command) = (studio.signer(), process::with_settings(process::command(&program)));
+        command.env("DATABASE_URL", &database.url).env("MITTWALD_API_URL", studio.url());
+        let deliver = async |old: &process::Server, draft: Draft| {
+            assert!(studio.deliver(&old.webhooks(), draft).await.is_acknowledged());
+        };
+
+        let old = process::Server::start(&mut command).await;
+        for id in ["kept", "removed"] {
+            deliver(&old, signer.added(id).secret("a")).await;
+        }
+        let store = SqlStore::connect(&database.url, password_key()).await.unwrap();
+        let new = refusing(&store, &signer);
+        for id in ["kept", "removed"] {
+            assert_eq!(refused_at("suffix", signer.rotated(id).secret("b")).send(&new).await.status(), 500);
+        }
+
+        drop(old);
+        let old = process::Server::start(&mut command).await;
+        deliver(&old, signer.rotated("kept").secret("b")).await;
+        deliver(&old, signer.removed("removed")).await;
+
+        let store = SqlStore::connect(&database.url, password_key()).await.unwrap();
+        let refused = refused_at("suffix", signer.rotated("kept").secret("c"));
+        assert_eq!(refused.send(&refusing(&store, &signer)).await.status(), 500);
+        assert_eq!(secrets(&store, "kept").await, ["c", "b", "a"], "the release acknowledged b");
+        assert_eq!(secrets(&store, "removed").await, [""; 0]);
+        eventually("the orphan goes", async || database.count("exthooks_secret").await == 1).await;
+    }
+}
