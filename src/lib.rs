@@ -68,6 +68,8 @@ mod manual {
     struct Readme;
     #[doc = include_str!("../docs/stores.md")]
     struct Stores;
+    #[doc = include_str!("../docs/recovery.md")]
+    struct Recovery;
     #[doc = include_str!("../docs/local-mstudio.md")]
     struct LocalMstudio;
 }
