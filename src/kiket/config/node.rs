@@ -1,13 +1,25 @@
+//! A parsed file, and typed reading from it with errors that name the place.
+
 use std::fmt::Display;
 
 use serde_json::Value;
 
-use super::{
-    error::{FileError, Place},
-    yaml::{Content, Tree},
-};
+use super::error::{FileError, Place};
 
 pub(super) type Read<T> = Result<T, FileError>;
+
+pub(super) struct Tree {
+    pub(super) line: u64,
+    pub(super) content: Content,
+}
+
+pub(super) enum Content {
+    Null,
+    /// As written, and as YAML types it. The first keeps `1.10` and `007` whole.
+    Scalar(String, Value),
+    List(Vec<Tree>),
+    Map(Vec<(String, Tree)>),
+}
 
 /// A value in a document, which knows its file, line and key. Quotes make no difference to how it reads.
 #[derive(Clone)]

@@ -9,7 +9,7 @@ use serde_saphyr::{DuplicateKeyPolicy, NonFiniteFloatPolicy, Options, Spanned};
 
 use super::{
     error::{FileError, Place},
-    node::Node,
+    node::{Content, Node, Tree},
 };
 
 const MAX_FILE_BYTES: usize = 1 << 20;
@@ -26,19 +26,6 @@ pub(super) struct Document {
     pub(super) file: String,
     tree: Tree,
     pub(super) warnings: Vec<String>,
-}
-
-pub(super) struct Tree {
-    pub(super) line: u64,
-    pub(super) content: Content,
-}
-
-pub(super) enum Content {
-    Null,
-    /// As written, and as YAML types it. The first keeps `1.10` and `007` whole.
-    Scalar(String, Value),
-    List(Vec<Tree>),
-    Map(Vec<(String, Tree)>),
 }
 
 impl Document {
