@@ -5,6 +5,7 @@ use serde_json::Value;
 
 use super::{
     error::FileError,
+    kind::Kind,
     mask::masked,
     node::{Node, Read},
     yaml::Document,
@@ -12,7 +13,7 @@ use super::{
 use crate::kiket::record::record;
 
 record! {
-    /// An agent definition.
+    /// An agent definition, in the flat or the nested form.
     #[derive(Clone, Debug, Serialize)]
     pub struct Agent {
         /// Its ID, of `a-z`, `0-9`, `_`, `-` and `.`.
@@ -29,7 +30,7 @@ record! {
         inputs: Vec<AgentField> => &[AgentField],
         /// What it gives.
         outputs: Vec<AgentField> => &[AgentField],
-        /// Its prompts, in order.
+        /// Its prompts, in order. A single `prompt` comes first, as a system message.
         prompts: Vec<Prompt> => &[Prompt],
         /// Its tools.
         tools: Vec<Tool> => &[Tool],
@@ -53,13 +54,28 @@ impl Agent {
         Self::read(&Document::parse(name, content.as_ref())?)
     }
 
+    /// The map with the agent's keys: `agent`, or in the flat form the root.
+    pub(super) fn definition<'a>(root: &Node<'a>) -> Read<Node<'a>> {
+        if let Some(nested) = root.get("agent")? {
+            return Ok(nested);
+        }
+        Kind::Agent.confirm(root)?;
+        match (Kind::of(root)?, root.get("prompt")?.or(root.get("prompts")?)) {
+            (Kind::Agent, Some(_)) => Ok(root.clone()),
+            _ => Err(root.error("must have `agent` or, in the flat form, `prompt`")),
+        }
+    }
+
     pub(super) fn read(document: &Document) -> Read<Self> {
-        document.root().require("model_version")?.model_version()?;
-        let agent = document.root().require("agent")?;
+        let root = document.root();
+        let agent = Self::definition(&root)?;
+        root.require("model_version")?.model_version()?;
         let id = agent.require("id")?;
         if !id.text()?.chars().all(|c| matches!(c, 'a'..='z' | '0'..='9' | '_' | '-' | '.')) {
             return Err(id.error("may have only a-z, 0-9, `_`, `-` and `.`"));
         }
+        let mut prompts = Vec::from_iter(agent.optional("prompt", Prompt::read)?);
+        prompts.extend(agent.list("prompts", Prompt::read)?);
         let mut tool_ids = HashSet::new();
         Ok(Self {
             id: id.text()?,
@@ -74,7 +90,7 @@ impl Agent {
                 .collect::<Read<_>>()?,
             inputs: agent.list("inputs", AgentField::read)?,
             outputs: agent.list("outputs", AgentField::read)?,
-            prompts: agent.list("prompts", Prompt::read)?,
+            prompts,
             tools: agent.list("tools", |node| match Tool::read(node)? {
                 tool if tool_ids.insert(tool.id.clone()) => Ok(tool),
                 _ => Err(node.require("id")?.error("is the ID of an earlier tool")),

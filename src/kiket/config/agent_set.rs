@@ -48,9 +48,7 @@ impl AgentSet {
             let document = Document::load(&file)?;
             let agent = Agent::read(&document)?;
             if agents.insert(agent.id().to_owned(), Arc::new(agent)).is_some() {
-                return Err(document
-                    .root()
-                    .require("agent")?
+                return Err(Agent::definition(&document.root())?
                     .require("id")?
                     .error("is the ID of an agent in another file"));
             }

@@ -6,6 +6,7 @@ use serde_json::{Value, json};
 use super::{
     OAuthProvider, OAuthRequirement, Setting,
     error::{FileError, Place},
+    kind::Kind,
     mask::masked,
     node::{Node, Read},
     reference::Template,
@@ -91,9 +92,7 @@ impl Manifest {
 
     pub(super) fn read(document: &Document) -> Read<Self> {
         let root = document.root();
-        if let Some(version) = root.get("apiVersion")? {
-            return Err(version.error("marks Kiket's adapter format, which is not supported"));
-        }
+        Kind::Manifest.confirm(&root)?;
         root.optional("model_version", Node::model_version)?;
         let top = Top { extension: root.get("extension")?.unwrap_or(root.clone()), root };
         let callback = top.callback()?;

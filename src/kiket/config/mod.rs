@@ -3,6 +3,7 @@
 mod agent;
 mod agent_set;
 mod error;
+mod kind;
 mod manifest;
 mod mask;
 mod node;
@@ -17,6 +18,7 @@ use std::path::Path;
 pub use agent::{Agent, AgentField, Prompt, Tool};
 pub use agent_set::AgentSet;
 pub use error::FileError;
+use kind::Kind;
 pub use manifest::{Callback, Hook, Manifest};
 pub use oauth::{OAuthProvider, OAuthRequirement, OAuthScope};
 use serde_json::{Value, json};
@@ -28,14 +30,13 @@ pub use settings::Settings;
 /// It needs no environment variables and hides what is, or looks like, a secret. The result is for people: its shape may change.
 ///
 /// # Errors
-/// If the file is neither.
+/// If the file is neither, could be both, or breaks a rule of its kind.
 pub fn inspect(path: impl AsRef<Path>) -> Result<Value, FileError> {
     let document = yaml::Document::load(path.as_ref())?;
-    let root = document.root();
-    let is_agent =
-        root.get("agent")?.is_some() && root.get("extension")?.is_none() && root.get("id")?.is_none();
-    Ok(match is_agent {
-        true => json!({ "agent": Agent::read(&document)?, "warnings": document.warnings }),
-        false => json!({ "manifest": Manifest::read(&document)?.summary(), "warnings": document.warnings }),
+    Ok(match Kind::of(&document.root())? {
+        Kind::Agent => json!({ "agent": Agent::read(&document)?, "warnings": document.warnings }),
+        Kind::Manifest => {
+            json!({ "manifest": Manifest::read(&document)?.summary(), "warnings": document.warnings })
+        }
     })
 }

@@ -1,6 +1,7 @@
 mod agents;
 mod api;
 mod duplicates;
+mod file_kinds;
 mod handlers;
 mod manifests;
 mod payloads;
@@ -61,4 +62,11 @@ async fn inside(builder: ReceiverBuilder, draft: Draft, look: fn(&kiket::Deliver
 
 fn fixture(name: &str) -> String {
     std::fs::read_to_string(process::in_tests("fixtures/kiket").join(name)).unwrap()
+}
+
+/// What `exthooks kiket validate` makes of a file with this content.
+fn inspected(content: impl AsRef<[u8]>) -> Result<Value, String> {
+    let file = tempfile::NamedTempFile::new().unwrap();
+    std::fs::write(&file, content).unwrap();
+    kiket::config::inspect(&file).map_err(|error| error.to_string())
 }

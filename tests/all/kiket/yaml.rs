@@ -1,18 +1,12 @@
 //! Files as people save them, and files made to hurt.
 
-use exthooks::kiket::{Manifest, config::inspect};
+use exthooks::kiket::Manifest;
 
-use super::*;
-
-fn read(bytes: impl AsRef<[u8]>) -> Result<Value, String> {
-    let file = tempfile::NamedTempFile::new().unwrap();
-    std::fs::write(&file, bytes).unwrap();
-    inspect(&file).map_err(|error| error.to_string())
-}
+use super::{inspected as read, *};
 
 #[test]
 fn encodings_line_ends_and_quotes_make_no_difference() {
-    for name in ["flat.yaml", "nested.yaml", "agent.yaml"] {
+    for name in ["flat.yaml", "nested.yaml", "agent.yaml", "flat-agent.yaml"] {
         let clean = fixture(name);
         let (marked, windows) = (format!("\u{feff}{clean}"), clean.replace('\n', "\r\n"));
         let requoted = clean
