@@ -4,11 +4,11 @@ use serde::Serialize;
 use serde_json::{Value, json};
 
 use super::{
-    OAuthProvider, OAuthRequirement, Setting,
+    Callback, Hook, OAuthProvider, OAuthRequirement, Setting,
     error::{FileError, Place},
     kind::Kind,
     mask::masked,
-    node::{Node, Read},
+    node::{Layers, Node, Read},
     reference::Template,
     yaml::Document,
 };
@@ -94,12 +94,12 @@ impl Manifest {
         let root = document.root();
         Kind::Manifest.confirm(&root)?;
         root.optional("model_version", Node::model_version)?;
-        let top = Top { extension: root.get("extension")?.unwrap_or(root.clone()), root };
-        let callback = top.callback()?;
+        let top = Layers(root.get("extension")?.unwrap_or(root.clone()), root);
+        let callback = Callback::find(&top)?;
         let secret = callback.as_ref().map(|callback| callback.get("secret")).transpose()?.flatten();
         let mut sections = BTreeMap::new();
         for name in FREE_FORM_KEYS {
-            sections.extend(top.holding(name)?.get(name)?.map(|section| (name, section.json())));
+            sections.extend(top.get(name)?.map(|section| (name, section.json())));
         }
         Ok(Self {
             id: top.holding("id")?.require("id")?.text()?,
@@ -112,13 +112,13 @@ impl Manifest {
                 .as_ref()
                 .map(Template::read_key)
                 .transpose()?,
-            settings: top.settings(callback.as_ref())?,
+            settings: read_settings(&top, callback.as_ref())?,
             activation_events: top.list("activationEvents", Node::text)?,
             permissions: top.list("permissions", Node::text)?,
             capabilities: top.list("capabilities", Node::text)?,
             hooks: top.list("hooks", Hook::read)?,
-            oauth_provider: top.oauth("provides", OAuthProvider::read)?,
-            oauth_requirement: top.oauth("requires", OAuthRequirement::read)?,
+            oauth_provider: read_oauth(&top, "provides", OAuthProvider::read)?,
+            oauth_requirement: read_oauth(&top, "requires", OAuthRequirement::read)?,
             sections,
         })
     }
@@ -153,70 +153,34 @@ impl Manifest {
     }
 }
 
-/// The two places where a key may stand. In the flat form they are the same.
-struct Top<'a> {
-    extension: Node<'a>,
-    root: Node<'a>,
+fn read_oauth<'a, T>(
+    top: &Layers<'a>,
+    name: &str,
+    read: impl FnOnce(&Node<'a>) -> Read<T>,
+) -> Read<Option<T>> {
+    top.get(name)?.filter(Node::is_map).map_or(Ok(None), |section| section.optional("oauth_provider", read))
 }
 
-impl<'a> Top<'a> {
-    fn holding(&self, name: &str) -> Read<&Node<'a>> {
-        Ok(if self.extension.get(name)?.is_none() && self.root.get(name)?.is_some() {
-            &self.root
-        } else {
-            &self.extension
-        })
+/// A key may be declared in several places, which then add up.
+fn read_settings(top: &Layers<'_>, callback: Option<&Layers<'_>>) -> Read<Vec<Setting>> {
+    let mut declared = top.list("settings", |node| Setting::read_listed(node, false))?;
+    if let Some(configuration) = top.get("configuration")? {
+        declared.extend(read_configuration(&configuration)?);
+    }
+    declared.extend(top.list("secrets", |node| Setting::read_listed(node, true))?);
+    if let Some(callback) = callback {
+        declared.extend(callback.list("secret_keys", |node| Setting::read_listed(node, true))?);
     }
 
-    fn get(&self, name: &str) -> Read<Option<Node<'a>>> {
-        self.holding(name)?.get(name)
-    }
-
-    fn list<T>(&self, name: &str, read: impl FnMut(&Node<'a>) -> Read<T>) -> Read<Vec<T>> {
-        self.holding(name)?.list(name, read)
-    }
-
-    fn oauth<T>(&self, name: &str, read: impl FnOnce(&Node<'a>) -> Read<T>) -> Read<Option<T>> {
-        self.get(name)?
-            .filter(Node::is_map)
-            .map_or(Ok(None), |section| section.optional("oauth_provider", read))
-    }
-
-    /// `delivery: http` names the transport. Only as a map does `delivery` hold anything.
-    fn callback(&self) -> Read<Option<Node<'a>>> {
-        for holder in [&self.extension, &self.root] {
-            let nested = holder
-                .get("delivery")?
-                .filter(Node::is_map)
-                .map(|delivery| delivery.get("callback"))
-                .transpose()?;
-            if let Some(callback) = holder.get("callback")?.or(nested.flatten()) {
-                return Ok(Some(callback));
-            }
+    let (mut settings, mut positions): (Vec<Setting>, _) = (Vec::new(), BTreeMap::new());
+    for setting in declared {
+        let position = *positions.entry(setting.key().to_owned()).or_insert(settings.len());
+        match settings.get_mut(position) {
+            Some(earlier) => earlier.absorb(setting),
+            None => settings.push(setting),
         }
-        Ok(None)
     }
-
-    fn settings(&self, callback: Option<&Node<'a>>) -> Read<Vec<Setting>> {
-        let mut declared = self.list("settings", |node| Setting::read_listed(node, false))?;
-        if let Some(configuration) = self.get("configuration")? {
-            declared.extend(read_configuration(&configuration)?);
-        }
-        declared.extend(self.list("secrets", |node| Setting::read_listed(node, true))?);
-        if let Some(callback) = callback {
-            declared.extend(callback.list("secret_keys", |node| Setting::read_listed(node, true))?);
-        }
-
-        let (mut settings, mut positions): (Vec<Setting>, _) = (Vec::new(), BTreeMap::new());
-        for setting in declared {
-            let position = *positions.entry(setting.key().to_owned()).or_insert(settings.len());
-            match settings.get_mut(position) {
-                Some(earlier) => earlier.absorb(setting),
-                None => settings.push(setting),
-            }
-        }
-        Ok(settings)
-    }
+    Ok(settings)
 }
 
 fn read_configuration(configuration: &Node<'_>) -> Read<Vec<Setting>> {
@@ -227,69 +191,17 @@ fn read_configuration(configuration: &Node<'_>) -> Read<Vec<Setting>> {
     let holds_settings = |node: &Node<'_>| {
         node.entries().is_ok_and(|entries| entries.iter().all(|(_, value)| !value.is_scalar()))
     };
-    let fields = configuration.get("properties")?.filter(holds_settings).unwrap_or(configuration.clone());
-    fields.entries()?.iter().map(|(key, node)| Setting::read((*key).to_owned(), node, false)).collect()
-}
-
-record! {
-    /// How Kiket calls an extension.
-    #[derive(Clone, Debug, Serialize)]
-    pub struct Callback {
-        /// The URL, as written.
-        url: Option<String> => Option<&str>,
-        /// How long Kiket waits, in milliseconds.
-        timeout_ms: Option<u32> => Option<u32>,
-        /// Whether a failure halts the workflow. True unless the manifest says otherwise.
-        #[serde(rename = "required")]
-        is_required: bool => bool,
-        /// The secrets that Kiket sends beside those declared in the configuration.
-        secret_keys: Vec<String> => &[String],
-        /// The name of the secret that holds the mTLS certificate.
-        mtls_certificate_key: Option<String> => Option<&str>,
-        /// The name of the secret that holds the mTLS private key.
-        mtls_private_key_key: Option<String> => Option<&str>,
-    }
-}
-
-impl Callback {
-    fn read(node: &Node<'_>) -> Read<Self> {
-        let mtls = |name: &str| node.optional("mtls", |mtls| mtls.require(name)?.text());
-        Ok(Self {
-            url: node.optional_text("url")?,
-            timeout_ms: node.optional("timeout", Node::whole_number)?,
-            is_required: node.optional("required", Node::flag)?.unwrap_or(true),
-            secret_keys: node.list("secret_keys", Node::text)?,
-            mtls_certificate_key: mtls("certificate_key")?,
-            mtls_private_key_key: mtls("private_key_key")?,
-        })
-    }
-}
-
-record! {
-    /// An event that an extension asks for.
-    #[derive(Clone, Debug, Default, Serialize)]
-    pub struct Hook {
-        /// The event.
-        event: String => &str,
-        /// How long Kiket waits, in milliseconds.
-        timeout_ms: Option<u32> => Option<u32>,
-        /// How often it tries again.
-        retries: Option<u32> => Option<u32>,
-        /// Where it calls, if not at the callback's URL.
-        endpoint: Option<String> => Option<&str>,
-    }
-}
-
-impl Hook {
-    fn read(node: &Node<'_>) -> Read<Self> {
-        if node.is_scalar() {
-            return Ok(Self { event: node.text()?, ..Self::default() });
+    let declarations =
+        configuration.get("properties")?.filter(holds_settings).unwrap_or(configuration.clone());
+    let mut settings = Vec::new();
+    for (key, node) in declarations.entries()? {
+        match key {
+            // The list that Kiket's scaffold writes, which is no setting of that name.
+            "fields" if !node.is_map() => {
+                settings.extend(declarations.list(key, |field| Setting::read_listed(field, false))?);
+            }
+            _ => settings.push(Setting::read(key.to_owned(), &node, false)?),
         }
-        Ok(Self {
-            event: node.require("event")?.text()?,
-            timeout_ms: node.optional("timeout", Node::whole_number)?,
-            retries: node.optional("retries", Node::whole_number)?,
-            endpoint: node.optional_text("endpoint")?,
-        })
     }
+    Ok(settings)
 }

@@ -2,6 +2,7 @@
 
 mod agent;
 mod agent_set;
+mod callback;
 mod error;
 mod kind;
 mod manifest;
@@ -17,9 +18,10 @@ use std::path::Path;
 
 pub use agent::{Agent, AgentField, Prompt, Tool};
 pub use agent_set::AgentSet;
+pub use callback::{Callback, Hook};
 pub use error::FileError;
 use kind::Kind;
-pub use manifest::{Callback, Hook, Manifest};
+pub use manifest::Manifest;
 pub use oauth::{OAuthProvider, OAuthRequirement, OAuthScope};
 use serde_json::{Value, json};
 pub use setting::Setting;

@@ -161,6 +161,24 @@ impl<'a> Node<'a> {
     }
 }
 
+/// Two maps read as one, for keys that may stand in either. The first wins.
+pub(super) struct Layers<'a>(pub(super) Node<'a>, pub(super) Node<'a>);
+
+impl<'a> Layers<'a> {
+    /// The map that has `name`, or else the first.
+    pub(super) fn holding(&self, name: &str) -> Read<&Node<'a>> {
+        Ok(if self.0.get(name)?.is_none() && self.1.get(name)?.is_some() { &self.1 } else { &self.0 })
+    }
+
+    pub(super) fn get(&self, name: &str) -> Read<Option<Node<'a>>> {
+        self.holding(name)?.get(name)
+    }
+
+    pub(super) fn list<T>(&self, name: &str, read: impl FnMut(&Node<'a>) -> Read<T>) -> Read<Vec<T>> {
+        self.holding(name)?.list(name, read)
+    }
+}
+
 pub(super) fn parse_flag(text: &str) -> Option<bool> {
     match text.trim().to_ascii_lowercase().as_str() {
         "true" | "yes" | "on" | "1" => Some(true),

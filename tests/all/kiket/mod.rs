@@ -5,6 +5,7 @@ mod file_kinds;
 mod handlers;
 mod manifests;
 mod payloads;
+mod scaffold;
 mod signatures;
 mod telemetry;
 mod tokens;
