@@ -1,11 +1,14 @@
 //! Values that may refer to the environment: `env.X`, `env:X`, `${X}` and `${X:-fallback}`.
 
+use std::mem::replace;
+
 use super::{
     error::Place,
     node::{Node, Read},
 };
 use crate::{kiket::environment::Environment, support::Secret};
 
+/// Text with references in it.
 #[derive(Clone, Debug)]
 pub(super) struct Template {
     parts: Vec<Part>,
@@ -19,11 +22,14 @@ enum Part {
 }
 
 impl Template {
-    pub(super) fn read(node: &Node<'_>) -> Read<Self> {
+    /// With `is_template`, what is no reference stays text, since the syntax is then another program's.
+    pub(super) fn read(node: &Node<'_>, is_template: bool) -> Read<Self> {
         let text = node.verbatim()?;
         let parts = match text.trim().strip_prefix("env.").or(text.trim().strip_prefix("env:")) {
-            Some(name) => variable(name.trim(), None).map(|part| vec![part]),
-            None => interpolation(&text),
+            Some(name) if !is_template || is_name(name.trim()) => {
+                variable(name.trim(), None).map(|part| vec![part])
+            }
+            _ => interpolation(&text, is_template),
         };
         let malformed = || {
             node.error("has a malformed reference: write env.NAME, env:NAME, ${NAME} or ${NAME:-fallback}")
@@ -31,10 +37,11 @@ impl Template {
         Ok(Self { parts: parts.ok_or_else(malformed)?, place: node.place() })
     }
 
-    /// Stricter: whatever looks like a reference is one, or an error, so that its text never becomes the key.
+    /// Reads a signing key. Anyone could guess the text of a reference, so whatever looks like one
+    /// is resolved or refused, and never used as the key.
     pub(super) fn read_key(node: &Node<'_>) -> Read<Self> {
         let text = node.text()?;
-        // A random key in capitals is long and has no underscore.
+        // Capitals may be a variable's name or a random key. Only the key is long and has no underscore.
         let is_upper_case_name = |name: &str| {
             is_name(name)
                 && !name.contains(|c: char| c.is_ascii_lowercase())
@@ -47,7 +54,7 @@ impl Template {
         if let Some(part) = name.and_then(|name| variable(name, None)) {
             return Ok(Self { parts: vec![part], place: node.place() });
         }
-        let template = Self::read(node)?;
+        let template = Self::read(node, false)?;
         let foreign = ["{{", "<%", "$(", "%", "<", "env[", "env(", "env.", "env:", "“", "‘", "„"]
             .iter()
             .any(|start| text.to_ascii_lowercase().starts_with(start));
@@ -92,15 +99,26 @@ impl Template {
     }
 }
 
-fn interpolation(text: &str) -> Option<Vec<Part>> {
+fn interpolation(text: &str, is_template: bool) -> Option<Vec<Part>> {
     let mut pieces = text.split("${");
-    let mut parts = vec![Part::Literal(pieces.next()?.into())];
+    let (mut parts, mut literal) = (Vec::new(), pieces.next()?.to_owned());
     for piece in pieces {
-        let (reference, rest) = piece.split_once('}')?;
-        let (name, fallback) =
-            reference.split_once(":-").map_or((reference, None), |(name, fallback)| (name, Some(fallback)));
-        parts.extend([variable(name.trim(), fallback)?, Part::Literal(rest.into())]);
+        let reference = piece.split_once('}').and_then(|(inside, rest)| {
+            let (name, fallback) =
+                inside.split_once(":-").map_or((inside, None), |(name, fallback)| (name, Some(fallback)));
+            // In a template, `${name}` is a placeholder of its own. Only `${NAME}` is a variable.
+            let is_placeholder = is_template && name.contains(char::is_lowercase);
+            Some((variable(name.trim(), fallback).filter(|_| !is_placeholder)?, rest))
+        });
+        match reference {
+            Some((part, rest)) => {
+                parts.extend([Part::Literal(replace(&mut literal, rest.into()).into()), part])
+            }
+            None if is_template => literal.extend(["${", piece]),
+            None => return None,
+        }
     }
+    parts.push(Part::Literal(literal.into()));
     Some(parts)
 }
 

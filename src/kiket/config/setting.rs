@@ -53,8 +53,13 @@ impl Setting {
         let bare = Self::bare(key, secret_unless_said);
         let type_name = node.optional_text("type")?;
         let is_secret = bare.is_secret || matches!(type_name.as_deref(), Some("secret" | "password"));
+        let is_secret = node.optional("secret", Node::flag)?.unwrap_or(is_secret);
+        let is_template = |text: String| {
+            !is_secret
+                && (type_name.as_deref() == Some("template") || text.contains("{{") || text.contains("{%"))
+        };
         let setting = Self {
-            is_secret: node.optional("secret", Node::flag)?.unwrap_or(is_secret),
+            is_secret,
             is_required: node.optional("required", Node::flag)?.unwrap_or(false),
             label: node.optional_text("label")?,
             description: node.optional_text("description")?,
@@ -62,7 +67,7 @@ impl Setting {
                 .optional("scope", |scope| scope.one_of(&["extension", "installation"]))?
                 .unwrap_or(bare.scope),
             default: node.optional("default", |default| match default.is_scalar() {
-                true => Template::read(default).map(DefaultValue::Scalar),
+                true => Template::read(default, is_template(default.verbatim()?)).map(DefaultValue::Scalar),
                 false => Ok(DefaultValue::Structure(default.json())),
             })?,
             type_name,
@@ -114,7 +119,7 @@ impl Setting {
         }
     }
 
-    /// The declared type decides, not the quotes.
+    /// Real files quote numbers and flags, so the declared type decides what a default is.
     fn typed(&self, text: &str, source: &Template) -> Read<Value> {
         let (value, expected) = match self.type_name().map(str::to_ascii_lowercase).as_deref() {
             Some("boolean" | "bool") => (parse_flag(text).map(Value::from), "true or false"),

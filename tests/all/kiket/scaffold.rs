@@ -49,3 +49,36 @@ fn a_hook_has_its_url_and_version() {
     let hook = &manifest.hooks()[0];
     assert_eq!((hook.endpoint(), hook.version()), (Some("/on/created"), Some("v2")));
 }
+
+#[tokio::test]
+async fn a_default_that_is_a_template_stays_text() {
+    for (type_name, default, expected) in [
+        ("template", "Total: ${{ invoice.total }}", None),
+        ("string", "Total: ${{ invoice.total }}", None),
+        ("html", "{% if a %}${ {% endif %}", None),
+        ("template", "Dear ${name}, see ${issue.title} ${", None),
+        ("template", "env.name is {{ a }}", None),
+        ("template", "${BASE}/${{ a }}/${BASE}", Some("b/${{ a }}/b")),
+        ("template", "env.BASE", Some("b")),
+        ("string", "${name}", Some("n")),
+    ] {
+        let manifest =
+            manifest(&format!("configuration:\n  body: {{type: {type_name}, default: '{default}'}}"));
+        let builder = signed().manifest(manifest).environment(variables(&[("BASE", "b"), ("name", "n")]));
+        let seen = inside(builder, invocation("a"), |delivery| delivery.settings().text("body").into());
+        assert_eq!(seen.await, expected.unwrap_or(default));
+    }
+}
+
+#[test]
+fn a_secret_or_a_plain_default_is_never_taken_for_a_template() {
+    for rest in [
+        "delivery_secret: '${{ secrets.HOOK }}'",
+        "delivery: {url: u, secret: '${{ secrets.HOOK }}'}",
+        "configuration: {a: {secret: true, default: '${{ secrets.A }}'}}",
+        "configuration: {a: {default: '${UNCLOSED'}}",
+    ] {
+        let error = Manifest::parse("m", format!("{HEAD}{rest}")).expect_err(rest).to_string();
+        assert!(error.contains("malformed reference"), "{error}");
+    }
+}
