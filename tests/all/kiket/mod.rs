@@ -1,4 +1,5 @@
 mod agents;
+mod all_keys;
 mod api;
 mod duplicates;
 mod file_kinds;
