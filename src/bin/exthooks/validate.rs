@@ -8,7 +8,8 @@ use crate::output::Output;
 
 /// Check manifests and agent definitions, and print what was read
 #[derive(Args)]
-#[command(after_help = "No environment variable needs to be set, and secrets are hidden.
+#[command(after_help = "No environment variable needs to be set, and secret values are hidden.
+Keys that exthooks does not interpret are listed under `other`.
 
 Example:
   exthooks kiket validate .kiket/manifest.yaml agents/*.yaml")]

@@ -4,10 +4,11 @@ use serde::Serialize;
 use serde_json::Value;
 
 use super::{
+    all_keys::AllKeys,
     error::FileError,
     kind::Kind,
     mask::masked,
-    node::{Node, Read},
+    node::{Layers, Node, Read},
     yaml::Document,
 };
 use crate::kiket::record::record;
@@ -34,6 +35,9 @@ record! {
         prompts: Vec<Prompt> => &[Prompt],
         /// Its tools.
         tools: Vec<Tool> => &[Tool],
+        /// All its keys as in the file, secrets included. Those under `agent` are at the top too.
+        #[serde(skip)]
+        json: AllKeys => &Value,
     }
 }
 
@@ -95,6 +99,7 @@ impl Agent {
                 tool if tool_ids.insert(tool.id.clone()) => Ok(tool),
                 _ => Err(node.require("id")?.error("is the ID of an earlier tool")),
             })?,
+            json: Layers(agent, root).all_keys(),
         })
     }
 }
@@ -110,6 +115,9 @@ record! {
         type_name: String => &str,
         /// What it holds.
         description: Option<String> => Option<&str>,
+        /// All its keys as in the file, such as `default` and `options`.
+        #[serde(skip)]
+        json: AllKeys => &Value,
     }
 }
 
@@ -123,7 +131,12 @@ impl AgentField {
                 node.optional_text("description")?,
             ),
         };
-        Ok(Self { name, type_name: type_name.unwrap_or_else(|| "string".to_owned()), description })
+        Ok(Self {
+            name,
+            type_name: type_name.unwrap_or_else(|| "string".to_owned()),
+            description,
+            json: node.all_keys(),
+        })
     }
 }
 

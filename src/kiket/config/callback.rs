@@ -1,6 +1,10 @@
 use serde::Serialize;
+use serde_json::Value;
 
-use super::node::{Layers, Node, Read};
+use super::{
+    all_keys::AllKeys,
+    node::{Layers, Node, Read},
+};
 use crate::kiket::record::record;
 
 record! {
@@ -65,6 +69,9 @@ record! {
         retries: Option<u32> => Option<u32>,
         /// Where it calls, if not at the callback's URL: the hook's `endpoint` or `url`.
         endpoint: Option<String> => Option<&str>,
+        /// All its keys as in the file, such as `template`.
+        #[serde(skip)]
+        json: AllKeys => &Value,
     }
 }
 
@@ -81,6 +88,7 @@ impl Hook {
                 .optional_text("endpoint")?
                 .map_or_else(|| node.optional_text("url"), |url| Ok(Some(url)))?,
             version: node.optional_text("version")?,
+            json: node.all_keys(),
         })
     }
 }

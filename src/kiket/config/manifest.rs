@@ -1,13 +1,18 @@
-use std::{collections::BTreeMap, path::Path, time::Duration};
+use std::{
+    collections::{BTreeMap, BTreeSet},
+    path::Path,
+    time::Duration,
+};
 
 use serde::Serialize;
 use serde_json::{Value, json};
 
 use super::{
     Callback, Hook, OAuthProvider, OAuthRequirement, Setting,
+    all_keys::AllKeys,
     error::{FileError, Place},
     kind::Kind,
-    mask::masked,
+    mask::{mask, masked},
     node::{Layers, Node, Read},
     reference::Template,
     yaml::Document,
@@ -49,6 +54,9 @@ record! {
         oauth_provider: Option<OAuthProvider> => Option<&OAuthProvider>,
         /// The OAuth provider that it needs.
         oauth_requirement: Option<OAuthRequirement> => Option<&OAuthRequirement>,
+        /// All its keys as in the file, secrets included. Those under `extension` are at the top too.
+        #[serde(skip)]
+        json: AllKeys => &Value,
         ;
         #[serde(flatten, serialize_with = "masked")]
         sections: BTreeMap<&'static str, Value>,
@@ -119,12 +127,20 @@ impl Manifest {
             hooks: top.list("hooks", Hook::read)?,
             oauth_provider: read_oauth(&top, "provides", OAuthProvider::read)?,
             oauth_requirement: read_oauth(&top, "requires", OAuthRequirement::read)?,
+            json: top.all_keys(),
             sections,
         })
     }
 
+    pub(super) fn secret_names(&self) -> BTreeSet<&str> {
+        self.settings.iter().filter(|setting| setting.is_secret()).map(Setting::key).collect()
+    }
+
+    /// What `inspect` shows.
     pub(super) fn summary(&self) -> Value {
         let mut summary = json!(self);
+        // Serialising masks by common names alone, and does not know the declared secrets.
+        self.sections.keys().for_each(|name| mask(&mut summary[name], &self.secret_names()));
         summary["delivery_secret"] = self.delivery_secret.as_ref().map(|secret| secret.describe(true)).into();
         summary["settings"] = self.settings.iter().map(Setting::summary).collect();
         summary

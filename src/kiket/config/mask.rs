@@ -5,6 +5,8 @@ use std::collections::BTreeSet;
 use serde::{Serialize, Serializer};
 use serde_json::{Value, json};
 
+use super::node::parse_flag;
+
 const SECRET_WORDS: &str =
     "secret token password passphrase authorization credential apikey privatekey accesskey signingkey";
 /// A key that ends in one of these describes a secret and does not hold it.
@@ -36,7 +38,8 @@ fn mask_below(key: &str, part: &mut Value, within_secret: bool, declared: &BTree
             // As in `{key: API_TOKEN, default: …}` or `{type: password, value: …}`.
             let text = |name: &str| fields.get(name).and_then(Value::as_str);
             let declares_secret = ["key", "name", "type"].into_iter().filter_map(text).any(is_secret_name)
-                || fields.get("secret").is_some_and(|flag| flag == true || flag == "true");
+                || fields.get("secret").and_then(|flag| parse_flag(flag.to_string().trim_matches('"')))
+                    == Some(true);
             for (name, value) in fields {
                 let holds_value = matches!(name.as_str(), "default" | "value" | "example");
                 // In a list of form fields, `key` is a field's name.

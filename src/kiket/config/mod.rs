@@ -2,6 +2,7 @@
 
 mod agent;
 mod agent_set;
+mod all_keys;
 mod callback;
 mod error;
 mod kind;
@@ -14,7 +15,7 @@ mod setting;
 mod settings;
 mod yaml;
 
-use std::path::Path;
+use std::{collections::BTreeSet, path::Path};
 
 pub use agent::{Agent, AgentField, Prompt, Tool};
 pub use agent_set::AgentSet;
@@ -29,16 +30,24 @@ pub use settings::Settings;
 
 /// Reads a manifest or an agent definition, whichever the file is, and says what it read.
 ///
-/// It needs no environment variables and hides what is, or looks like, a secret. The result is for people: its shape may change.
+/// Keys without a getter of their own are under `other`. It needs no environment variables and hides
+/// what is, or looks like, a secret. The result is for people: its shape may change.
 ///
 /// # Errors
 /// If the file is neither, could be both, or breaks a rule of its kind.
 pub fn inspect(path: impl AsRef<Path>) -> Result<Value, FileError> {
     let document = yaml::Document::load(path.as_ref())?;
-    Ok(match Kind::of(&document.root())? {
-        Kind::Agent => json!({ "agent": Agent::read(&document)?, "warnings": document.warnings }),
-        Kind::Manifest => {
-            json!({ "manifest": Manifest::read(&document)?.summary(), "warnings": document.warnings })
+    let other = |secrets: BTreeSet<&str>| document.root().rest(|all| mask::mask(all, &secrets));
+    let mut read = match Kind::of(&document.root())? {
+        Kind::Agent => {
+            let agent = Agent::read(&document)?;
+            json!({ "agent": agent, "other": other(BTreeSet::new()) })
         }
-    })
+        Kind::Manifest => {
+            let manifest = Manifest::read(&document)?;
+            json!({ "manifest": manifest.summary(), "other": other(manifest.secret_names()) })
+        }
+    };
+    read["warnings"] = json!(document.warnings);
+    Ok(read)
 }

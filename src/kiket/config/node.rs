@@ -1,16 +1,21 @@
 //! A parsed file, and typed reading from it with errors that name the place.
 
-use std::fmt::Display;
+use std::{cell::Cell, fmt::Display};
 
-use serde_json::Value;
+use serde_json::{Map, Value};
 
-use super::error::{FileError, Place};
+use super::{
+    all_keys::AllKeys,
+    error::{FileError, Place},
+};
 
 pub(super) type Read<T> = Result<T, FileError>;
 
 pub(super) struct Tree {
     pub(super) line: u64,
     pub(super) content: Content,
+    /// Set once a typed field has taken this value, so that `inspect` can show all the others.
+    pub(super) is_taken: Cell<bool>,
 }
 
 pub(super) enum Content {
@@ -103,6 +108,7 @@ impl<'a> Node<'a> {
     }
 
     pub(super) fn verbatim(&self) -> Read<String> {
+        self.tree.is_taken.set(true);
         match &self.tree.content {
             Content::Scalar(text, _) => Ok(text.clone()),
             _ => Err(self.error("must be text")),
@@ -157,7 +163,20 @@ impl<'a> Node<'a> {
     }
 
     pub(super) fn json(&self) -> Value {
+        self.tree.is_taken.set(true);
         to_json(self.tree)
+    }
+
+    /// The keys of a map, with no value counted as taken. Anything else has none.
+    pub(super) fn all_keys(&self) -> AllKeys {
+        if self.is_map() { AllKeys(to_json(self.tree)) } else { AllKeys::default() }
+    }
+
+    /// What no typed field has taken. `mask` sees everything, since what marks a secret may be taken.
+    pub(super) fn rest(&self, mask: impl FnOnce(&mut Value)) -> Value {
+        let mut all = to_json(self.tree);
+        mask(&mut all);
+        without_taken(self.tree, all)
     }
 }
 
@@ -177,6 +196,12 @@ impl<'a> Layers<'a> {
     pub(super) fn list<T>(&self, name: &str, read: impl FnMut(&Node<'a>) -> Read<T>) -> Read<Vec<T>> {
         self.holding(name)?.list(name, read)
     }
+
+    pub(super) fn all_keys(&self) -> AllKeys {
+        let mut keys = self.0.all_keys();
+        keys.absorb(self.1.all_keys());
+        keys
+    }
 }
 
 pub(super) fn parse_flag(text: &str) -> Option<bool> {
@@ -193,5 +218,24 @@ fn to_json(tree: &Tree) -> Value {
         Content::Scalar(_, value) => value.clone(),
         Content::List(items) => items.iter().map(to_json).collect(),
         Content::Map(entries) => entries.iter().map(|(key, tree)| (key.clone(), to_json(tree))).collect(),
+    }
+}
+
+/// Null if nothing is left. In a list, a null keeps the later items at their positions.
+fn without_taken(tree: &Tree, mut value: Value) -> Value {
+    match &tree.content {
+        _ if tree.is_taken.get() => Value::Null,
+        Content::List(items) => {
+            let rest = items.iter().enumerate().map(|(index, item)| without_taken(item, value[index].take()));
+            Some(Vec::from_iter(rest)).filter(|rest| !rest.iter().all(Value::is_null)).into()
+        }
+        Content::Map(entries) => {
+            let rest =
+                entries.iter().map(|(key, tree)| (key.clone(), without_taken(tree, value[key].take())));
+            Some(Map::from_iter(rest.filter(|(_, rest)| !rest.is_null())))
+                .filter(|rest| !rest.is_empty())
+                .into()
+        }
+        _ => value,
     }
 }

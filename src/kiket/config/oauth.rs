@@ -1,8 +1,12 @@
 use std::collections::BTreeMap;
 
 use serde::Serialize;
+use serde_json::Value;
 
-use super::node::{Node, Read};
+use super::{
+    all_keys::AllKeys,
+    node::{Node, Read},
+};
 use crate::kiket::record::record;
 
 record! {
@@ -23,6 +27,9 @@ record! {
         default_scopes: Vec<String> => &[String],
         /// The scopes that consumers can ask for.
         available_scopes: Vec<OAuthScope> => &[OAuthScope],
+        /// All its keys as in the file, secrets included.
+        #[serde(skip)]
+        json: AllKeys => &Value,
     }
 }
 
@@ -43,6 +50,7 @@ impl OAuthProvider {
             grant_types: node.list("grant_types", Node::text)?,
             default_scopes: node.list("default_scopes", Node::text)?,
             available_scopes: node.list("available_scopes", OAuthScope::read)?,
+            json: node.all_keys(),
         })
     }
 }

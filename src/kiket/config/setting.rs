@@ -2,6 +2,7 @@ use serde::Serialize;
 use serde_json::{Value, json};
 
 use super::{
+    all_keys::AllKeys,
     node::{Node, Read, parse_flag},
     reference::Template,
 };
@@ -28,6 +29,9 @@ record! {
         description: Option<String> => Option<&str>,
         /// `installation` or `extension`.
         scope: String => &str,
+        /// All its keys as in the file, such as `min` and `options`, and a secret's `default` too.
+        #[serde(skip)]
+        json: AllKeys => &Value,
         ;
         #[serde(skip)]
         default: Option<DefaultValue>,
@@ -72,6 +76,7 @@ impl Setting {
             })?,
             type_name,
             key: bare.key,
+            json: node.all_keys(),
         };
         match &setting.default {
             Some(DefaultValue::Structure(_)) if setting.is_secret => {
@@ -96,6 +101,7 @@ impl Setting {
             description: None,
             scope,
             default: None,
+            json: AllKeys::default(),
         }
     }
 
@@ -107,6 +113,10 @@ impl Setting {
         self.label = self.label.take().or(other.label);
         self.description = self.description.take().or(other.description);
         self.default = self.default.take().or(other.default);
+        if self.json()["scope"].is_null() {
+            self.scope = other.scope;
+        }
+        self.json.absorb(other.json);
     }
 
     pub(super) fn default_value(&self, environment: &Environment) -> Read<Value> {

@@ -150,14 +150,14 @@ impl TreeBuilder<'_> {
             }
             Raw::Map(entries) => Content::Map(self.entries(entries)?),
         };
-        Ok(Tree { line: raw.referenced.line().max(1), content })
+        Ok(Tree { line: raw.referenced.line().max(1), content, is_taken: false.into() })
     }
 
     /// A repeated key is a warning and the last one wins, since published manifests have them.
     fn entries(&mut self, raw: Vec<(Spanned<Raw>, Spanned<Raw>)>) -> Result<Vec<(String, Tree)>, FileError> {
         let (mut entries, mut positions) = (Vec::new(), HashMap::new());
         for (key, value) in raw {
-            let Tree { line, content } = self.tree(key)?;
+            let Tree { line, content, .. } = self.tree(key)?;
             let key = match content {
                 // As indentation, it would silently become part of the key.
                 Content::Scalar(key, _) if key.contains(NO_BREAK_SPACE) => {

@@ -10,10 +10,13 @@ async fn validate_needs_no_environment_and_reads_every_file() {
         command.args(["kiket", "validate"]).args(files).env_clear().current_dir(in_tests("fixtures/kiket"));
         command
     };
-    let (code, output) = run(&mut validate(&["nested.yaml", "flat.yaml", "agent.yaml"])).await;
+    let (code, output) =
+        run(&mut validate(&["nested.yaml", "flat.yaml", "agent.yaml", "flat-agent.yaml"])).await;
     let shown = [
         r#"manifest.delivery_secret = "${HOOK_SECRET}""#,
         r#"manifest.id = "dev.example.flat""#,
+        r#"agent.id = "ai.demo.sorter""#,
+        "other.human_in_loop.required = true",
         r#"agent.tools[0].type = "http""#,
     ];
     assert!(
