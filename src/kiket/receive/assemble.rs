@@ -4,7 +4,7 @@ use super::{
     ReceiverBuilder,
     authenticate::Authenticator,
     delivery::Extension,
-    dispatch::{Admit, CheckRoute, Deduplicate, RunHandler},
+    dispatch::{Admit, Deduplicate, RunHandler},
     routes::Routes,
     signature::Scheme,
     token::TokenVerifier,
@@ -29,28 +29,24 @@ impl ReceiverBuilder {
         let (extension, http) = self.extension()?;
         let authenticator = self.authenticator(&extension)?;
         let telemetry =
-            Telemetry::new(self.telemetry_callback, self.telemetry_url, http, &extension.environment)?;
-        let routes = Arc::new(Routes::new(self.routes)?);
-        let admitted = Chain::new()
-            .checking(CheckRoute(routes.clone()))
+            Telemetry::new(self.telemetry_callback, self.telemetry_url, http, &extension.environment)?
+                .map(Arc::new);
+        let common = Chain::new()
             .with(Deduplicate {
                 ledger: self.ledger.unwrap_or_else(|| Arc::new(MemoryLedger::new())),
                 window: self.duplicate_window.unwrap_or(DUPLICATE_WINDOW),
                 clock: self.clock,
             })
-            .extended(&self.before_handler)
-            .with(RunHandler { routes: routes.clone(), telemetry });
+            .extended(&self.before_handler);
+        let routes = Routes::new(self.routes, |callback| {
+            common.clone().with(RunHandler { callback, telemetry: telemetry.clone() })
+        })?;
 
         let from_manifest =
             self.manifest.as_ref().and_then(Manifest::longest_timeout).map(|timeout| timeout - timeout / 10);
         let deadline = self.deadline.or(from_manifest).unwrap_or(self.limits.deadline);
         let raw = if self.limits.logging { self.prefix.with(LogDelivery::new()) } else { self.prefix };
-        let admit = Admit {
-            authenticator,
-            extension: Arc::new(extension),
-            registered_events: routes.names(),
-            admitted,
-        };
+        let admit = Admit { authenticator, extension: Arc::new(extension), routes };
         Receiver::with_limits(raw.with(admit), Limits { deadline, ..self.limits })
     }
 

@@ -1,4 +1,5 @@
-//! The steps of a Kiket chain: `Admit`, then `CheckRoute`, `Deduplicate`, the user's own, and `RunHandler`.
+//! `Admit` checks a request and picks its route. The route's chain is `Deduplicate`, the user's own
+//! steps, and `RunHandler`.
 
 use std::{sync::Arc, time::Duration};
 
@@ -7,14 +8,14 @@ use serde_json::json;
 use sha2::{Digest, Sha256};
 
 use super::{
-    Delivery, Route,
+    Delivery,
     address::Address,
     authenticate::Authenticator,
     delivery::Extension,
     routes::{Callback, Routes},
 };
 use crate::{
-    chain::{Chain, Check, Handler, Next, Outcome, Rejection, Reply, catch_panic},
+    chain::{Handler, Next, Outcome, Rejection, Reply, catch_panic},
     inbound::{Request, name_span},
     kiket::telemetry::Telemetry,
     replay::{Claim, Ledger, Verdict, run_once},
@@ -25,8 +26,7 @@ use crate::{
 pub(super) struct Admit {
     pub(super) authenticator: Authenticator,
     pub(super) extension: Arc<Extension>,
-    pub(super) registered_events: Vec<String>,
-    pub(super) admitted: Chain<Delivery>,
+    pub(super) routes: Routes,
 }
 
 #[async_trait]
@@ -37,7 +37,7 @@ impl Handler<Request> for Admit {
                 "status": "ok",
                 "extension_id": self.extension.id,
                 "extension_version": self.extension.version,
-                "registered_events": self.registered_events,
+                "registered_events": self.routes.names(),
             })
             .into());
         };
@@ -52,22 +52,13 @@ impl Handler<Request> for Admit {
             return Err(Rejection::new(400, "the body's `event` is not the route's"));
         }
         name_span(&event, None, None);
-        let delivery = Delivery::new(authenticated, request, event, version, self.extension.clone());
-        catch_panic(self.admitted.run(delivery.clone())).await.map_err(|rejection| delivery.redact(rejection))
-    }
-}
-
-fn route_of<'a>(routes: &'a Routes, delivery: &Delivery) -> Result<&'a (Route, Callback), Rejection> {
-    routes
-        .find(delivery.event_name(), delivery.version())
-        .ok_or_else(|| Rejection::new(404, "no handler for this event and version"))
-}
-
-pub(super) struct CheckRoute(pub(super) Arc<Routes>);
-
-impl Check<Delivery> for CheckRoute {
-    fn check(&self, delivery: &Delivery) -> Result<(), Rejection> {
-        delivery.require_scopes(&route_of(&self.0, delivery)?.0.scopes)
+        let Some(target) = self.routes.find(&event, &version) else {
+            return Err(Rejection::new(404, "no handler for this event and version"));
+        };
+        let delivery =
+            Delivery::new(authenticated, request, event, target.version.clone(), self.extension.clone());
+        delivery.require_scopes(&target.scopes)?;
+        catch_panic(target.chain.run(delivery.clone())).await.map_err(|rejection| delivery.redact(rejection))
     }
 }
 
@@ -103,19 +94,18 @@ fn refuse(verdict: Verdict) -> Outcome {
 }
 
 pub(super) struct RunHandler {
-    pub(super) routes: Arc<Routes>,
-    pub(super) telemetry: Option<Telemetry>,
+    pub(super) callback: Callback,
+    pub(super) telemetry: Option<Arc<Telemetry>>,
 }
 
 #[async_trait]
 impl Handler<Delivery> for RunHandler {
     async fn handle(&self, delivery: Delivery, _: Next<Delivery>) -> Outcome {
-        let (_, callback) = route_of(&self.routes, &delivery)?;
         let Extension { id, version, .. } = delivery.extension();
         let run = self.telemetry.as_ref().map(|telemetry| {
             telemetry.begin(delivery.event_name(), delivery.version(), id.as_deref(), version.as_deref())
         });
-        let outcome = catch_panic(async { callback(delivery.clone()).await }).await;
+        let outcome = catch_panic(async { (self.callback)(delivery.clone()).await }).await;
         // Before telemetry sees the message.
         let outcome = outcome.map_err(|rejection| delivery.redact(rejection));
         if let Some(run) = run {

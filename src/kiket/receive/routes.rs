@@ -3,14 +3,18 @@ use std::collections::BTreeMap;
 use futures_util::future::BoxFuture;
 
 use super::Delivery;
-use crate::{chain::Outcome, kiket::wire::normal_version, support::ConfigError};
+use crate::{
+    chain::{Chain, Outcome},
+    kiket::wire::normal_version,
+    support::ConfigError,
+};
 
 /// Which deliveries a handler is for, and the scopes that they must have.
 #[derive(Clone, Debug)]
 pub struct Route {
     event: String,
     version: String,
-    pub(super) scopes: Vec<String>,
+    scopes: Vec<String>,
 }
 
 impl Route {
@@ -30,11 +34,23 @@ impl Route {
 
 pub(super) type Callback = Box<dyn Fn(Delivery) -> BoxFuture<'static, Outcome> + Send + Sync>;
 
+/// What a route leads to.
+pub(super) struct Target {
+    /// Written as `v1`.
+    pub(super) version: String,
+    pub(super) scopes: Vec<String>,
+    pub(super) chain: Chain<Delivery>,
+}
+
 /// By event and normalised version.
-pub(super) struct Routes(BTreeMap<(String, String), (Route, Callback)>);
+pub(super) struct Routes(BTreeMap<(String, String), Target>);
 
 impl Routes {
-    pub(super) fn new(routes: Vec<(Route, Callback)>) -> Result<Self, ConfigError> {
+    /// `chain_for` puts the common steps in front of a handler.
+    pub(super) fn new(
+        routes: Vec<(Route, Callback)>,
+        chain_for: impl Fn(Callback) -> Chain<Delivery>,
+    ) -> Result<Self, ConfigError> {
         let mut table = BTreeMap::new();
         for (route, callback) in routes {
             let event = route.event.trim().to_owned();
@@ -44,14 +60,16 @@ impl Routes {
                 return Err(refuse("must be an event name, a name followed by `.*`, or `*`"));
             }
             let version = normal_version(&route.version).ok_or_else(|| refuse("has no version"))?;
-            if table.insert((event.clone(), version), (route, callback)).is_some() {
+            let target =
+                Target { version: version.clone(), scopes: route.scopes, chain: chain_for(callback) };
+            if table.insert((event.clone(), version), target).is_some() {
                 return Err(refuse("has two handlers for one version"));
             }
         }
         Ok(Self(table))
     }
 
-    pub(super) fn find(&self, event: &str, version: &str) -> Option<&(Route, Callback)> {
+    pub(super) fn find(&self, event: &str, version: &str) -> Option<&Target> {
         let closeness = |pattern: &str| match pattern.strip_suffix('*') {
             Some(prefix) => (event.starts_with(prefix) && event.len() > prefix.len()).then_some(prefix.len()),
             None => (pattern == event).then_some(usize::MAX),
