@@ -6,10 +6,11 @@ use crate::{
     kiket::wire::{VERSION_HEADER, normal_version},
 };
 
-/// What a request's URL asks for. Only the end of the path counts, so any prefix works.
+/// What a request's URL and headers ask for. None of it is signed.
 pub(super) enum Address {
     Health,
-    /// A subscription has one URL for many events, so the event may be left out.
+    /// Kiket posts to whatever URL it was given. Only a path that ends like the SDKs' routes,
+    /// `[/v/{version}]/webhooks[/{event}]`, says anything.
     Webhook {
         event: Option<String>,
         version: Option<String>,
@@ -24,16 +25,16 @@ impl Address {
             .map(|part| percent_decode_str(part).decode_utf8_lossy())
             .collect();
         let segments: Vec<&str> = decoded.iter().map(AsRef::as_ref).collect();
-        let (before, event) = match segments.as_slice() {
-            [.., "health"] if request.method() == "GET" => return Ok(Self::Health),
-            [before @ .., "webhooks"] => (before, None),
-            [before @ .., "webhooks", event] => (before, Some((*event).to_owned())),
-            [.., "health"] => return Err(Rejection::wrong_method("GET")),
-            _ => return Err(Rejection::new(404, "no such route")),
+        let (before, event) = match (request.method(), segments.as_slice()) {
+            ("POST", [before @ .., "webhooks"]) => (before, None),
+            ("POST", [before @ .., "webhooks", last]) => {
+                (before, is_event_name(last).then(|| (*last).to_owned()))
+            }
+            ("POST", _) => (&[][..], None),
+            ("GET", [.., "health"]) => return Ok(Self::Health),
+            (_, [.., "health"]) => return Err(Rejection::wrong_method("GET")),
+            _ => return Err(Rejection::wrong_method("POST")),
         };
-        if request.method() != "POST" {
-            return Err(Rejection::wrong_method("POST"));
-        }
         let in_path = match before {
             [.., "v", version] => normal_version(version),
             _ => None,
@@ -43,4 +44,10 @@ impl Address {
             .or_else(|| normal_version(&request.query("version")?));
         Ok(Self::Webhook { event, version })
     }
+}
+
+/// Kiket's events start with two dotted words, as `issue.created` does. `kiket` and `v1.2` do not.
+fn is_event_name(segment: &str) -> bool {
+    let is_word = |part: &str| part.starts_with(|c: char| c.is_ascii_alphabetic());
+    segment.split_once('.').is_some_and(|(subject, action)| is_word(subject) && is_word(action))
 }

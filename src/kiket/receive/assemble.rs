@@ -21,7 +21,7 @@ const DUPLICATE_WINDOW: Duration = Duration::from_secs(24 * 3600);
 
 /// Finishing.
 impl ReceiverBuilder {
-    /// The receiver. It routes by the end of the path, so mount it for all paths below a prefix.
+    /// The receiver. It takes a POST to any path, and a GET to one that ends in `/health`.
     ///
     /// # Errors
     /// If no authentication is configured, a reference in the manifest is unresolved, or a setting is unusable.

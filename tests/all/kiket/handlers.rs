@@ -5,14 +5,6 @@ use exthooks::{
 
 use super::*;
 
-const VERSION: &str = "x-kiket-event-version";
-
-fn naming(routes: &[(&'static str, &'static str)]) -> ReceiverBuilder {
-    routes.iter().fold(signed(), |builder, &(event, version)| {
-        builder.on(event, version, move |_| async move { Ok(json!(format!("{event}@{version}"))) })
-    })
-}
-
 #[tokio::test]
 async fn the_closest_pattern_wins() {
     let receiver = naming(&[
@@ -78,10 +70,10 @@ async fn checks_come_in_order_and_the_bodys_event_must_be_the_routes() {
         (invocation("b").sign().without_header(VERSION), 400),
         (invocation("b").sign(), 404),
         (invocation("a").sign(), 403),
-        (invocation("a").sign().with_target("/webhooks/open").with_header("x-kiket-event", "open"), 400),
+        (invocation("a").sign().with_target("/webhooks/open").with_header("x-kiket-event", "open"), 403),
         (Signer::new(SECRET).sign("/v/1/webhooks/open", "{}"), 400),
-        (invocation("open").sign().with_target("/other"), 404),
-        (invocation("open").sign().with_target("/health"), 405),
+        (invocation("a").sign().with_target("/webhooks/issue.created"), 400),
+        (Request::new("PUT", "/health", [("", ""); 0], ""), 405),
         (get("/webhooks/open"), 405),
         (invocation("open").sign(), 200),
     ] {

@@ -6,6 +6,7 @@ mod file_kinds;
 mod handlers;
 mod manifests;
 mod payloads;
+mod routing;
 mod scaffold;
 mod signatures;
 mod telemetry;
@@ -24,6 +25,7 @@ use serde_json::{Value, json};
 use crate::common::*;
 
 const SECRET: &str = "delivery secret";
+const VERSION: &str = "x-kiket-event-version";
 const KIKET_SIGNATURE: &str = "x-kiket-signature";
 
 fn variables(set: &[(&str, &str)]) -> impl Fn(&str) -> Option<String> + Send + Sync + use<> {
@@ -45,6 +47,13 @@ fn signed() -> ReceiverBuilder {
 fn counting(builder: ReceiverBuilder) -> (Receiver, Trail) {
     let runs = Trail::default();
     (builder.before_handler(runs.handler("ran")).on("*", "v1", async |_| Ok(())).build().unwrap(), runs)
+}
+
+/// Handlers that answer with their own `event@version`.
+fn naming(routes: &[(&'static str, &'static str)]) -> ReceiverBuilder {
+    routes.iter().fold(signed(), |builder, &(event, version)| {
+        builder.on(event, version, move |_| async move { Ok(json!(format!("{event}@{version}"))) })
+    })
 }
 
 fn invocation(event: &str) -> Draft {
