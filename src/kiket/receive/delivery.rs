@@ -87,7 +87,7 @@ impl Delivery {
         &self.0.event
     }
 
-    /// The event's version, written as `v1`.
+    /// The event's version, written as `v1`. For a subscription that names none, it is the handler's.
     pub fn version(&self) -> &str {
         &self.0.version
     }

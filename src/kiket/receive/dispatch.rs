@@ -17,7 +17,7 @@ use super::{
 use crate::{
     chain::{Handler, Next, Outcome, Rejection, Reply, catch_panic},
     inbound::{Request, name_span},
-    kiket::telemetry::Telemetry,
+    kiket::{record::id_text, telemetry::Telemetry, wire::normal_version},
     replay::{Claim, Ledger, Verdict, run_once},
     support::{Clock, saturating_add},
 };
@@ -42,8 +42,13 @@ impl Handler<Request> for Admit {
             .into());
         };
         let authenticated = self.authenticator.authenticate(&request).await?;
-        let version = version
-            .ok_or_else(|| Rejection::new(400, "the event version is missing from path, header and query"))?;
+        let version = version.or_else(|| normal_version(&id_text(&authenticated.body["event_version"])?));
+        if version.is_none() && !authenticated.is_subscription {
+            return Err(Rejection::new(
+                400,
+                "the event version is missing from path, header, query and body",
+            ));
+        }
         let event = authenticated.body["event"]
             .as_str()
             .ok_or_else(|| Rejection::new(400, "`event` is missing"))?
@@ -52,7 +57,7 @@ impl Handler<Request> for Admit {
             return Err(Rejection::new(400, "the body's `event` is not the route's"));
         }
         name_span(&event, None, None);
-        let Some(target) = self.routes.find(&event, &version) else {
+        let Some(target) = self.routes.find(&event, version.as_deref()) else {
             return Err(Rejection::new(404, "no handler for this event and version"));
         };
         let delivery =

@@ -69,14 +69,15 @@ impl Routes {
         Ok(Self(table))
     }
 
-    pub(super) fn find(&self, event: &str, version: &str) -> Option<&Target> {
-        let closeness = |pattern: &str| match pattern.strip_suffix('*') {
-            Some(prefix) => (event.starts_with(prefix) && event.len() > prefix.len()).then_some(prefix.len()),
-            None => (pattern == event).then_some(usize::MAX),
-        };
-        let candidates = self.0.iter().filter(|((_, known), _)| known == version);
-        let matches = candidates.filter_map(|((pattern, _), found)| Some((closeness(pattern)?, found)));
-        matches.max_by_key(|(closeness, _)| *closeness).map(|(_, found)| found)
+    /// The closest route in `version`. Without one, the closest route in its lowest version.
+    pub(super) fn find(&self, event: &str, version: Option<&str>) -> Option<&Target> {
+        let candidates = self.0.iter().filter(|((_, known), _)| version.is_none_or(|wanted| wanted == known));
+        let matches =
+            candidates.filter_map(|((pattern, _), target)| Some((closeness(pattern, event)?, target)));
+        let best = matches.min_by(|(one, a), (other, b)| {
+            other.cmp(one).then_with(|| version_order(&a.version).cmp(&version_order(&b.version)))
+        });
+        best.map(|(_, target)| target)
     }
 
     /// `event@version`, sorted.
@@ -86,4 +87,17 @@ impl Routes {
         names.sort();
         names
     }
+}
+
+/// How well a name or pattern fits an event, if it does. Higher is closer.
+pub(super) fn closeness(pattern: &str, event: &str) -> Option<usize> {
+    match pattern.strip_suffix('*') {
+        Some(prefix) => (event.starts_with(prefix) && event.len() > prefix.len()).then_some(prefix.len()),
+        None => (pattern == event).then_some(usize::MAX),
+    }
+}
+
+/// Puts `v2` before `v10`, and both before a version that is no number.
+fn version_order(version: &str) -> Vec<u64> {
+    version.trim_start_matches('v').split(['.', '-']).map(|part| part.parse().unwrap_or(u64::MAX)).collect()
 }

@@ -91,7 +91,7 @@ pub struct Draft {
 }
 
 impl Draft {
-    /// Sets the event's version.
+    /// Sets the event's version. An empty one counts as none, which is what a real subscription sends.
     pub fn version(self, version: &str) -> Self {
         Self { version: version.to_owned(), ..self }
     }

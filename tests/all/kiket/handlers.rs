@@ -42,7 +42,7 @@ async fn the_version_comes_from_path_then_header_then_query() {
         (
             "/webhooks/a?version=",
             "",
-            json!({ "error": "the event version is missing from path, header and query" }),
+            json!({ "error": "the event version is missing from path, header, query and body" }),
         ),
         ("/webhooks/a", "v4", json!({ "error": "no handler for this event and version" })),
     ] {

@@ -24,3 +24,36 @@ async fn any_path_is_taken_unless_it_names_another_event() {
         assert_eq!(status(&receiver, at(target)).await, 400, "{target}");
     }
 }
+
+#[tokio::test]
+async fn the_version_may_come_from_the_signed_body() {
+    let receiver = naming(&[("issue.created", "v1"), ("issue.created", "v2")]).build().unwrap();
+    for (target, version, expected) in [
+        ("/webhooks", json!("v1"), "issue.created@v1"),
+        ("/", json!(2), "issue.created@v2"),
+        ("/webhooks?version=2", json!("v1"), "issue.created@v2"),
+    ] {
+        let body = json!({ "event": "issue.created", "event_version": version, "issue": { "id": 1, "title": "Hello" } });
+        assert_eq!(
+            json_of(&receiver.receive(Signer::new(SECRET).sign(target, body.to_string())).await),
+            expected
+        );
+    }
+    assert_eq!(invocation("issue.created").version("").send(&receiver).await.status(), 400);
+}
+
+fn subscription(event: &str) -> Draft {
+    Signer::new(SECRET).subscription(event, json!({})).version("")
+}
+
+#[tokio::test]
+async fn a_subscription_goes_to_the_lowest_version_of_its_closest_handler() {
+    let routes =
+        [("a", "v10"), ("a", "v2"), ("a", "beta"), ("b", "1.10"), ("b", "1.9"), ("*", "v1"), ("*", "v3")];
+    let receiver = naming(&routes).build().unwrap();
+    for (event, expected) in [("a", "a@v2"), ("b", "b@1.9"), ("c", "*@v1")] {
+        assert_eq!(json_of(&subscription(event).send(&receiver).await), expected);
+    }
+    assert_eq!(json_of(&subscription("a").version("10").send(&receiver).await), "a@v10");
+    assert_eq!(inside(signed(), subscription("a"), |delivery| delivery.version().into()).await, "v1");
+}
