@@ -46,7 +46,8 @@ impl ReceiverBuilder {
             self.manifest.as_ref().and_then(Manifest::longest_timeout).map(|timeout| timeout - timeout / 10);
         let deadline = self.deadline.or(from_manifest).unwrap_or(self.limits.deadline);
         let raw = if self.limits.logging { self.prefix.with(LogDelivery::new()) } else { self.prefix };
-        let admit = Admit { authenticator, extension: Arc::new(extension), routes };
+        let admit =
+            Admit { authenticator, extension: Arc::new(extension), routes, logging: self.limits.logging };
         Receiver::with_limits(raw.with(admit), Limits { deadline, ..self.limits })
     }
 

@@ -27,6 +27,21 @@ pub(super) struct Admit {
     pub(super) authenticator: Authenticator,
     pub(super) extension: Arc<Extension>,
     pub(super) routes: Routes,
+    pub(super) logging: bool,
+}
+
+impl Admit {
+    /// Kiket disables a subscription after ten failures in a row, so its events are acknowledged.
+    /// To an invocation, the same 200 would mean "allow".
+    fn unhandled(&self, event: &str, is_subscription: bool) -> Outcome {
+        if !is_subscription {
+            return Err(Rejection::new(404, "no handler for this event and version"));
+        }
+        if self.logging {
+            tracing::info!(target: "exthooks", event, "ignored a subscription event that has no handler");
+        }
+        Ok(Reply::ok())
+    }
 }
 
 #[async_trait]
@@ -58,7 +73,7 @@ impl Handler<Request> for Admit {
         }
         name_span(&event, None, None);
         let Some(target) = self.routes.find(&event, version.as_deref()) else {
-            return Err(Rejection::new(404, "no handler for this event and version"));
+            return self.unhandled(&event, authenticated.is_subscription);
         };
         let delivery =
             Delivery::new(authenticated, request, event, target.version.clone(), self.extension.clone());

@@ -57,3 +57,24 @@ async fn a_subscription_goes_to_the_lowest_version_of_its_closest_handler() {
     assert_eq!(json_of(&subscription("a").version("10").send(&receiver).await), "a@v10");
     assert_eq!(inside(signed(), subscription("a"), |delivery| delivery.version().into()).await, "v1");
 }
+
+#[tokio::test]
+async fn only_an_authentic_subscription_event_needs_no_handler() {
+    let receiver = naming(&[("a", "v1")]).build().unwrap();
+    logs::start();
+    for draft in [subscription("user.joined"), subscription("a").version("v2")] {
+        assert_eq!(draft.send(&receiver).await.status(), 200);
+    }
+    let log = logs::take();
+    assert!(log.contains(r#"has no handler event="user.joined""#), "{log}");
+
+    let quiet = naming(&[]).without_logging().build().unwrap();
+    assert_eq!((subscription("b").send(&quiet).await.status(), logs::take().as_str()), (200, ""));
+    for (draft, expected) in [
+        (Signer::new("other").subscription("b", json!({})), 401),
+        (invocation("b"), 404),
+        (subscription("workflow.before_transition").version("v1"), 404),
+    ] {
+        assert_eq!(draft.send(&receiver).await.status(), expected);
+    }
+}
