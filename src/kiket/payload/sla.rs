@@ -7,7 +7,8 @@ record! {
     /// `workflow.sla_status`.
     #[derive(Clone, Debug, Deserialize)]
     pub struct SlaStatus {
-        /// `imminent`, `breached` or `recovered` today.
+        /// `imminent`, `breached` or `recovered` today. Empty if the event does not say.
+        #[serde(default, deserialize_with = "null_as_empty")]
         state: String => &str,
         /// The issue.
         #[serde(default, deserialize_with = "null_as_empty")]

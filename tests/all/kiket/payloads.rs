@@ -84,3 +84,41 @@ async fn a_payload_that_does_not_fit_names_the_field() {
         "400 `transition.to` has an unexpected type or value"
     );
 }
+
+#[tokio::test]
+async fn an_sla_event_needs_no_state() {
+    let mut payload = json!({
+        "issue": { "id": 1, "project_id": 2, "title": "Late" },
+        "definition": { "id": 3, "status": "open" },
+        "metrics": { "duration_minutes": 9, "overdue_minutes": 1 },
+    });
+    for _absent_then_null in 0..2 {
+        let seen = read(payload.clone(), |delivery| {
+            let sla: SlaStatus = delivery.payload().unwrap();
+            json!([
+                sla.state(),
+                sla.issue().title(),
+                sla.definition().unwrap().id(),
+                sla.metrics().overdue_minutes()
+            ])
+        });
+        assert_eq!(seen.await, json!(["", "Late", "3", 1.0]));
+        payload["state"] = Value::Null;
+    }
+}
+
+#[test]
+fn only_a_transitions_goal_and_a_comments_text_are_required() {
+    fn fits<T: serde::de::DeserializeOwned>(body: Value) -> bool {
+        serde_json::from_value::<T>(body).is_ok()
+    }
+    let parts = json!({ "issue": {}, "metrics": {}, "sla": {}, "definition": {}, "external_webhook": {} });
+    for body in [json!({}), parts] {
+        assert!(fits::<SlaStatus>(body.clone()) && fits::<IssueChanged>(body.clone()));
+        assert!(fits::<ExternalWebhook>(body.clone()) && fits::<kiket::OAuthRequest>(body));
+    }
+    assert!(fits::<IssueTransitioned>(json!({ "transition": { "to": "done" } })));
+    assert!(
+        fits::<CommentCreated>(json!({ "body": "hi", "author": {} })) && !fits::<CommentCreated>(json!({}))
+    );
+}
