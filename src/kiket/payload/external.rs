@@ -19,6 +19,16 @@ impl ExternalWebhook {
         self.external_webhook["action"].as_str()
     }
 
+    /// The request's HTTP method.
+    pub fn method(&self) -> Option<&str> {
+        self.external_webhook["method"].as_str()
+    }
+
+    /// The URL that the third party called, which some sign. It holds the relay's secret token.
+    pub fn original_url(&self) -> Option<&str> {
+        self.external_webhook["original_url"].as_str()
+    }
+
     /// The request's content type.
     pub fn content_type(&self) -> Option<&str> {
         self.external_webhook["content_type"].as_str()
@@ -49,8 +59,39 @@ impl ExternalWebhook {
         }
     }
 
+    /// The first field called `name` among the [`form_fields`](Self::form_fields).
+    pub fn form_field(&self, name: &str) -> Option<String> {
+        self.form_fields()?.into_iter().find_map(|(key, value)| (key == name).then_some(value))
+    }
+
+    /// The decoded fields of a form, whether it was relayed as text or as an object. A name may repeat.
+    ///
+    /// `None` if there is no body, or the content type names something other than a URL-encoded form.
+    pub fn form_fields(&self) -> Option<Vec<(String, String)>> {
+        let content_type = self.content_type().or(self.header("content-type"));
+        let is_form = |name: &str| name.to_ascii_lowercase().contains("application/x-www-form-urlencoded");
+        match self.relayed() {
+            _ if !content_type.is_none_or(is_form) => None,
+            Value::String(text) => Some(form_urlencoded::parse(text.as_bytes()).into_owned().collect()),
+            Value::Object(fields) => {
+                Some(fields.iter().flat_map(|(name, value)| form_pairs(name, value)).collect())
+            }
+            _ => None,
+        }
+    }
+
     fn relayed(&self) -> &Value {
         Some(&self.external_webhook["body"]).filter(|body| !body.is_null()).unwrap_or(&self.body)
+    }
+}
+
+/// A parsed form holds the values of a repeated name as a list.
+fn form_pairs(name: &str, value: &Value) -> Vec<(String, String)> {
+    match value {
+        Value::Array(items) => items.iter().flat_map(|item| form_pairs(name, item)).collect(),
+        Value::String(text) => vec![(name.to_owned(), text.clone())],
+        Value::Null => vec![(name.to_owned(), String::new())],
+        other => vec![(name.to_owned(), other.to_string())],
     }
 }
 

@@ -122,3 +122,30 @@ fn only_a_transitions_goal_and_a_comments_text_are_required() {
         fits::<CommentCreated>(json!({ "body": "hi", "author": {} })) && !fits::<CommentCreated>(json!({}))
     );
 }
+
+#[test]
+fn a_relayed_form_gives_its_fields_method_and_url() {
+    let relayed = |content_type: Option<&str>, body: &Value| -> ExternalWebhook {
+        let request = json!({ "method": "PUT", "original_url": "https://relay.example/t/sms", "content_type": content_type, "body": body });
+        serde_json::from_value(json!({ "external_webhook": request })).unwrap()
+    };
+    for body in [json!("a=%2B49+%C3%BC&b=1&b=2&c"), json!({ "a": "+49 ü", "b": ["1", 2], "c": null })] {
+        for content_type in [Some("Application/X-WWW-Form-Urlencoded; charset=utf-8"), None] {
+            let webhook = relayed(content_type, &body);
+            assert_eq!(
+                json!(webhook.form_fields()),
+                json!([["a", "+49 ü"], ["b", "1"], ["b", "2"], ["c", ""]])
+            );
+            assert_eq!(
+                json!([
+                    webhook.form_field("b"),
+                    webhook.form_field("d"),
+                    webhook.method(),
+                    webhook.original_url()
+                ]),
+                json!(["1", null, "PUT", "https://relay.example/t/sms"])
+            );
+        }
+        assert_eq!(relayed(Some("application/json"), &body).form_fields(), None);
+    }
+}

@@ -21,7 +21,7 @@ static RECEIVER: LazyLock<Receiver> = LazyLock::new(|| {
 async fn read(delivery: Delivery) -> Result<(), Rejection> {
     delivery
         .payload::<ExternalWebhook>()
-        .map(|webhook| (webhook.json().is_some(), webhook.header("a").is_some()))
+        .map(|webhook| (webhook.json().is_some(), webhook.header("a").is_some(), webhook.form_field("a")))
         .ok();
     delivery.payload::<IssueChanged>().ok();
     delivery.payload::<IssueTransitioned>().ok();
