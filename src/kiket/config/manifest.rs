@@ -1,7 +1,6 @@
 use std::{
     collections::{BTreeMap, BTreeSet},
     path::Path,
-    time::Duration,
 };
 
 use serde::Serialize;
@@ -156,16 +155,6 @@ impl Manifest {
                 .resolve(environment)
                 .map_err(|error| ConfigError::new("manifest", error.to_string())),
         )
-    }
-
-    pub(in crate::kiket) fn longest_timeout(&self) -> Option<Duration> {
-        let timeouts =
-            self.hooks.iter().map(Hook::timeout_ms).chain(self.callback().map(Callback::timeout_ms));
-        timeouts
-            .flatten()
-            .max()
-            .filter(|longest| *longest > 0)
-            .map(|longest| Duration::from_millis(longest.into()))
     }
 }
 

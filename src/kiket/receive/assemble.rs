@@ -7,6 +7,7 @@ use super::{
     dispatch::{Admit, Deduplicate, RunHandler},
     routes::Routes,
     signature::Scheme,
+    timeouts::Timeouts,
     token::TokenVerifier,
 };
 use crate::{
@@ -42,12 +43,17 @@ impl ReceiverBuilder {
             common.clone().with(RunHandler { callback, telemetry: telemetry.clone() })
         })?;
 
-        let from_manifest =
-            self.manifest.as_ref().and_then(Manifest::longest_timeout).map(|timeout| timeout - timeout / 10);
-        let deadline = self.deadline.or(from_manifest).unwrap_or(self.limits.deadline);
+        let manifest = self.manifest.as_ref().filter(|_| self.deadline.is_none());
+        let timeouts = manifest.map(Timeouts::declared_in).unwrap_or_default();
+        let deadline = self.deadline.unwrap_or(timeouts.longest(self.limits.deadline));
         let raw = if self.limits.logging { self.prefix.with(LogDelivery::new()) } else { self.prefix };
-        let admit =
-            Admit { authenticator, extension: Arc::new(extension), routes, logging: self.limits.logging };
+        let admit = Admit {
+            authenticator,
+            extension: Arc::new(extension),
+            routes,
+            timeouts,
+            logging: self.limits.logging,
+        };
         Receiver::with_limits(raw.with(admit), Limits { deadline, ..self.limits })
     }
 

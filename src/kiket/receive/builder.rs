@@ -191,7 +191,7 @@ impl ReceiverBuilder {
 
 /// Settings.
 impl ReceiverBuilder {
-    /// Takes ID, version, delivery secret, settings and deadline from a manifest.
+    /// Takes ID, version, delivery secret, settings and time-outs from a manifest.
     pub fn manifest(self, manifest: Manifest) -> Self {
         Self { manifest: Some(manifest), ..self }
     }
@@ -256,7 +256,7 @@ impl ReceiverBuilder {
     }
 
     /// How long reading and handling may take before they are cancelled with a 503.
-    /// Default: nine tenths of the manifest's longest time-out, or else 5 seconds.
+    /// Default: nine tenths of the hook's or else the callback's time-out; 5 seconds without a manifest.
     pub fn deadline(self, deadline: Duration) -> Self {
         Self { deadline: Some(deadline), ..self }
     }

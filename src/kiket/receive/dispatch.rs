@@ -6,6 +6,7 @@ use std::{sync::Arc, time::Duration};
 use async_trait::async_trait;
 use serde_json::json;
 use sha2::{Digest, Sha256};
+use tokio::time::{Instant, timeout_at};
 
 use super::{
     Delivery,
@@ -13,6 +14,7 @@ use super::{
     authenticate::Authenticator,
     delivery::Extension,
     routes::{Callback, Routes},
+    timeouts::Timeouts,
 };
 use crate::{
     chain::{Handler, Next, Outcome, Rejection, Reply, catch_panic},
@@ -27,6 +29,7 @@ pub(super) struct Admit {
     pub(super) authenticator: Authenticator,
     pub(super) extension: Arc<Extension>,
     pub(super) routes: Routes,
+    pub(super) timeouts: Timeouts,
     pub(super) logging: bool,
 }
 
@@ -56,6 +59,7 @@ impl Handler<Request> for Admit {
             })
             .into());
         };
+        let began = Instant::now();
         let authenticated = self.authenticator.authenticate(&request).await?;
         let version = version.or_else(|| normal_version(&id_text(&authenticated.body["event_version"])?));
         if version.is_none() && !authenticated.is_subscription {
@@ -78,7 +82,15 @@ impl Handler<Request> for Admit {
         let delivery =
             Delivery::new(authenticated, request, event, target.version.clone(), self.extension.clone());
         delivery.require_scopes(&target.scopes)?;
-        catch_panic(target.chain.run(delivery.clone())).await.map_err(|rejection| delivery.redact(rejection))
+        let run = catch_panic(target.chain.run(delivery.clone()));
+        // A manifest's time-outs are for invocations. Kiket does not apply them to subscriptions.
+        let outcome = match self.timeouts.of(delivery.event_name(), delivery.version()) {
+            Some(allowed) if !delivery.is_subscription() => timeout_at(began + allowed, run)
+                .await
+                .unwrap_or_else(|_| Err(Rejection::new(503, "the deadline passed"))),
+            _ => run.await,
+        };
+        outcome.map_err(|rejection| delivery.redact(rejection))
     }
 }
 

@@ -8,6 +8,7 @@ mod delivery;
 mod dispatch;
 mod routes;
 mod signature;
+mod timeouts;
 mod token;
 
 pub use builder::ReceiverBuilder;

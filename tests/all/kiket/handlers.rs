@@ -227,7 +227,7 @@ async fn the_deadline_follows_the_manifest_and_bodies_are_limited() {
     let builder = signed().manifest(Manifest::parse("m", fixture("nested.yaml")).unwrap()).body_limit(200);
     let receiver = builder.on("a", "v1", |_| std::future::pending::<Result<(), _>>()).build().unwrap();
     let began = tokio::time::Instant::now();
-    assert_eq!((invocation("a").send(&receiver).await.status(), began.elapsed().as_secs()), (503, 18));
+    assert_eq!((invocation("a").send(&receiver).await.status(), began.elapsed().as_millis()), (503, 4500));
     assert_eq!(invocation("a").secret("k", &"x".repeat(200)).send(&receiver).await.status(), 413);
 }
 
