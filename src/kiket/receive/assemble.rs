@@ -81,7 +81,13 @@ impl ReceiverBuilder {
     fn authenticator(&mut self, extension: &Extension) -> Result<Authenticator, ConfigError> {
         let (mut delivery_secrets, subscription_secrets) =
             (take(&mut self.delivery_secrets), take(&mut self.subscription_secrets));
-        if delivery_secrets.is_empty() {
+        let expects_signature = !delivery_secrets.is_empty()
+            || (self.timestamp_tolerance.is_some() && subscription_secrets.is_empty());
+        if self.tokens_alone && expects_signature {
+            let problem = "checks no signature: remove it, or `delivery_secret` and `timestamped_signatures`";
+            return Err(ConfigError::new("dangerously_trust_runtime_tokens_alone", problem));
+        }
+        if delivery_secrets.is_empty() && !self.tokens_alone {
             let declared = self
                 .manifest
                 .as_ref()

@@ -25,6 +25,7 @@ pub struct ReceiverBuilder {
     pub(super) subscription_secrets: Vec<Secret>,
     pub(super) timestamp_tolerance: Option<Duration>,
     pub(super) verify_tokens: bool,
+    pub(super) tokens_alone: bool,
     pub(super) pinned_extension: Option<String>,
     pub(super) scope_aliases: Vec<(String, String)>,
     pub(super) settings: Vec<(String, Value)>,
@@ -73,6 +74,15 @@ impl ReceiverBuilder {
     /// Without it, a token for any extension passes.
     pub fn pin_token_extension(self, ext_id: impl ToString) -> Self {
         Self { pinned_extension: Some(ext_id.to_string()), ..self.verify_runtime_tokens() }
+    }
+
+    /// [Verifies runtime tokens](Self::verify_runtime_tokens) and asks no signature of an invocation,
+    /// as Kiket's current SDKs do. The manifest's secret and `KIKET_WEBHOOK_SECRET` go unused.
+    ///
+    /// Whoever holds a live token can then send any body. Without
+    /// [`pin_token_extension`](Self::pin_token_extension), every other extension holds one.
+    pub fn dangerously_trust_runtime_tokens_alone(self) -> Self {
+        Self { tokens_alone: true, ..self.verify_runtime_tokens() }
     }
 
     /// Lets two spellings of a scope, such as `read:issues` and `issues:read`, stand for each other.

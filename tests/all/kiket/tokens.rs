@@ -170,3 +170,28 @@ async fn key_set(issuer: &TokenIssuer) -> Value {
     let answer = client().get(format!("{}/.well-known/jwks.json", issuer.url())).send().await.unwrap();
     serde_json::from_slice(&answer.bytes().await.unwrap()).unwrap()
 }
+
+#[tokio::test]
+async fn only_the_loud_method_sets_a_declared_secret_aside() {
+    let issuer = TokenIssuer::start().await.unwrap();
+    let declaring = |set: &[(&str, &str)]| {
+        let manifest =
+            kiket::Manifest::parse("m", "id: x\ncallback: {secret: env.KIKET_WEBHOOK_SECRET}").unwrap();
+        bare().api_url(issuer.url()).manifest(manifest).environment(variables(set))
+    };
+    let unsigned = |token: &str| invocation("a").runtime_token(token).sign().without_header(KIKET_SIGNATURE);
+    let (token, secret) = (issuer.mint(json!({})), [("KIKET_WEBHOOK_SECRET", SECRET)]);
+    for set in [&secret[..], &[]] {
+        let (receiver, _) = counting(declaring(set).dangerously_trust_runtime_tokens_alone());
+        assert_eq!(status(&receiver, unsigned(&token)).await, 200);
+        assert_eq!(status(&receiver, unsigned("forged")).await, 401);
+        assert_eq!(invocation("a").send(&receiver).await.status(), 401);
+    }
+    assert!(declaring(&[]).verify_runtime_tokens().build().is_err());
+    assert_eq!(status(&counting(declaring(&secret).verify_runtime_tokens()).0, unsigned(&token)).await, 401);
+
+    for signing in [signed(), bare().timestamped_signatures(std::time::Duration::from_secs(300))] {
+        let error = signing.dangerously_trust_runtime_tokens_alone().build().unwrap_err();
+        assert_eq!(error.setting(), "dangerously_trust_runtime_tokens_alone");
+    }
+}
