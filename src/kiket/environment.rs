@@ -1,5 +1,6 @@
 use std::{fmt, sync::Arc};
 
+use super::blank::secret_unless_blank;
 use crate::support::Secret;
 
 type Lookup = dyn Fn(&str) -> Option<String> + Send + Sync;
@@ -21,7 +22,8 @@ impl Environment {
     pub(super) fn secret_override(&self, key: &str) -> Option<Secret> {
         let words: Vec<&str> =
             key.split(|c: char| !c.is_ascii_alphanumeric()).filter(|word| !word.is_empty()).collect();
-        self.get(&format!("KIKET_SECRET_{}", words.join("_").to_ascii_uppercase())).map(Secret::new)
+        self.get(&format!("KIKET_SECRET_{}", words.join("_").to_ascii_uppercase()))
+            .and_then(secret_unless_blank)
     }
 }
 

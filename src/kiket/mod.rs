@@ -1,6 +1,7 @@
 #![doc = include_str!("../../docs/kiket.md")]
 
 pub mod api;
+mod blank;
 pub mod config;
 mod decision;
 mod environment;

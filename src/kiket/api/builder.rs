@@ -2,7 +2,7 @@ use std::sync::Arc;
 
 use super::{ApiClient, Shared};
 use crate::{
-    kiket::environment::Environment,
+    kiket::{blank::refuse_blank, environment::Environment},
     outbound::Service,
     support::{ConfigError, Secret, required_id},
 };
@@ -74,13 +74,8 @@ impl ApiClientBuilder {
         let api_url = self.api_url.or_else(|| environment.get("KIKET_BASE_URL"));
         let workspace_token =
             self.workspace_token.or_else(|| environment.get("KIKET_WORKSPACE_TOKEN").map(Secret::new));
-        for (setting, token) in
-            [("workspace_token", &workspace_token), ("runtime_token", &self.runtime_token)]
-        {
-            if token.as_ref().is_some_and(|token| token.expose().trim().is_empty()) {
-                return Err(ConfigError::new(setting, "must not be empty"));
-            }
-        }
+        refuse_blank("workspace_token", workspace_token.as_slice())?;
+        refuse_blank("runtime_token", self.runtime_token.as_slice())?;
         let http = Service::confined(self.http)?;
         let shared = Shared {
             service: Service::new("api_url", api_url.as_deref().unwrap_or(DEFAULT_BASE_URL), http.clone())?

@@ -4,7 +4,7 @@ use serde_json::Value;
 
 use super::{Manifest, node::parse_flag};
 use crate::{
-    kiket::environment::Environment,
+    kiket::{blank::secret_unless_blank, environment::Environment},
     support::{ConfigError, Secret},
 };
 
@@ -38,7 +38,7 @@ impl Settings {
             if declared.is_secret() {
                 settings
                     .secrets
-                    .extend(as_text(&value).filter(|text| !text.is_empty()).map(|text| (key, text.into())));
+                    .extend(as_text(&value).and_then(secret_unless_blank).map(|secret| (key, secret)));
             } else if !value.is_null() {
                 settings.values.insert(key, value);
             }

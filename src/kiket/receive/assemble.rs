@@ -13,7 +13,7 @@ use super::{
 use crate::{
     chain::Chain,
     inbound::{Limits, LogDelivery, Receiver},
-    kiket::{Manifest, config::Settings, telemetry::Telemetry},
+    kiket::{Manifest, blank::refuse_blank, config::Settings, telemetry::Telemetry},
     replay::MemoryLedger,
     support::{ConfigError, Secret, required_id},
 };
@@ -97,13 +97,8 @@ impl ReceiverBuilder {
                 declared.or_else(|| extension.environment.get("KIKET_WEBHOOK_SECRET").map(Secret::new)),
             );
         }
-        for (setting, secrets) in
-            [("delivery_secret", &delivery_secrets), ("subscription_secret", &subscription_secrets)]
-        {
-            if secrets.iter().any(|secret| secret.expose().trim().is_empty()) {
-                return Err(ConfigError::new(setting, "must not be empty"));
-            }
-        }
+        refuse_blank("delivery_secret", &delivery_secrets)?;
+        refuse_blank("subscription_secret", &subscription_secrets)?;
         let pinned =
             self.pinned_extension.as_deref().map(|id| required_id("pin_token_extension", id)).transpose()?;
         if delivery_secrets.is_empty() && self.verify_tokens {

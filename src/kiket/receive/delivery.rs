@@ -11,7 +11,9 @@ use super::{Claims, authenticate::Authenticated};
 use crate::{
     chain::{Rejection, Reply},
     inbound::Request,
-    kiket::{ApiClient, config::Settings, environment::Environment, record::strings},
+    kiket::{
+        ApiClient, blank::secret_unless_blank, config::Settings, environment::Environment, record::strings,
+    },
     support::{Secret, json, lock},
 };
 
@@ -155,10 +157,10 @@ impl Delivery {
         Err(Rejection::new(403, message).map_reply(|_| Reply::json(403, &body)))
     }
 
-    /// The secret from the payload, or else the environment variable of the same name. Empty counts as absent.
+    /// The secret from the payload, or else the environment variable of the same name. Blank counts as absent.
     pub fn secret(&self, key: &str) -> Option<Secret> {
         self.0.secrets.get(key).cloned().or_else(|| {
-            let secret = Secret::new(self.0.extension.environment.get(key)?);
+            let secret = secret_unless_blank(self.0.extension.environment.get(key)?)?;
             self.hide([&secret]);
             Some(secret)
         })
@@ -208,7 +210,7 @@ fn take(object: &mut Value, key: &str) -> Option<Value> {
 fn into_secret(value: Value) -> Option<Secret> {
     match value {
         Value::Null => None,
-        Value::String(text) => (!text.is_empty()).then(|| text.into()),
+        Value::String(text) => secret_unless_blank(text),
         other => Some(other.to_string().into()),
     }
 }

@@ -122,3 +122,19 @@ async fn a_subscriptions_secret_needs_no_token_and_cannot_sign_an_invocation() {
         assert_eq!(runs.len(), 1);
     }
 }
+
+#[tokio::test]
+async fn white_space_alone_is_no_secret_wherever_it_comes_from() {
+    let manifest = kiket::Manifest::parse("m", "id: x\nsecrets: [A, {key: B, default: b}]").unwrap();
+    let set = variables(&[("C", " "), ("KIKET_SECRET_B", " ")]);
+    let builder = signed().manifest(manifest).setting("A", " ").environment(set);
+    let seen = inside(builder, invocation("a").secret("C", "\n").secret("D", " d "), |delivery| {
+        let setting = |key| delivery.settings().secret(key).cloned();
+        let secrets = [setting("A"), setting("B"), delivery.secret("C"), delivery.secret("D")];
+        json!(secrets.map(|secret| secret.map(|secret| secret.expose().to_owned())))
+    });
+    assert_eq!(seen.await, json!([null, "b", null, " d "]));
+    let blank_variable = bare().environment(variables(&[("KIKET_WEBHOOK_SECRET", " ")]));
+    assert_eq!(blank_variable.verify_runtime_tokens().build().unwrap_err().setting(), "delivery_secret");
+    assert_eq!(signed().workspace_token(" ").build().unwrap_err().setting(), "workspace_token");
+}
