@@ -44,7 +44,8 @@ async fn issue_created(delivery: Delivery) -> Result<(), Rejection> {
 
 async fn before_transition(delivery: Delivery) -> Result<Decision, Rejection> {
     let event: IssueTransitioned = delivery.payload()?;
-    let untitled = event.issue().title().unwrap_or_default().trim().is_empty();
+    // Kiket may leave the title out of an event, which says nothing about the issue.
+    let untitled = event.issue().title().is_some_and(|title| title.trim().is_empty());
     Ok(match event.transition().to() {
         "done" if untitled => Decision::deny("Give the issue a title before you close it."),
         _ => Decision::allow(),

@@ -244,16 +244,15 @@ async fn the_example_decides_on_a_real_socket() {
     )
     .await;
     assert_eq!(post(&server.origin, &invocation("issue.created").sign()).await.status(), 200);
-    for (title, to, decision) in [
-        (json!(""), "done", "deny"),
-        (json!(null), "done", "deny"),
-        (json!("Fix"), "done", "allow"),
-        (json!(""), "review", "allow"),
+    for (issue, to, decision) in [
+        (json!({ "title": "" }), "done", "deny"),
+        (json!({ "id": 1, "status": "review" }), "done", "allow"),
+        (json!({ "title": null }), "done", "allow"),
+        (json!({ "title": "Fix" }), "done", "allow"),
+        (json!({ "title": "" }), "review", "allow"),
     ] {
-        let draft = Signer::new(SECRET).invocation(
-            "workflow.before_transition",
-            json!({ "issue": { "title": title }, "transition": { "to": to } }),
-        );
+        let payload = json!({ "issue": issue, "transition": { "from": "review", "to": to } });
+        let draft = Signer::new(SECRET).invocation("workflow.before_transition", payload);
         assert!(post(&server.origin, &draft.sign()).await.text().await.unwrap().contains(decision));
     }
 }
