@@ -18,7 +18,7 @@ impl ApiClient {
     }
 }
 
-/// A table of custom data. Reading needs `custom_data.read`, writing `custom_data.write`.
+/// A table of custom data. Reading needs `custom_data:read`, writing `custom_data:write`.
 ///
 /// Records are your own type, or `serde_json::Value`.
 #[derive(Clone, Debug)]

@@ -12,7 +12,7 @@ use crate::{
 
 /// The extension's own affairs.
 impl ApiClient {
-    /// Records an analytics event, sent as you give it. Needs `write:analytics`.
+    /// Records an analytics event, sent as you give it. Needs `analytics:write`.
     pub async fn track_analytics_event(&self, event: &impl Serialize) -> Result<Value, ApiError> {
         write(self.request("POST", "/ext/analytics/events").body(event)).await
     }

@@ -55,7 +55,7 @@ impl IssueFilter {
 
 /// Issues and projects. Bodies are sent as you give them.
 impl ApiClient {
-    /// Lists issues. Needs `read:issues`.
+    /// Lists issues. Needs `issues:read`.
     pub fn issues(&self, filter: IssueFilter) -> Pages {
         Pages::new(
             filter.0.iter().fold(self.request("GET", "/ext/issues"), |request, (name, value)| {
@@ -64,37 +64,37 @@ impl ApiClient {
         )
     }
 
-    /// Reads an issue. Needs `read:issues`.
+    /// Reads an issue. Needs `issues:read`.
     pub async fn issue(&self, key: &str) -> Result<Value, ApiError> {
         self.about_issue("GET", key).json().await
     }
 
-    /// Creates an issue. Needs `write:issues`.
+    /// Creates an issue. Needs `issues:write`.
     pub async fn create_issue(&self, issue: &impl Serialize) -> Result<Value, ApiError> {
         write(self.request("POST", "/ext/issues").body(issue)).await
     }
 
-    /// Changes an issue. Needs `write:issues`.
+    /// Changes an issue. Needs `issues:write`.
     pub async fn update_issue(&self, key: &str, changes: &impl Serialize) -> Result<Value, ApiError> {
         write(self.about_issue("PATCH", key).body(changes)).await
     }
 
-    /// Moves an issue through its workflow. Needs `write:issues`.
+    /// Moves an issue through its workflow. Needs `issues:write`.
     pub async fn transition_issue(&self, key: &str, transition: &impl Serialize) -> Result<Value, ApiError> {
         write(self.about_issue("POST", key).segment("transitions").body(transition)).await
     }
 
-    /// Comments on an issue. Needs `write:comments`.
+    /// Comments on an issue. Needs `comments:write`.
     pub async fn add_comment(&self, key: &str, text: &str) -> Result<Value, ApiError> {
         write(self.about_issue("POST", key).segment("comments").body(&json!({ "body": text }))).await
     }
 
-    /// A project's workflows. Needs `read:workflows`.
+    /// A project's workflows. Needs `workflows:read`.
     pub async fn workflows(&self, project_slug: &str) -> Result<Value, ApiError> {
         self.request("GET", "/ext/projects").segment(project_slug).segment("workflows").json().await
     }
 
-    /// A project's boards. Needs `read:boards`.
+    /// A project's boards. Needs `boards:read`.
     pub async fn boards(&self, project_slug: &str) -> Result<Value, ApiError> {
         self.request("GET", "/ext/projects").segment(project_slug).segment("boards").json().await
     }

@@ -12,7 +12,7 @@ use crate::{
 };
 
 impl ApiClient {
-    /// Lists SLA events. Needs `read:issues`.
+    /// Lists SLA events. Needs `issues:read`.
     pub async fn sla_events(&self, filter: SlaFilter) -> Result<Vec<SlaEvent>, ApiError> {
         data(filter.0.iter().fold(self.request("GET", "/ext/sla/events"), |request, (name, value)| {
             request.query(name, value)

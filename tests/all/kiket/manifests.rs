@@ -50,7 +50,7 @@ fn the_nested_form_reads_whole() {
     );
     assert_eq!(
         json!([manifest.hooks()[0].retries(), manifest.permissions(), manifest.section("output_fields")]),
-        json!([2, ["read:issues"], { "inbox": { "label": "Inbox" } }])
+        json!([2, ["issues:read"], { "inbox": { "label": "Inbox" } }])
     );
     assert_eq!(
         json!([
