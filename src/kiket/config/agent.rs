@@ -123,18 +123,11 @@ record! {
 
 impl AgentField {
     fn read(node: &Node<'_>) -> Read<Self> {
-        let (name, type_name, description) = match node.is_scalar() {
-            true => (node.text()?, None, None),
-            false => (
-                node.require("name")?.text()?,
-                node.optional_text("type")?,
-                node.optional_text("description")?,
-            ),
-        };
+        let node = node.short_for("name");
         Ok(Self {
-            name,
-            type_name: type_name.unwrap_or_else(|| "string".to_owned()),
-            description,
+            name: node.require("name")?.text()?,
+            type_name: node.optional_text("type")?.unwrap_or_else(|| "string".to_owned()),
+            description: node.optional_text("description")?,
             json: node.all_keys(),
         })
     }

@@ -77,9 +77,7 @@ record! {
 
 impl Hook {
     pub(super) fn read(node: &Node<'_>) -> Read<Self> {
-        if node.is_scalar() {
-            return Ok(Self { event: node.text()?, ..Self::default() });
-        }
+        let node = node.short_for("event");
         Ok(Self {
             event: node.require("event")?.text()?,
             timeout_ms: node.optional("timeout", Node::whole_number)?,

@@ -32,11 +32,12 @@ pub(super) struct Node<'a> {
     file: &'a str,
     key: String,
     tree: &'a Tree,
+    shorthand: Option<&'static str>,
 }
 
 impl<'a> Node<'a> {
     pub(super) fn root(file: &'a str, tree: &'a Tree) -> Self {
-        Self { file, key: String::new(), tree }
+        Self { file, key: String::new(), tree, shorthand: None }
     }
 
     pub(super) fn place(&self) -> Place {
@@ -61,7 +62,7 @@ impl<'a> Node<'a> {
 
     fn child(&self, name: &str, tree: &'a Tree) -> Self {
         let key = if self.key.is_empty() { name.to_owned() } else { format!("{}.{name}", self.key) };
-        Self { file: self.file, key, tree }
+        Self { key, ..Self::root(self.file, tree) }
     }
 
     fn map(&self) -> Read<&'a [(String, Tree)]> {
@@ -76,8 +77,16 @@ impl<'a> Node<'a> {
         Ok(self.map()?.iter().map(|(name, tree)| (name.as_str(), self.child(name, tree))).collect())
     }
 
+    /// Lets a single value stand for a map with only the key `name`, as `a` does for `{event: a}`.
+    pub(super) fn short_for(&self, name: &'static str) -> Self {
+        Self { shorthand: self.is_scalar().then_some(name), ..self.clone() }
+    }
+
     /// A key without a value counts as absent.
     pub(super) fn get(&self, name: &str) -> Read<Option<Self>> {
+        if let Some(only_key) = self.shorthand {
+            return Ok((name == only_key).then(|| self.clone()));
+        }
         let found =
             self.map()?.iter().find(|(key, tree)| key == name && !matches!(tree.content, Content::Null));
         Ok(found.map(|(_, tree)| self.child(name, tree)))
@@ -100,11 +109,9 @@ impl<'a> Node<'a> {
         let Content::List(items) = &self.tree.content else {
             return Err(self.error("must be a list"));
         };
-        Ok(items
-            .iter()
-            .enumerate()
-            .map(|(index, tree)| Self { file: self.file, key: format!("{}[{index}]", self.key), tree })
-            .collect())
+        let item =
+            |(index, tree)| Self { key: format!("{}[{index}]", self.key), ..Self::root(self.file, tree) };
+        Ok(items.iter().enumerate().map(item).collect())
     }
 
     pub(super) fn verbatim(&self) -> Read<String> {

@@ -73,9 +73,7 @@ record! {
 
 impl OAuthScope {
     fn read(node: &Node<'_>) -> Read<Self> {
-        if node.is_scalar() {
-            return Ok(Self { id: node.text()?, ..Self::default() });
-        }
+        let node = node.short_for("id");
         Ok(Self {
             id: node.require("id")?.text()?,
             description: node.optional_text("description")?,

@@ -47,61 +47,41 @@ enum DefaultValue {
 impl Setting {
     /// From `{key: …, …}` or a bare key, as in the `settings` and `secrets` lists.
     pub(super) fn read_listed(node: &Node<'_>, secret_unless_said: bool) -> Read<Self> {
-        match node.is_scalar() {
-            true => Ok(Self::bare(node.text()?, secret_unless_said)),
-            false => Self::read(node.require("key")?.text()?, node, secret_unless_said),
-        }
+        let node = node.short_for("key");
+        Self::read(node.require("key")?.text()?, &node, secret_unless_said)
     }
 
     pub(super) fn read(key: String, node: &Node<'_>, secret_unless_said: bool) -> Read<Self> {
-        let bare = Self::bare(key, secret_unless_said);
         let type_name = node.optional_text("type")?;
-        let is_secret = bare.is_secret || matches!(type_name.as_deref(), Some("secret" | "password"));
+        let is_secret = secret_unless_said || matches!(type_name.as_deref(), Some("secret" | "password"));
         let is_secret = node.optional("secret", Node::flag)?.unwrap_or(is_secret);
         let is_template = |text: String| {
             !is_secret
                 && (type_name.as_deref() == Some("template") || text.contains("{{") || text.contains("{%"))
         };
+        let scope = node.optional("scope", |scope| scope.one_of(&["extension", "installation"]))?;
         let setting = Self {
             is_secret,
             is_required: node.optional("required", Node::flag)?.unwrap_or(false),
             label: node.optional_text("label")?,
             description: node.optional_text("description")?,
-            scope: node
-                .optional("scope", |scope| scope.one_of(&["extension", "installation"]))?
-                .unwrap_or(bare.scope),
+            scope: scope.unwrap_or_else(|| "installation".to_owned()),
             default: node.optional("default", |default| match default.is_scalar() {
                 true => Template::read(default, is_template(default.verbatim()?)).map(DefaultValue::Scalar),
                 false => Ok(DefaultValue::Structure(default.json())),
             })?,
             type_name,
-            key: bare.key,
+            key,
             json: node.all_keys(),
         };
         match &setting.default {
-            Some(DefaultValue::Structure(_)) if setting.is_secret => {
-                return Err(node.require("default")?.error("of a secret must be text"));
+            Some(DefaultValue::Structure(_)) if is_secret => {
+                Err(node.require("default")?.error("of a secret must be text"))
             }
-            Some(DefaultValue::Scalar(template)) => {
-                template.literal().map(|text| setting.typed(text, template)).transpose()?
+            Some(DefaultValue::Scalar(template)) if template.literal().is_some() => {
+                setting.default_value(&Environment::new(|_| None)).map(|_| setting.clone())
             }
-            _ => None,
-        };
-        Ok(setting)
-    }
-
-    fn bare(key: String, is_secret: bool) -> Self {
-        let scope = "installation".to_owned();
-        Self {
-            key,
-            type_name: None,
-            is_secret,
-            is_required: false,
-            label: None,
-            description: None,
-            scope,
-            default: None,
-            json: AllKeys::default(),
+            _ => Ok(setting),
         }
     }
 
