@@ -14,6 +14,7 @@ use super::{
 
 const MAX_FILE_BYTES: usize = 1 << 20;
 const MAX_DEPTH: usize = 32;
+const MAX_KEY_BYTES: usize = 256;
 /// These two count what aliases expand to as well.
 const MAX_NODES: usize = 50_000;
 const MAX_TEXT_BYTES: usize = 4 << 20;
@@ -158,17 +159,16 @@ impl TreeBuilder<'_> {
         let (mut entries, mut positions) = (Vec::new(), HashMap::new());
         for (key, value) in raw {
             let Tree { line, content, .. } = self.tree(key)?;
+            let refuse = |problem: &str| Err(Place::new(self.file, Some(line)).error(problem));
             let key = match content {
-                // As indentation, it would silently become part of the key.
+                // Pasted indentation made of no-break spaces would silently become part of the key.
                 Content::Scalar(key, _) if key.contains(NO_BREAK_SPACE) => {
-                    return Err(Place::new(self.file, Some(line)).error(REPLACE_NO_BREAK_SPACE));
+                    return refuse(REPLACE_NO_BREAK_SPACE);
                 }
-                Content::Scalar(key, _) => key,
+                Content::Scalar(key, _) if key.len() <= MAX_KEY_BYTES => key,
+                Content::Scalar(..) => return refuse("a key is over the limit of 256 bytes"),
                 Content::Null => "null".to_owned(),
-                _ => {
-                    return Err(Place::new(self.file, Some(line))
-                        .error("a key must be text; put quotes around a value that starts with `{`"));
-                }
+                _ => return refuse("a key must be text; put quotes around a value that starts with `{`"),
             };
             let entry = (key.clone(), Tree { line, ..self.tree(value)? });
             let position = *positions.entry(key).or_insert(entries.len());

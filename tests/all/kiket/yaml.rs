@@ -86,6 +86,7 @@ fn size_depth_and_alias_expansion_are_limited() {
         nested(40),
         nested(100_000),
         by_alias,
+        format!("id: x\nsetup: {{{}: 1}}", "k".repeat(257)),
         format!("id: x\n#{}", " ".repeat(1 << 20)),
         format!("id: x\na: [{}]", "1,".repeat(60_000)),
     ] {
