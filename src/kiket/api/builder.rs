@@ -84,9 +84,8 @@ impl ApiClientBuilder {
             workspace_token,
             environment,
         };
-        Ok((
-            ApiClient { shared: Arc::new(shared), runtime_token: self.runtime_token, event_version: None },
-            http,
-        ))
+        let client =
+            ApiClient { shared: Arc::new(shared), runtime_token: self.runtime_token, event_version: None };
+        Ok((client, http))
     }
 }

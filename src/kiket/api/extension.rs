@@ -4,7 +4,7 @@ use chrono::{SecondsFormat, Utc};
 use serde::{Deserialize, Serialize};
 use serde_json::{Value, json};
 
-use super::{ApiClient, write};
+use super::{ApiClient, with_query, write};
 use crate::{
     kiket::record::{null_as_empty, record},
     outbound::client::{ApiError, Caller},
@@ -49,13 +49,8 @@ impl ApiClient {
 
     /// Where third parties send the webhooks that Kiket relays, optionally for one action.
     pub async fn webhook_urls(&self, action: Option<&str>) -> Result<WebhookUrls, ApiError> {
-        action
-            .iter()
-            .fold(self.request("GET", "/ext/webhook_url"), |request, action| {
-                request.query("action_name", action)
-            })
-            .json()
-            .await
+        let query = action.map(|action| ("action_name", action));
+        with_query(self.request("GET", "/ext/webhook_url"), query.as_slice()).json().await
     }
 
     /// Replaces those URLs. Call [`webhook_urls`](Self::webhook_urls) for the new ones.

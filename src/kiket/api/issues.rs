@@ -3,7 +3,7 @@ use std::fmt::Display;
 use serde::Serialize;
 use serde_json::{Value, json};
 
-use super::{ApiClient, Pages, write};
+use super::{ApiClient, Pages, with_query, write};
 use crate::outbound::client::{ApiError, ApiRequest};
 
 /// Which issues to list. All conditions must hold.
@@ -57,11 +57,7 @@ impl IssueFilter {
 impl ApiClient {
     /// Lists issues. Needs `issues:read`.
     pub fn issues(&self, filter: IssueFilter) -> Pages {
-        Pages::new(
-            filter.0.iter().fold(self.request("GET", "/ext/issues"), |request, (name, value)| {
-                request.query(name, value)
-            }),
-        )
+        Pages::new(with_query(self.request("GET", "/ext/issues"), &filter.0))
     }
 
     /// Reads an issue. Needs `issues:read`.

@@ -15,7 +15,7 @@ mod secrets;
 mod sla;
 mod subscriptions;
 
-use std::sync::Arc;
+use std::{fmt::Display, sync::Arc};
 
 use async_trait::async_trait;
 pub use builder::ApiClientBuilder;
@@ -68,17 +68,18 @@ impl ApiClient {
 
     /// A call to `/extensions/{own ID}/{resource}`.
     fn own(&self, method: &str, resource: &str) -> Result<Call, ApiError> {
-        let unknown = || {
-            ApiError::InvalidRequest(
-                "this call needs the extension's ID: pass a manifest or `extension_id`".to_owned(),
-            )
-        };
-        let id = self.shared.extension_id.as_deref().ok_or_else(unknown)?;
+        let problem = "this call needs the extension's ID: pass a manifest or `extension_id`";
+        let id =
+            self.shared.extension_id.as_deref().ok_or_else(|| ApiError::InvalidRequest(problem.into()))?;
         Ok(Call::new(method, "/extensions").segment(id).segment(resource))
     }
 }
 
-/// A write that succeeded must not look failed, and be repeated, for what its answer holds.
+fn with_query(request: ApiRequest, pairs: &[(impl AsRef<str>, impl Display)]) -> ApiRequest {
+    pairs.iter().fold(request, |request, (name, value)| request.query(name.as_ref(), value))
+}
+
+/// An unreadable answer to a successful write gives null. An error would make callers write twice.
 async fn write(request: ApiRequest) -> Result<Value, ApiError> {
     Ok(request.send().await?.json().unwrap_or_default())
 }
@@ -86,17 +87,12 @@ async fn write(request: ApiRequest) -> Result<Value, ApiError> {
 #[async_trait]
 impl Caller for ApiClient {
     async fn send(&self, call: &Call) -> Result<ApiResponse, ApiError> {
-        let credentials: Vec<_> = [
-            self.runtime_token.as_ref().map(|token| ("x-kiket-runtime-token", "", token)),
-            self.shared.workspace_token.as_ref().map(|token| ("authorization", "Bearer ", token)),
-        ]
-        .into_iter()
-        .flatten()
-        .collect();
+        let runtime = self.runtime_token.iter().map(|token| ("x-kiket-runtime-token", "", token));
+        let workspace = self.shared.workspace_token.iter().map(|token| ("authorization", "Bearer ", token));
+        let credentials: Vec<_> = runtime.chain(workspace).collect();
         if credentials.is_empty() {
-            return Err(ApiError::InvalidRequest(
-                "there is neither a runtime token nor a workspace token".to_owned(),
-            ));
+            let problem = "there is neither a runtime token nor a workspace token";
+            return Err(ApiError::InvalidRequest(problem.to_owned()));
         }
         let mut call = call.clone();
         call.segments.splice(..0, ["api".to_owned(), "v1".to_owned()]);

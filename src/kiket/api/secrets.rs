@@ -42,11 +42,10 @@ impl ApiClient {
         match self.send(&create.hiding(value)).await {
             // The key exists.
             Err(ApiError::Status { status: 422, .. }) => {
-                let replace = self
-                    .own("PATCH", "secrets")?
-                    .segment(key)
-                    .json(&json!({ "secret": { "value": value.expose() } }));
-                self.send(&replace.hiding(value)).await.map(drop)
+                let body = json!({ "secret": { "value": value.expose() } });
+                self.send(&self.own("PATCH", "secrets")?.segment(key).json(&body).hiding(value))
+                    .await
+                    .map(drop)
             }
             answer => answer.map(drop),
         }

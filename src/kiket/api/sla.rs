@@ -2,7 +2,7 @@ use std::fmt::Display;
 
 use serde::Deserialize;
 
-use super::{ApiClient, custom_data::data};
+use super::{ApiClient, custom_data::data, with_query};
 use crate::{
     kiket::{
         payload::{SlaDefinition, SlaMetrics},
@@ -14,10 +14,7 @@ use crate::{
 impl ApiClient {
     /// Lists SLA events. Needs `issues:read`.
     pub async fn sla_events(&self, filter: SlaFilter) -> Result<Vec<SlaEvent>, ApiError> {
-        data(filter.0.iter().fold(self.request("GET", "/ext/sla/events"), |request, (name, value)| {
-            request.query(name, value)
-        }))
-        .await
+        data(with_query(self.request("GET", "/ext/sla/events"), &filter.0)).await
     }
 }
 

@@ -87,11 +87,8 @@ impl Agent {
             description: agent.optional_text("description")?,
             version: agent.optional_text("version")?,
             capabilities: agent
-                .require("capabilities")?
-                .items()?
-                .iter()
-                .map(Node::text)
-                .collect::<Read<_>>()?,
+                .require("capabilities")
+                .and_then(|_| agent.list("capabilities", Node::text))?,
             inputs: agent.list("inputs", AgentField::read)?,
             outputs: agent.list("outputs", AgentField::read)?,
             prompts,

@@ -40,17 +40,15 @@ impl AgentSet {
     /// # Errors
     /// As for [`load`](Self::load). The earlier definitions then stay, all of them.
     pub fn reload(&self) -> Result<(), FileError> {
-        let files = files(&self.path).map_err(|error| {
-            Place::new(self.path.display(), None).error(format!("cannot be read: {error}"))
-        })?;
+        let place = Place::new(self.path.display(), None);
+        let files = files(&self.path).map_err(|error| place.error(format!("cannot be read: {error}")))?;
         let mut agents = Agents::new();
         for file in files {
             let document = Document::load(&file)?;
             let agent = Agent::read(&document)?;
             if agents.insert(agent.id().to_owned(), Arc::new(agent)).is_some() {
-                return Err(Agent::definition(&document.root())?
-                    .require("id")?
-                    .error("is the ID of an agent in another file"));
+                let id = Agent::definition(&document.root())?.require("id")?;
+                return Err(id.error("is the ID of an agent in another file"));
             }
         }
         *lock(&self.agents) = agents;
@@ -72,11 +70,8 @@ fn files(path: &Path) -> io::Result<Vec<PathBuf>> {
     if !path.is_dir() {
         return Ok(vec![path.to_owned()]);
     }
-    let mut folders: Vec<PathBuf> = ["agents", ".kiket/agents"]
-        .iter()
-        .map(|name| path.join(name))
-        .filter(|folder| folder.is_dir())
-        .collect();
+    let mut folders = vec![path.join("agents"), path.join(".kiket/agents")];
+    folders.retain(|folder| folder.is_dir());
     if folders.is_empty() {
         folders.push(path.to_owned());
     }

@@ -1,28 +1,22 @@
 use std::fmt;
 
-use serde_json::{Value, json};
+use serde_json::Value;
 
 use crate::kiket::record::Show;
 
-/// A map from a file, as a JSON object. It may hold secrets, so `Debug` shows none of it.
-#[derive(Clone)]
+/// A map from a file, as a JSON object; null for a bare name. It may hold secrets, so `Debug` shows none of it.
+#[derive(Clone, Default)]
 pub(super) struct AllKeys(pub(super) Value);
 
 impl AllKeys {
     /// Adds the keys that have no value here yet.
-    pub(super) fn absorb(&mut self, other: Self) {
-        let Value::Object(others) = other.0 else { return };
-        for (key, value) in others {
-            if self.0[&key].is_null() {
-                self.0[key] = value;
+    pub(super) fn or(mut self, other: Self) -> Self {
+        for (key, value) in other.0.as_object().into_iter().flatten() {
+            if self.0[key].is_null() {
+                self.0[key] = value.clone();
             }
         }
-    }
-}
-
-impl Default for AllKeys {
-    fn default() -> Self {
-        Self(json!({}))
+        self
     }
 }
 

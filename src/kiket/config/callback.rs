@@ -82,9 +82,7 @@ impl Hook {
             event: node.require("event")?.text()?,
             timeout_ms: node.optional("timeout", Node::whole_number)?,
             retries: node.optional("retries", Node::whole_number)?,
-            endpoint: node
-                .optional_text("endpoint")?
-                .map_or_else(|| node.optional_text("url"), |url| Ok(Some(url)))?,
+            endpoint: node.optional_text(if node.get("endpoint")?.is_some() { "endpoint" } else { "url" })?,
             version: node.optional_text("version")?,
             json: node.all_keys(),
         })

@@ -1,5 +1,7 @@
 use std::fmt;
 
+use crate::support::ConfigError;
+
 /// What is wrong with a manifest or agent definition, and where. It quotes no value.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct FileError {
@@ -39,6 +41,11 @@ impl FileError {
     /// The key, such as `extension.callback.timeout`.
     pub fn key(&self) -> Option<&str> {
         Some(self.place.key.as_str()).filter(|key| !key.is_empty())
+    }
+
+    /// For what is wrong only in this environment, and so shows when a receiver is built.
+    pub(in crate::kiket) fn in_manifest(self) -> ConfigError {
+        ConfigError::new("manifest", self.to_string())
     }
 }
 

@@ -7,7 +7,8 @@ const AGENT_KEYS: &str = "agent prompt prompts human_in_loop confidence_threshol
 const MANIFEST_KEYS: &str = "extension callback delivery delivery_secret settings configuration secrets hooks \
     activationEvents permissions provides requires contributes setup output_fields custom_data";
 /// The smallest manifests have an `id` and no other keys than these.
-const HEADING_KEYS: &str = "model_version api_version id name version description author homepage";
+const HEADING_KEYS: &str =
+    "model_version api_version id name version description author homepage sdk assets hosting";
 
 #[derive(Clone, Copy, PartialEq)]
 pub(super) enum Kind {
@@ -38,12 +39,8 @@ impl Kind {
     /// Where the caller has named the kind, refuses only a file that is plainly of the other.
     pub(super) fn confirm(self, root: &Node<'_>) -> Read<()> {
         match (self, telling_keys(root)?) {
-            (Self::Agent, (None, Some(key))) => {
-                Err(root.error(format!("is a manifest, not an agent definition: it has `{key}`")))
-            }
-            (Self::Manifest, (Some(key), None)) => {
-                Err(root.error(format!("is an agent definition, not a manifest: it has `{key}`")))
-            }
+            (Self::Agent, (None, Some(_))) => Err(root.error("is a manifest, not an agent definition")),
+            (Self::Manifest, (Some(_), None)) => Err(root.error("is an agent definition, not a manifest")),
             _ => Ok(()),
         }
     }

@@ -18,7 +18,7 @@ use super::{
 };
 use crate::{
     kiket::{environment::Environment, record::record},
-    support::{ConfigError, Secret},
+    support::Secret,
 };
 
 const FILE_NAMES: [&str; 4] = ["extension.yaml", "extension.yml", "manifest.yaml", "manifest.yml"];
@@ -77,11 +77,9 @@ impl Manifest {
         }
         let mut candidates =
             ["", ".kiket"].into_iter().flat_map(|folder| FILE_NAMES.map(|name| path.join(folder).join(name)));
-        let missing = || {
-            Place::new(path.display(), None)
-                .error("has no extension.yaml, manifest.yaml or .kiket/manifest.yaml")
-        };
-        Self::load(candidates.find(|file| file.is_file()).ok_or_else(missing)?)
+        let missing = "has no extension.yaml, manifest.yaml or .kiket/manifest.yaml";
+        let file = candidates.find(|file| file.is_file());
+        Self::load(file.ok_or_else(|| Place::new(path.display(), None).error(missing))?)
     }
 
     /// Reads a file's content. `name` is for errors.
@@ -104,6 +102,7 @@ impl Manifest {
         let top = Layers(root.get("extension")?.unwrap_or(root.clone()), root);
         let callback = Callback::find(&top)?;
         let secret = callback.as_ref().map(|callback| callback.get("secret")).transpose()?.flatten();
+        let secret = top.get("delivery_secret")?.or(secret);
         let mut sections = BTreeMap::new();
         for name in FREE_FORM_KEYS {
             sections.extend(top.get(name)?.map(|section| (name, section.json())));
@@ -113,12 +112,7 @@ impl Manifest {
             name: top.holding("name")?.optional_text("name")?,
             version: top.holding("version")?.optional_text("version")?,
             callback: callback.as_ref().map(Callback::read).transpose()?,
-            delivery_secret: top
-                .get("delivery_secret")?
-                .or(secret)
-                .as_ref()
-                .map(Template::read_key)
-                .transpose()?,
+            delivery_secret: secret.as_ref().map(Template::read_key).transpose()?,
             settings: read_settings(&top, callback.as_ref())?,
             activation_events: top.list("activationEvents", Node::text)?,
             permissions: top.list("permissions", Node::text)?,
@@ -145,24 +139,12 @@ impl Manifest {
         summary
     }
 
-    pub(in crate::kiket) fn delivery_secret(
-        &self,
-        environment: &Environment,
-    ) -> Option<Result<Secret, ConfigError>> {
-        Some(
-            self.delivery_secret
-                .as_ref()?
-                .resolve(environment)
-                .map_err(|error| ConfigError::new("manifest", error.to_string())),
-        )
+    pub(in crate::kiket) fn delivery_secret(&self, environment: &Environment) -> Read<Option<Secret>> {
+        self.delivery_secret.as_ref().map(|secret| secret.resolve(environment)).transpose()
     }
 }
 
-fn read_oauth<'a, T>(
-    top: &Layers<'a>,
-    name: &str,
-    read: impl FnOnce(&Node<'a>) -> Read<T>,
-) -> Read<Option<T>> {
+fn read_oauth<T>(top: &Layers<'_>, name: &str, read: fn(&Node<'_>) -> Read<T>) -> Read<Option<T>> {
     top.get(name)?.filter(Node::is_map).map_or(Ok(None), |section| section.optional("oauth_provider", read))
 }
 

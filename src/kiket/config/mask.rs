@@ -10,7 +10,7 @@ use super::node::parse_flag;
 const SECRET_WORDS: &str =
     "secret token password passphrase authorization credential apikey privatekey accesskey signingkey";
 /// A key that ends in one of these describes a secret and does not hold it.
-const DESCRIPTIVE_ENDINGS: &str = "title description label message placeholder icon name type scope scopes \
+const DESCRIPTIVE_ENDINGS: &str = "title description label message placeholder hint icon name type scope scopes \
     collect fields pattern length min max endpoint help_url token_url authorization_url secret_keys";
 
 /// For `serialize_with`.

@@ -39,10 +39,7 @@ pub fn inspect(path: impl AsRef<Path>) -> Result<Value, FileError> {
     let document = yaml::Document::load(path.as_ref())?;
     let other = |secrets: BTreeSet<&str>| document.root().rest(|all| mask::mask(all, &secrets));
     let mut read = match Kind::of(&document.root())? {
-        Kind::Agent => {
-            let agent = Agent::read(&document)?;
-            json!({ "agent": agent, "other": other(BTreeSet::new()) })
-        }
+        Kind::Agent => json!({ "agent": Agent::read(&document)?, "other": other(BTreeSet::new()) }),
         Kind::Manifest => {
             let manifest = Manifest::read(&document)?;
             json!({ "manifest": manifest.summary(), "other": other(manifest.secret_names()) })

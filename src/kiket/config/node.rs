@@ -124,32 +124,23 @@ impl<'a> Node<'a> {
 
     /// Trimmed, and not empty.
     pub(super) fn text(&self) -> Read<String> {
-        Some(self.verbatim()?.trim().to_owned())
-            .filter(|text| !text.is_empty())
-            .ok_or_else(|| self.error("must not be empty"))
+        let text = self.verbatim()?.trim().to_owned();
+        if text.is_empty() { Err(self.error("must not be empty")) } else { Ok(text) }
     }
 
     /// Trimmed; blank counts as absent.
     pub(super) fn optional_text(&self, name: &str) -> Read<Option<String>> {
-        Ok(self
-            .optional(name, Self::verbatim)?
-            .map(|text| text.trim().to_owned())
-            .filter(|text| !text.is_empty()))
+        let text = self.optional(name, Self::verbatim)?;
+        Ok(text.map(|text| text.trim().to_owned()).filter(|text| !text.is_empty()))
     }
 
     pub(super) fn flag(&self) -> Read<bool> {
-        self.verbatim()
-            .ok()
-            .as_deref()
-            .and_then(parse_flag)
-            .ok_or_else(|| self.error("must be true or false"))
+        parse_flag(&self.text().unwrap_or_default()).ok_or_else(|| self.error("must be true or false"))
     }
 
     pub(super) fn whole_number(&self) -> Read<u32> {
-        self.text()
-            .ok()
-            .and_then(|text| text.parse().ok())
-            .ok_or_else(|| self.error("must be a whole number, in digits only"))
+        let number = self.text().unwrap_or_default().parse();
+        number.map_err(|_| self.error("must be a whole number, in digits only"))
     }
 
     /// One of `allowed`, in any letter case.
@@ -176,7 +167,7 @@ impl<'a> Node<'a> {
 
     /// The keys of a map, with no value counted as taken. Anything else has none.
     pub(super) fn all_keys(&self) -> AllKeys {
-        if self.is_map() { AllKeys(to_json(self.tree)) } else { AllKeys::default() }
+        AllKeys(if self.is_map() { to_json(self.tree) } else { Value::Null })
     }
 
     /// What no typed field has taken. `mask` sees everything, since what marks a secret may be taken.
@@ -205,9 +196,7 @@ impl<'a> Layers<'a> {
     }
 
     pub(super) fn all_keys(&self) -> AllKeys {
-        let mut keys = self.0.all_keys();
-        keys.absorb(self.1.all_keys());
-        keys
+        self.0.all_keys().or(self.1.all_keys())
     }
 }
 
@@ -229,20 +218,18 @@ fn to_json(tree: &Tree) -> Value {
 }
 
 /// Null if nothing is left. In a list, a null keeps the later items at their positions.
-fn without_taken(tree: &Tree, mut value: Value) -> Value {
+fn without_taken(tree: &Tree, mut all: Value) -> Value {
     match &tree.content {
         _ if tree.is_taken.get() => Value::Null,
         Content::List(items) => {
-            let rest = items.iter().enumerate().map(|(index, item)| without_taken(item, value[index].take()));
+            let rest = items.iter().enumerate().map(|(index, item)| without_taken(item, all[index].take()));
             Some(Vec::from_iter(rest)).filter(|rest| !rest.iter().all(Value::is_null)).into()
         }
         Content::Map(entries) => {
-            let rest =
-                entries.iter().map(|(key, tree)| (key.clone(), without_taken(tree, value[key].take())));
-            Some(Map::from_iter(rest.filter(|(_, rest)| !rest.is_null())))
-                .filter(|rest| !rest.is_empty())
-                .into()
+            let rest = entries.iter().map(|(key, tree)| (key.clone(), without_taken(tree, all[key].take())));
+            let rest = Map::from_iter(rest.filter(|(_, value)| !value.is_null()));
+            (!rest.is_empty()).then_some(rest).into()
         }
-        _ => value,
+        _ => all,
     }
 }

@@ -42,15 +42,9 @@ impl Template {
     pub(super) fn read_key(node: &Node<'_>) -> Read<Self> {
         let text = node.text()?;
         // Capitals may be a variable's name or a random key. Only the key is long and has no underscore.
-        let is_upper_case_name = |name: &str| {
-            is_name(name)
-                && !name.contains(|c: char| c.is_ascii_lowercase())
-                && (name.contains('_') || name.len() < 20)
-        };
-        let name = text
-            .strip_prefix('$')
-            .filter(|name| is_name(name))
-            .or(Some(text.as_str()).filter(|name| is_upper_case_name(name)));
+        let is_upper_case_name =
+            |name: &str| !name.contains(char::is_lowercase) && (name.contains('_') || name.len() < 20);
+        let name = text.strip_prefix('$').or(is_upper_case_name(&text).then_some(text.as_str()));
         if let Some(part) = name.and_then(|name| variable(name, None)) {
             return Ok(Self { parts: vec![part], place: node.place() });
         }
@@ -75,12 +69,11 @@ impl Template {
     pub(super) fn resolve(&self, environment: &Environment) -> Read<Secret> {
         let values = self.parts.iter().map(|part| match part {
             Part::Literal(text) => Ok(text.expose().to_owned()),
-            Part::Variable { name, fallback } => environment
-                .get(name)
-                .or_else(|| Some(fallback.as_ref()?.expose().to_owned()))
-                .ok_or_else(|| {
-                    self.place.error(format!("refers to the environment variable {name}, which is not set"))
-                }),
+            Part::Variable { name, fallback } => {
+                let unset = format!("refers to the environment variable {name}, which is not set");
+                let fallback = fallback.as_ref().map(|text| text.expose().to_owned());
+                environment.get(name).or(fallback).ok_or_else(|| self.place.error(unset))
+            }
         });
         values.collect::<Read<String>>().map(Secret::new)
     }

@@ -96,7 +96,7 @@ impl Setting {
         if self.json()["scope"].is_null() {
             self.scope = other.scope;
         }
-        self.json.absorb(other.json);
+        self.json = std::mem::take(&mut self.json).or(other.json);
     }
 
     pub(super) fn default_value(&self, environment: &Environment) -> Read<Value> {

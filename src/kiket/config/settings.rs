@@ -2,7 +2,7 @@ use std::{collections::BTreeMap, fmt};
 
 use serde_json::Value;
 
-use super::{Manifest, node::parse_flag};
+use super::{FileError, Manifest, node::parse_flag};
 use crate::{
     kiket::{blank::secret_unless_blank, environment::Environment},
     support::{ConfigError, Secret},
@@ -31,14 +31,11 @@ impl Settings {
                 || Some(environment.secret_override(&key).filter(|_| declared.is_secret())?.expose().into());
             let value = match settings.values.remove(&key).or_else(overridden) {
                 Some(value) => value,
-                None => declared
-                    .default_value(environment)
-                    .map_err(|error| ConfigError::new("manifest", error.to_string()))?,
+                None => declared.default_value(environment).map_err(FileError::in_manifest)?,
             };
             if declared.is_secret() {
-                settings
-                    .secrets
-                    .extend(as_text(&value).and_then(secret_unless_blank).map(|secret| (key, secret)));
+                let secret = as_text(&value).and_then(secret_unless_blank);
+                settings.secrets.extend(secret.map(|secret| (key, secret)));
             } else if !value.is_null() {
                 settings.values.insert(key, value);
             }

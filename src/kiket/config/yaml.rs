@@ -47,16 +47,12 @@ impl Document {
         let raw = serde_saphyr::from_str_with_options(text, options()).map_err(|error| {
             let place =
                 Place::new(file, error.location().map(|location| location.line()).filter(|line| *line > 0));
-            match error.budget_breach() {
-                Some(limit) => {
-                    place.error(format!("is over a limit on size, depth or alias expansion: {limit:?}"))
-                }
-                None => {
-                    let cause = paste_accident(text, place.line)
-                        .map_or_else(|| without_quotations(&error.to_string()), str::to_owned);
-                    place.error(format!("is not valid YAML: {cause}"))
-                }
+            if let Some(limit) = error.budget_breach() {
+                return place.error(format!("is over a limit on size, depth or alias expansion: {limit:?}"));
             }
+            let message = without_quotations(&error.to_string());
+            place
+                .error(format!("is not valid YAML: {}", paste_accident(text, place.line).unwrap_or(&message)))
         })?;
         let mut builder = TreeBuilder { file, text, warnings: Vec::new() };
         let tree = builder.tree(raw)?;
@@ -84,10 +80,8 @@ fn decode<'a>(file: &str, bytes: &'a [u8]) -> Result<Cow<'a, str>, FileError> {
     match encoding.decode_without_bom_handling(&bytes[mark..]) {
         (text, false) => Ok(text),
         (text, true) => {
-            let line = text
-                .split('\n')
-                .position(|line| line.contains(char::REPLACEMENT_CHARACTER))
-                .map(|index| index as u64 + 1);
+            let index = text.split('\n').position(|line| line.contains(char::REPLACEMENT_CHARACTER));
+            let line = index.map(|index| index as u64 + 1);
             Err(Place::new(file, line).error(format!("is not valid {}: save it as UTF-8", encoding.name())))
         }
     }
@@ -139,10 +133,8 @@ impl TreeBuilder<'_> {
             Raw::Scalar(Value::String(text)) => Content::Scalar(text.clone(), text.into()),
             Raw::Scalar(value) => {
                 let span = raw.defined.span();
-                let range = span
-                    .byte_offset()
-                    .zip(span.byte_len())
-                    .map(|(start, length)| start as usize..(start + length) as usize);
+                let range = span.byte_offset().zip(span.byte_len());
+                let range = range.map(|(start, length)| start as usize..(start + length) as usize);
                 let written = range.and_then(|range| self.text.get(range)?.split_whitespace().next_back());
                 Content::Scalar(written.map_or_else(|| value.to_string(), str::to_owned), value)
             }
@@ -175,10 +167,8 @@ impl TreeBuilder<'_> {
             match entries.get_mut(position) {
                 None => entries.push(entry),
                 Some(earlier) => {
-                    self.warnings.push(format!(
-                        "line {line}: the key {:?} is repeated, and the last one wins",
-                        entry.0
-                    ));
+                    let problem = format!("the key {:?} is repeated, and the last one wins", entry.0);
+                    self.warnings.push(format!("line {line}: {problem}"));
                     *earlier = entry;
                 }
             }

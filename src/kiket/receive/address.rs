@@ -19,22 +19,18 @@ pub(super) enum Address {
 
 impl Address {
     pub(super) fn of(request: &Request) -> Result<Self, Rejection> {
-        let decoded: Vec<_> = request
-            .path()
-            .split_terminator('/')
-            .map(|part| percent_decode_str(part).decode_utf8_lossy())
-            .collect();
+        let decode = |part| percent_decode_str(part).decode_utf8_lossy();
+        let decoded: Vec<_> = request.path().split_terminator('/').map(decode).collect();
         let segments: Vec<&str> = decoded.iter().map(AsRef::as_ref).collect();
         let (before, event) = match (request.method(), segments.as_slice()) {
             ("POST", [before @ .., "webhooks"]) => (before, None),
-            ("POST", [before @ .., "webhooks", last]) => {
-                (before, is_event_name(last).then(|| (*last).to_owned()))
-            }
+            ("POST", [before @ .., "webhooks", last]) => (before, Some(*last)),
             ("POST", _) => (&[][..], None),
             ("GET", [.., "health"]) => return Ok(Self::Health),
             (_, [.., "health"]) => return Err(Rejection::wrong_method("GET")),
             _ => return Err(Rejection::wrong_method("POST")),
         };
+        let event = event.filter(|last| is_event_name(last)).map(str::to_owned);
         let in_path = match before {
             [.., "v", version] => normal_version(version),
             _ => None,

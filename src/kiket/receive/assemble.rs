@@ -13,14 +13,17 @@ use super::{
 use crate::{
     chain::Chain,
     inbound::{Limits, LogDelivery, Receiver},
-    kiket::{Manifest, blank::refuse_blank, config::Settings, telemetry::Telemetry},
+    kiket::{
+        blank::refuse_blank,
+        config::{FileError, Settings},
+        telemetry::Telemetry,
+    },
     replay::MemoryLedger,
     support::{ConfigError, Secret, required_id},
 };
 
 const DUPLICATE_WINDOW: Duration = Duration::from_secs(24 * 3600);
 
-/// Finishing.
 impl ReceiverBuilder {
     /// The receiver. It takes a POST to any path, and a GET to one that ends in `/health`.
     ///
@@ -46,14 +49,9 @@ impl ReceiverBuilder {
         let manifest = self.manifest.as_ref().filter(|_| self.deadline.is_none());
         let timeouts = manifest.map(Timeouts::declared_in).unwrap_or_default();
         let deadline = self.deadline.unwrap_or(timeouts.longest(self.limits.deadline));
-        let raw = if self.limits.logging { self.prefix.with(LogDelivery::new()) } else { self.prefix };
-        let admit = Admit {
-            authenticator,
-            extension: Arc::new(extension),
-            routes,
-            timeouts,
-            logging: self.limits.logging,
-        };
+        let logging = self.limits.logging;
+        let raw = if logging { self.prefix.with(LogDelivery::new()) } else { self.prefix };
+        let admit = Admit { authenticator, extension: Arc::new(extension), routes, timeouts, logging };
         Receiver::with_limits(raw.with(admit), Limits { deadline, ..self.limits })
     }
 
@@ -63,19 +61,10 @@ impl ReceiverBuilder {
         client.extension_id = client.extension_id.or_else(|| Some(manifest?.id().to_owned()));
         let (id, environment) = (client.extension_id.clone(), client.environment.clone());
         let settings = Settings::resolve(manifest, &environment, take(&mut self.settings))?;
-        let version = manifest.and_then(Manifest::version).map(str::to_owned);
+        let version = manifest.and_then(|manifest| manifest.version()).map(str::to_owned);
         let (client, http) = client.build_sharing_http()?;
-        Ok((
-            Extension {
-                id,
-                version,
-                settings,
-                environment,
-                client,
-                scope_aliases: take(&mut self.scope_aliases),
-            },
-            http,
-        ))
+        let scope_aliases = take(&mut self.scope_aliases);
+        Ok((Extension { id, version, settings, environment, client, scope_aliases }, http))
     }
 
     fn authenticator(&mut self, extension: &Extension) -> Result<Authenticator, ConfigError> {
@@ -88,14 +77,11 @@ impl ReceiverBuilder {
             return Err(ConfigError::new("dangerously_trust_runtime_tokens_alone", problem));
         }
         if delivery_secrets.is_empty() && !self.tokens_alone {
-            let declared = self
-                .manifest
-                .as_ref()
-                .and_then(|manifest| manifest.delivery_secret(&extension.environment))
-                .transpose()?;
-            delivery_secrets.extend(
-                declared.or_else(|| extension.environment.get("KIKET_WEBHOOK_SECRET").map(Secret::new)),
-            );
+            let declared =
+                self.manifest.as_ref().map(|manifest| manifest.delivery_secret(&extension.environment));
+            let declared = declared.transpose().map_err(FileError::in_manifest)?.flatten();
+            let from_environment = extension.environment.get("KIKET_WEBHOOK_SECRET").map(Secret::new);
+            delivery_secrets.extend(declared.or(from_environment));
         }
         refuse_blank("delivery_secret", &delivery_secrets)?;
         refuse_blank("subscription_secret", &subscription_secrets)?;
@@ -107,13 +93,9 @@ impl ReceiverBuilder {
             let problem = "no authentication is configured: set KIKET_WEBHOOK_SECRET, pass a secret, or verify runtime tokens";
             return Err(ConfigError::new("delivery_secret", problem));
         }
-        Ok(Authenticator {
-            scheme: Scheme { tolerance: self.timestamp_tolerance, clock: self.clock.clone() },
-            tokens: self
-                .verify_tokens
-                .then(|| TokenVerifier::new(extension.client.service().clone(), pinned)),
-            delivery_secrets,
-            subscription_secrets,
-        })
+        let scheme = Scheme { tolerance: self.timestamp_tolerance, clock: self.clock.clone() };
+        let tokens =
+            self.verify_tokens.then(|| TokenVerifier::new(extension.client.service().clone(), pinned));
+        Ok(Authenticator { scheme, tokens, delivery_secrets, subscription_secrets })
     }
 }

@@ -24,11 +24,9 @@ pub struct Delivery(Arc<Parts>);
 struct Parts {
     event: String,
     version: String,
-    /// Without the secrets and the token.
-    body: Value,
+    /// Its body is without the secrets and the token.
+    sent: Authenticated,
     request: Request,
-    claims: Option<Claims>,
-    is_subscription: bool,
     scopes: Vec<String>,
     secrets: HashMap<String, Secret>,
     /// What no error may repeat: the above, the tokens, and what the handler has read from the environment.
@@ -49,14 +47,14 @@ pub(super) struct Extension {
 
 impl Delivery {
     pub(super) fn new(
-        authenticated: Authenticated,
+        mut sent: Authenticated,
         request: Request,
         event: String,
         version: String,
         extension: Arc<Extension>,
     ) -> Self {
-        let Authenticated { mut body, claims, is_subscription, .. } = authenticated;
-        let secrets: HashMap<String, Secret> = match take(&mut body, "secrets") {
+        let Authenticated { body, claims, .. } = &mut sent;
+        let secrets: HashMap<String, Secret> = match take(body, "secrets") {
             Some(Value::Object(secrets)) => {
                 secrets.into_iter().filter_map(|(key, value)| Some((key, into_secret(value)?))).collect()
             }
@@ -64,24 +62,11 @@ impl Delivery {
         };
         let token = body.get_mut("authentication").and_then(|part| into_secret(take(part, "runtime_token")?));
         // Without a verified token, the body is what was signed.
-        let scopes = claims
-            .as_ref()
-            .map_or_else(|| strings(&body["authentication"]["scopes"]), |claims| claims.scopes().to_vec());
+        let in_token = claims.as_ref().map(|claims| claims.scopes().to_vec());
+        let scopes = in_token.unwrap_or_else(|| strings(&body["authentication"]["scopes"]));
         let client = extension.client.for_delivery(token.clone(), &version);
         let hidden = Mutex::new(secrets.values().cloned().chain(token).collect());
-        Self(Arc::new(Parts {
-            event,
-            version,
-            body,
-            request,
-            claims,
-            is_subscription,
-            scopes,
-            secrets,
-            hidden,
-            client,
-            extension,
-        }))
+        Self(Arc::new(Parts { event, version, sent, request, scopes, secrets, hidden, client, extension }))
     }
 
     /// The event's name, from the body.
@@ -96,7 +81,7 @@ impl Delivery {
 
     /// Whether it came from a webhook subscription and not an extension invocation.
     pub fn is_subscription(&self) -> bool {
-        self.0.is_subscription
+        self.0.sent.is_subscription
     }
 
     /// The body as one of the [`payload`](crate::kiket::payload) types, or your own.
@@ -114,7 +99,7 @@ impl Delivery {
 
     /// The body as sent, less `secrets` and the runtime token.
     pub fn json(&self) -> &Value {
-        &self.0.body
+        &self.0.sent.body
     }
 
     /// The request. Its headers and URL are not signed.
@@ -124,7 +109,7 @@ impl Delivery {
 
     /// The runtime token's claims, if tokens are [verified](crate::kiket::ReceiverBuilder::verify_runtime_tokens).
     pub fn claims(&self) -> Option<&Claims> {
-        self.0.claims.as_ref()
+        self.0.sent.claims.as_ref()
     }
 
     /// The granted scopes: the verified token's, or else the signed body's.

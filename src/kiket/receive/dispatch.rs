@@ -63,15 +63,11 @@ impl Handler<Request> for Admit {
         let authenticated = self.authenticator.authenticate(&request).await?;
         let version = version.or_else(|| normal_version(&id_text(&authenticated.body["event_version"])?));
         if version.is_none() && !authenticated.is_subscription {
-            return Err(Rejection::new(
-                400,
-                "the event version is missing from path, header, query and body",
-            ));
+            let problem = "the event version is missing from path, header, query and body";
+            return Err(Rejection::new(400, problem));
         }
-        let event = authenticated.body["event"]
-            .as_str()
-            .ok_or_else(|| Rejection::new(400, "`event` is missing"))?
-            .to_owned();
+        let event = authenticated.body["event"].as_str().map(str::to_owned);
+        let event = event.ok_or_else(|| Rejection::new(400, "`event` is missing"))?;
         if routed_event.is_some_and(|routed| routed != event) {
             return Err(Rejection::new(400, "the body's `event` is not the route's"));
         }

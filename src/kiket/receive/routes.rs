@@ -1,4 +1,4 @@
-use std::collections::BTreeMap;
+use std::{cmp::Reverse, collections::BTreeMap};
 
 use futures_util::future::BoxFuture;
 
@@ -74,9 +74,8 @@ impl Routes {
         let candidates = self.0.iter().filter(|((_, known), _)| version.is_none_or(|wanted| wanted == known));
         let matches =
             candidates.filter_map(|((pattern, _), target)| Some((closeness(pattern, event)?, target)));
-        let best = matches.min_by(|(one, a), (other, b)| {
-            other.cmp(one).then_with(|| version_order(&a.version).cmp(&version_order(&b.version)))
-        });
+        let best =
+            matches.min_by_key(|(closeness, target)| (Reverse(*closeness), version_order(&target.version)));
         best.map(|(_, target)| target)
     }
 

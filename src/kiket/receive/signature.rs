@@ -18,19 +18,16 @@ pub(super) struct Scheme {
 impl Scheme {
     /// Succeeds if one of `secrets` made the request's signature.
     pub(super) fn verify(&self, request: &Request, secrets: &[Secret]) -> Result<(), Rejection> {
-        let header = request
-            .header(SIGNATURE_HEADER)
-            .ok_or_else(|| Rejection::new(401, "the signature is missing"))?;
+        let missing = || Rejection::new(401, "the signature is missing");
+        let header = request.header(SIGNATURE_HEADER).ok_or_else(missing)?;
         let mut signature = [0; 32];
         hex::decode_to_slice(header.strip_prefix(SIGNATURE_PREFIX).unwrap_or(header), &mut signature)
             .map_err(|_| Rejection::new(401, "the signature is not 64 hex digits"))?;
         let timestamp =
             self.tolerance.map(|tolerance| self.recent_timestamp(request, tolerance)).transpose()?;
         // `verify_slice` compares in constant time.
-        match secrets
-            .iter()
-            .any(|secret| wire::mac(secret, timestamp, request.body()).verify_slice(&signature).is_ok())
-        {
+        let made_it = |secret| wire::mac(secret, timestamp, request.body()).verify_slice(&signature).is_ok();
+        match secrets.iter().any(made_it) {
             true => Ok(()),
             false => Err(Rejection::new(401, "the signature does not match the body")),
         }

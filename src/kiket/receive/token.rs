@@ -90,12 +90,8 @@ struct Key {
 impl TokenVerifier {
     pub(super) fn new(service: Service, pinned_extension: Option<String>) -> Self {
         let source = Arc::new(KeySource { service, known: Mutex::default() });
-        Self {
-            source,
-            fetches: SingleFlight::default(),
-            budget: Budget::new(FETCH_BURST, FETCH_INTERVAL),
-            pinned_extension,
-        }
+        let budget = Budget::new(FETCH_BURST, FETCH_INTERVAL);
+        Self { source, fetches: SingleFlight::default(), budget, pinned_extension }
     }
 
     pub(super) async fn verify(&self, token: &str) -> Result<Claims, Rejection> {

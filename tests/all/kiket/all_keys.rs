@@ -32,7 +32,7 @@ fn every_key_of_a_manifest_is_reachable() {
         json!([settings[1].json()["default"], settings[1].json()["hint"], settings[1].scope()]),
         json!(["hunter2", "rotate", "extension"])
     );
-    assert_eq!(json!([hooks[0].json(), hooks[1].json()["template"]]), json!([{}, "t"]));
+    assert_eq!(json!([hooks[0].json(), hooks[1].json()["template"]]), json!([null, "t"]));
     assert_eq!(manifest.oauth_provider().unwrap().json()["default_tenant"], "shared");
     assert!(!format!("{manifest:?} {} {}", json!(manifest), json!(settings)).contains("hunter2"));
 }
