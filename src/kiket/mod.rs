@@ -1,4 +1,6 @@
 #![doc = include_str!("../../docs/kiket.md")]
+// `receive` turns requests into deliveries for handlers, which read them as `payload` types, call
+// back through `api` and answer with `decision` or `oauth`. `config` reads Kiket's YAML files.
 
 pub mod api;
 mod blank;

@@ -3,7 +3,7 @@
 use serde::{Deserialize, Deserializer, de::Error};
 use serde_json::Value;
 
-/// Declares a struct whose every `field: Stored => Shown` has a getter.
+/// Declares a struct whose every `field: Stored => Shown` has a getter. Fields after a `;` have none.
 macro_rules! record {
     (
         $(#[$attribute:meta])*

@@ -14,7 +14,7 @@ use crate::{
 };
 
 const BOUNDS: Bounds = Bounds { time: Duration::from_secs(3), bytes: 64 << 10 };
-/// Records beyond this many under way are dropped.
+/// A slow collector must not fill the memory, so records are dropped while this many are being sent.
 const MAX_PENDING: usize = 64;
 
 record! {

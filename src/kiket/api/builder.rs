@@ -16,7 +16,7 @@ impl ApiClient {
     }
 }
 
-/// Sets up a [`ApiClient`]. Calls need at least one of the two tokens.
+/// Sets up an [`ApiClient`]. Calls need at least one of the two tokens.
 #[derive(Debug, Default)]
 #[must_use = "call `build` to get the client"]
 pub struct ApiClientBuilder {

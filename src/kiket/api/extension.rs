@@ -10,7 +10,7 @@ use crate::{
     outbound::client::{ApiError, Caller},
 };
 
-/// The extension's own affairs.
+/// The extension's log, notifications, rate limit and relay URLs.
 impl ApiClient {
     /// Records an analytics event, sent as you give it. Needs `analytics:write`.
     pub async fn track_analytics_event(&self, event: &impl Serialize) -> Result<Value, ApiError> {

@@ -1,5 +1,6 @@
-//! Kiket's API. A handler gets a [`ApiClient`] from [`Delivery::api`](super::Delivery::api).
+//! Kiket's API. A handler gets an [`ApiClient`] from [`Delivery::api`](super::Delivery::api).
 //!
+//! Its methods are grouped by resource, and all send through one `Caller`, which adds the tokens.
 //! Where Kiket does not document a body, it is raw JSON. Limits and retries are those of every
 //! [`client`](crate::client) in this crate.
 //!

@@ -40,7 +40,7 @@ impl ApiClient {
         let create =
             self.own("POST", "secrets")?.json(&json!({ "secret": { "key": key, "value": value.expose() } }));
         match self.send(&create.hiding(value)).await {
-            // The key exists.
+            // Kiket refuses to create a key that exists, so it is replaced instead.
             Err(ApiError::Status { status: 422, .. }) => {
                 let body = json!({ "secret": { "value": value.expose() } });
                 self.send(&self.own("PATCH", "secrets")?.segment(key).json(&body).hiding(value))

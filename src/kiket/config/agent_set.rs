@@ -88,7 +88,7 @@ fn files(path: &Path) -> io::Result<Vec<PathBuf>> {
     Ok(files)
 }
 
-/// Hidden files are editors' and archivers' leftovers.
+/// Skips hidden files, which editors and archivers leave beside the real ones.
 fn is_definition(file: &Path) -> bool {
     let name = file.file_name().unwrap_or_default().to_string_lossy().to_ascii_lowercase();
     !name.starts_with('.') && (name.ends_with(".yaml") || name.ends_with(".yml")) && file.is_file()

@@ -174,7 +174,7 @@ fn read_configuration(configuration: &Node<'_>) -> Read<Vec<Setting>> {
     if configuration.is_list() {
         return configuration.items()?.iter().map(|node| Setting::read_listed(node, false)).collect();
     }
-    // A setting that happens to be called `properties` has text such as its `type` right below it.
+    // `properties` may wrap the settings or be one. Only a setting has single values, such as `type`.
     let holds_settings = |node: &Node<'_>| {
         node.entries().is_ok_and(|entries| entries.iter().all(|(_, value)| !value.is_scalar()))
     };

@@ -1,4 +1,6 @@
 #![doc = include_str!("../../../docs/kiket-files.md")]
+// `yaml` parses a file into the tree that `node` reads, and `kind` tells what the file is. `manifest`
+// and `agent` build the public types. `reference` and `settings` later fill in the environment.
 
 mod agent;
 mod agent_set;

@@ -20,7 +20,7 @@ pub(super) struct Tree {
 
 pub(super) enum Content {
     Null,
-    /// As written, and as YAML types it. The first keeps `1.10` and `007` whole.
+    /// The text as written, and the value as YAML types it, which would turn `1.10` into `1.1`.
     Scalar(String, Value),
     List(Vec<Tree>),
     Map(Vec<(String, Tree)>),

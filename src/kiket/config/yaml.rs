@@ -15,7 +15,7 @@ use super::{
 const MAX_FILE_BYTES: usize = 1 << 20;
 const MAX_DEPTH: usize = 32;
 const MAX_KEY_BYTES: usize = 256;
-/// These two count what aliases expand to as well.
+/// The limits on nodes and text apply after aliases are expanded.
 const MAX_NODES: usize = 50_000;
 const MAX_TEXT_BYTES: usize = 4 << 20;
 
@@ -96,7 +96,7 @@ fn paste_accident(text: &str, line: Option<u64>) -> Option<&'static str> {
     })
 }
 
-/// The parser quotes tags and numbers, and either may be a secret that lacks its quotes.
+/// The parser's messages repeat tags and numbers. An unquoted secret can look like either, so cut them out.
 fn without_quotations(message: &str) -> String {
     match (message.split_once('`'), message.rsplit_once('`')) {
         (Some((before, _)), Some((_, after))) => format!("{before}(not shown){after}"),
@@ -107,7 +107,7 @@ fn without_quotations(message: &str) -> String {
 fn options() -> Options {
     let mut options = Options::default();
     options.with_snippet = false;
-    // Dropping the tag of `!env name` would make the name the value.
+    // Ignoring the tag in `!env NAME` would silently make `NAME` the value.
     options.reject_unsupported_tags = true;
     options.strict_booleans = true;
     options.non_finite_float_policy = NonFiniteFloatPolicy::AsString;

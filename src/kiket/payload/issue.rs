@@ -101,7 +101,7 @@ struct FlatOrNested {
 
 impl From<FlatOrNested> for IssueChanged {
     fn from(body: FlatOrNested) -> Self {
-        // At the top level, `id` is the event's.
+        // A top-level `id` belongs to the event, so a flat issue takes its own from `issue_id`.
         let issue = body.issue.unwrap_or(Issue { id: body.issue_id, ..body.flat });
         Self { organization_id: body.organization_id, previous_status: body.previous_status, issue }
     }

@@ -13,7 +13,7 @@ const PRIVILEGED_KEYS: [&str; 2] = ["authentication", "secrets"];
 /// Other top-level keys that only an invocation is known to have.
 const INVOCATION_KEYS: [&str; 4] = ["installation", "event_version", "api", "secret_status"];
 
-/// Every check that is configured must pass. At least one is.
+/// Every check that is configured must pass. The builder makes sure that there is at least one.
 pub(super) struct Authenticator {
     pub(super) scheme: Scheme,
     pub(super) delivery_secrets: Vec<Secret>,
@@ -54,7 +54,7 @@ impl Authenticator {
             (Some(tokens), Some(token)) => Some(tokens.verify(token).await?),
             (Some(_), None) => return Err(Rejection::new(401, "the runtime token is missing")),
         };
-        // With a secret of their own, subscriptions have been told apart above.
+        // If subscriptions have their own secret, they returned above and this is an invocation.
         let is_subscription = self.subscription_secrets.is_empty() && looks_like_subscription(&body, request);
         Ok(Authenticated { body, claims, is_subscription, _proof: () })
     }
@@ -76,7 +76,8 @@ fn is_privileged(body: &Value) -> bool {
         || event.starts_with("oauth.")
 }
 
-/// The signed shape decides where it can. In doubt it is an invocation, which must never be skipped.
+/// Goes by the signed body's keys first and by headers last. In doubt it is an invocation, because
+/// a subscription may get a 200 without its handler running, and that would read as "allow".
 fn looks_like_subscription(body: &Value, request: &Request) -> bool {
     let has = |key: &str| body.get(key).is_some();
     if is_privileged(body) || INVOCATION_KEYS.into_iter().any(has) {

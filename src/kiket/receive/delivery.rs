@@ -29,7 +29,7 @@ struct Parts {
     request: Request,
     scopes: Vec<String>,
     secrets: HashMap<String, Secret>,
-    /// What no error may repeat: the above, the tokens, and what the handler has read from the environment.
+    /// What is removed from errors: the payload's secrets and tokens, and those read from the environment.
     hidden: Mutex<Vec<Secret>>,
     client: ApiClient,
     extension: Arc<Extension>,
@@ -61,7 +61,7 @@ impl Delivery {
             _ => HashMap::new(),
         };
         let token = body.get_mut("authentication").and_then(|part| into_secret(take(part, "runtime_token")?));
-        // Without a verified token, the body is what was signed.
+        // A verified token's scopes win, since the body around it may be unsigned.
         let in_token = claims.as_ref().map(|claims| claims.scopes().to_vec());
         let scopes = in_token.unwrap_or_else(|| strings(&body["authentication"]["scopes"]));
         let client = extension.client.for_delivery(token.clone(), &version);

@@ -90,7 +90,7 @@ impl Handler<Request> for Admit {
     }
 }
 
-/// Runs a subscription delivery once per signed body. ID headers are unsigned, so they cannot serve.
+/// Runs a subscription delivery once per signed body. A replay could change the unsigned ID header.
 pub(super) struct Deduplicate {
     pub(super) ledger: Arc<dyn Ledger>,
     pub(super) window: Duration,
@@ -134,7 +134,7 @@ impl Handler<Delivery> for RunHandler {
             telemetry.begin(delivery.event_name(), delivery.version(), id.as_deref(), version.as_deref())
         });
         let outcome = catch_panic(async { (self.callback)(delivery.clone()).await }).await;
-        // Before telemetry sees the message.
+        // `Admit` redacts too, but only after telemetry has recorded the message.
         let outcome = outcome.map_err(|rejection| delivery.redact(rejection));
         if let Some(run) = run {
             run.end(&outcome);

@@ -1,4 +1,6 @@
-//! From a request to a handler: address, authentication, routing, scopes and duplicates.
+//! From a request to a handler. `builder` collects the options and `assemble` makes the receiver.
+//! For each request, `dispatch` reads the `address`, has `authenticate` check `signature` and `token`,
+//! picks one of the `routes`, and runs it on the `delivery` within the manifest's `timeouts`.
 
 mod address;
 mod assemble;

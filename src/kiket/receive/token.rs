@@ -99,7 +99,7 @@ impl TokenVerifier {
         let header = jwt::header(token, Algorithm::ES256).map_err(refuse)?;
         let id = header.kid.as_deref();
         let mut verified = verify_with_any(token, &self.keys(id).await?);
-        // A new key may have no ID, or the old one's.
+        // Kiket may have replaced the key without changing its ID, so fetch again unless that just happened.
         if matches!(verified, Err(jwt::WRONG_SIGNATURE))
             && self.source.matching(id, FETCH_INTERVAL).is_empty()
         {
