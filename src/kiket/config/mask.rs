@@ -5,7 +5,7 @@ use std::collections::BTreeSet;
 use serde::{Serialize, Serializer};
 use serde_json::{Value, json};
 
-use super::node::parse_flag;
+use super::node::{as_text, parse_flag};
 
 const SECRET_WORDS: &str =
     "secret token password passphrase authorization credential apikey privatekey accesskey signingkey";
@@ -30,6 +30,7 @@ fn mask_below(key: &str, part: &mut Value, within_secret: bool, declared: &BTree
         let letters = name.to_ascii_lowercase().replace(['_', '-'], "");
         declared.contains(name) || SECRET_WORDS.split(' ').any(|word| letters.contains(word))
     };
+    let is_count = |text: String| text.parse::<u32>().is_ok();
     let is_secret = within_secret || is_secret_name(key);
     match part {
         Value::Null | Value::Bool(_) => {}
@@ -38,8 +39,7 @@ fn mask_below(key: &str, part: &mut Value, within_secret: bool, declared: &BTree
             // As in `{key: API_TOKEN, default: …}` or `{type: password, value: …}`.
             let text = |name: &str| fields.get(name).and_then(Value::as_str);
             let declares_secret = ["key", "name", "type"].into_iter().filter_map(text).any(is_secret_name)
-                || fields.get("secret").and_then(|flag| parse_flag(flag.to_string().trim_matches('"')))
-                    == Some(true);
+                || fields.get("secret").and_then(|flag| parse_flag(&as_text(flag)?)) == Some(true);
             for (name, value) in fields {
                 let holds_value = matches!(name.as_str(), "default" | "value" | "example");
                 // In a list of form fields, `key` is a field's name.
@@ -49,7 +49,7 @@ fn mask_below(key: &str, part: &mut Value, within_secret: bool, declared: &BTree
             }
         }
         // A count, such as a model's `max_tokens`.
-        Value::Number(_) if key.ends_with("_tokens") && !within_secret => {}
+        _ if key.ends_with("_tokens") && !within_secret && as_text(part).is_some_and(is_count) => {}
         _ if is_secret && (declared.contains(key) || !is_descriptive(key)) => *part = "[redacted]".into(),
         _ => {}
     }

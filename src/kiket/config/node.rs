@@ -208,6 +208,14 @@ pub(super) fn parse_flag(text: &str) -> Option<bool> {
     }
 }
 
+pub(super) fn as_text(value: &Value) -> Option<String> {
+    match value {
+        Value::String(text) => Some(text.clone()),
+        Value::Bool(_) | Value::Number(_) => Some(value.to_string()),
+        _ => None,
+    }
+}
+
 fn to_json(tree: &Tree) -> Value {
     match &tree.content {
         Content::Null => Value::Null,

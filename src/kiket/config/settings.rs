@@ -2,7 +2,10 @@ use std::{collections::BTreeMap, fmt};
 
 use serde_json::Value;
 
-use super::{FileError, Manifest, node::parse_flag};
+use super::{
+    FileError, Manifest,
+    node::{as_text, parse_flag},
+};
 use crate::{
     kiket::{blank::secret_unless_blank, environment::Environment},
     support::{ConfigError, Secret},
@@ -75,14 +78,6 @@ impl Settings {
 
     pub(in crate::kiket) fn secrets(&self) -> impl Iterator<Item = &Secret> {
         self.secrets.values()
-    }
-}
-
-fn as_text(value: &Value) -> Option<String> {
-    match value {
-        Value::String(text) => Some(text.clone()),
-        Value::Bool(_) | Value::Number(_) => Some(value.to_string()),
-        _ => None,
     }
 }
 

@@ -63,6 +63,9 @@ fn every_key_of_an_agent_is_reachable_and_shown() {
         json!({ "human_in_loop": { "required": true }, "metadata": { "max_tokens": 600 } })
     );
 
+    let quoted = inspected(fixture("flat-agent.yaml") + "max_tokens: '600'").unwrap();
+    assert_eq!(quoted["other"]["max_tokens"], "600");
+
     let nested = "model_version: '1.0'\nagent:\n  id: demo.sorter\n  name: Sorter\n  capabilities: [sort]
   inputs:\n    - { name: depth, options: [low, high], default: low }";
     let agent = Agent::parse("a", nested).unwrap();
