@@ -80,9 +80,13 @@ pub(super) fn id<'de, D: Deserializer<'de>>(deserializer: D) -> Result<Option<St
 }
 
 pub(super) fn id_text(value: &Value) -> Option<String> {
+    as_text(value).filter(|_| !value.is_boolean())
+}
+
+pub(super) fn as_text(value: &Value) -> Option<String> {
     match value {
         Value::String(text) => Some(text.clone()),
-        Value::Number(number) => Some(number.to_string()),
+        Value::Bool(_) | Value::Number(_) => Some(value.to_string()),
         _ => None,
     }
 }

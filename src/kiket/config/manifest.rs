@@ -171,8 +171,8 @@ fn read_settings(top: &Layers<'_>, callback: Option<&Layers<'_>>) -> Read<Vec<Se
 }
 
 fn read_configuration(configuration: &Node<'_>) -> Read<Vec<Setting>> {
-    if configuration.is_list() {
-        return configuration.items()?.iter().map(|node| Setting::read_listed(node, false)).collect();
+    if let Ok(items) = configuration.items() {
+        return items.iter().map(|node| Setting::read_listed(node, false)).collect();
     }
     // `properties` may wrap the settings or be one. Only a setting has single values, such as `type`.
     let holds_settings = |node: &Node<'_>| {

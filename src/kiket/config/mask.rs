@@ -5,7 +5,8 @@ use std::collections::BTreeSet;
 use serde::{Serialize, Serializer};
 use serde_json::{Value, json};
 
-use super::node::{as_text, parse_flag};
+use super::node::parse_flag;
+use crate::kiket::record::as_text;
 
 const SECRET_WORDS: &str =
     "secret token password passphrase authorization credential apikey privatekey accesskey signingkey";

@@ -9,6 +9,8 @@ use super::{
     error::{FileError, Place},
 };
 
+pub(super) const WHOLE_NUMBER: &str = "a whole number, in digits only";
+
 pub(super) type Read<T> = Result<T, FileError>;
 
 pub(super) struct Tree {
@@ -54,10 +56,6 @@ impl<'a> Node<'a> {
 
     pub(super) fn is_scalar(&self) -> bool {
         matches!(self.tree.content, Content::Scalar(..))
-    }
-
-    pub(super) fn is_list(&self) -> bool {
-        matches!(self.tree.content, Content::List(_))
     }
 
     fn child(&self, name: &str, tree: &'a Tree) -> Self {
@@ -139,8 +137,7 @@ impl<'a> Node<'a> {
     }
 
     pub(super) fn whole_number(&self) -> Read<u32> {
-        let number = self.text().unwrap_or_default().parse();
-        number.map_err(|_| self.error("must be a whole number, in digits only"))
+        self.text().unwrap_or_default().parse().map_err(|_| self.error(format!("must be {WHOLE_NUMBER}")))
     }
 
     /// One of `allowed`, in any letter case.
@@ -204,14 +201,6 @@ pub(super) fn parse_flag(text: &str) -> Option<bool> {
     match text.trim().to_ascii_lowercase().as_str() {
         "true" | "yes" | "on" | "1" => Some(true),
         "false" | "no" | "off" | "0" => Some(false),
-        _ => None,
-    }
-}
-
-pub(super) fn as_text(value: &Value) -> Option<String> {
-    match value {
-        Value::String(text) => Some(text.clone()),
-        Value::Bool(_) | Value::Number(_) => Some(value.to_string()),
         _ => None,
     }
 }

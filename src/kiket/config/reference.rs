@@ -25,16 +25,13 @@ impl Template {
     /// With `is_template`, what is no reference stays text, since the syntax is then another program's.
     pub(super) fn read(node: &Node<'_>, is_template: bool) -> Read<Self> {
         let text = node.verbatim()?;
-        let parts = match text.trim().strip_prefix("env.").or(text.trim().strip_prefix("env:")) {
-            Some(name) if !is_template || is_name(name.trim()) => {
-                variable(name.trim(), None).map(|part| vec![part])
-            }
+        let name = text.trim().strip_prefix("env.").or(text.trim().strip_prefix("env:"));
+        let parts = match name.map(|name| variable(name.trim(), None)) {
+            Some(part) if part.is_some() || !is_template => part.map(|part| vec![part]),
             _ => interpolation(&text, is_template),
         };
-        let malformed = || {
-            node.error("has a malformed reference: write env.NAME, env:NAME, ${NAME} or ${NAME:-fallback}")
-        };
-        Ok(Self { parts: parts.ok_or_else(malformed)?, place: node.place() })
+        let malformed = "has a malformed reference: write env.NAME, env:NAME, ${NAME} or ${NAME:-fallback}";
+        Ok(Self { parts: parts.ok_or_else(|| node.error(malformed))?, place: node.place() })
     }
 
     /// Reads a signing key. Anyone could guess the text of a reference, so whatever looks like one
@@ -49,10 +46,9 @@ impl Template {
             return Ok(Self { parts: vec![part], place: node.place() });
         }
         let template = Self::read(node, false)?;
-        let foreign = ["{{", "<%", "$(", "%", "<", "env[", "env(", "env.", "env:", "“", "‘", "„"]
-            .iter()
-            .any(|start| text.to_ascii_lowercase().starts_with(start));
-        match foreign && template.literal().is_some() {
+        let foreign = ["{{", "<%", "$(", "%", "<", "env[", "env(", "env.", "env:", "“", "‘", "„"];
+        let is_foreign = foreign.iter().any(|start| text.to_ascii_lowercase().starts_with(start));
+        match is_foreign && template.literal().is_some() {
             true => Err(node.error("looks like a reference of an unknown form: write env.NAME or ${NAME}")),
             false => Ok(template),
         }
@@ -115,11 +111,9 @@ fn interpolation(text: &str, is_template: bool) -> Option<Vec<Part>> {
     Some(parts)
 }
 
+/// `None` if `name` cannot be the name of an environment variable.
 fn variable(name: &str, fallback: Option<&str>) -> Option<Part> {
-    is_name(name).then(|| Part::Variable { name: name.to_owned(), fallback: fallback.map(Secret::new) })
-}
-
-fn is_name(name: &str) -> bool {
-    name.starts_with(|c: char| !c.is_ascii_digit())
-        && name.chars().all(|c| c.is_ascii_alphanumeric() || c == '_')
+    let is_name = name.starts_with(|c: char| !c.is_ascii_digit())
+        && name.chars().all(|c| c.is_ascii_alphanumeric() || c == '_');
+    is_name.then(|| Part::Variable { name: name.to_owned(), fallback: fallback.map(Secret::new) })
 }

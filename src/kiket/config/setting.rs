@@ -3,7 +3,7 @@ use serde_json::{Value, json};
 
 use super::{
     all_keys::AllKeys,
-    node::{Node, Read, parse_flag},
+    node::{Node, Read, WHOLE_NUMBER, parse_flag},
     reference::Template,
 };
 use crate::kiket::{environment::Environment, record::record};
@@ -74,15 +74,14 @@ impl Setting {
             key,
             json: node.all_keys(),
         };
-        match &setting.default {
-            Some(DefaultValue::Structure(_)) if is_secret => {
-                Err(node.require("default")?.error("of a secret must be text"))
-            }
-            Some(DefaultValue::Scalar(template)) if template.literal().is_some() => {
-                setting.default_value(&Environment::new(|_| None)).map(|_| setting.clone())
-            }
-            _ => Ok(setting),
+        if is_secret && matches!(setting.default, Some(DefaultValue::Structure(_))) {
+            return Err(node.require("default")?.error("of a secret must be text"));
         }
+        // A default without references can be checked against its type at once.
+        if matches!(&setting.default, Some(DefaultValue::Scalar(text)) if text.literal().is_some()) {
+            setting.default_value(&Environment::new(|_| None))?;
+        }
+        Ok(setting)
     }
 
     /// Adds what a second declaration of the same key says. Once a secret, always a secret.
@@ -99,31 +98,23 @@ impl Setting {
         self.json = std::mem::take(&mut self.json).or(other.json);
     }
 
-    pub(super) fn default_value(&self, environment: &Environment) -> Read<Value> {
-        match &self.default {
-            None => Ok(Value::Null),
-            Some(DefaultValue::Structure(value)) => Ok(value.clone()),
-            Some(DefaultValue::Scalar(template)) => {
-                self.typed(template.resolve(environment)?.expose(), template)
-            }
-        }
-    }
-
     /// Real files quote numbers and flags, so the declared type decides what a default is.
-    fn typed(&self, text: &str, source: &Template) -> Read<Value> {
+    pub(super) fn default_value(&self, environment: &Environment) -> Read<Value> {
+        let source = match &self.default {
+            None => return Ok(Value::Null),
+            Some(DefaultValue::Structure(value)) => return Ok(value.clone()),
+            Some(DefaultValue::Scalar(template)) => template,
+        };
+        let resolved = source.resolve(environment)?;
+        let text = resolved.expose().trim();
         let (value, expected) = match self.type_name().map(str::to_ascii_lowercase).as_deref() {
             Some("boolean" | "bool") => (parse_flag(text).map(Value::from), "true or false"),
-            Some("integer" | "int") => {
-                (text.trim().parse::<i64>().ok().map(Value::from), "a whole number, in digits only")
-            }
-            Some("number" | "float") => {
-                (text.trim().parse::<serde_json::Number>().ok().map(Value::from), "a number such as 1234.5")
-            }
-            _ => return Ok(text.into()),
+            Some("integer" | "int") => (text.parse::<i64>().ok().map(Value::from), WHOLE_NUMBER),
+            Some("number" | "float") => (text.parse().ok().map(Value::Number), "a number such as 1234.5"),
+            _ => return Ok(resolved.expose().into()),
         };
-        value
-            .or(text.trim().is_empty().then_some(Value::Null))
-            .ok_or_else(|| source.place.error(format!("must be {expected}")))
+        let value = value.or(text.is_empty().then_some(Value::Null));
+        value.ok_or_else(|| source.place.error(format!("must be {expected}")))
     }
 
     pub(super) fn summary(&self) -> Value {

@@ -2,12 +2,9 @@ use std::{collections::BTreeMap, fmt};
 
 use serde_json::Value;
 
-use super::{
-    FileError, Manifest,
-    node::{as_text, parse_flag},
-};
+use super::{FileError, Manifest, node::parse_flag};
 use crate::{
-    kiket::{blank::secret_unless_blank, environment::Environment},
+    kiket::{blank::secret_unless_blank, environment::Environment, record::as_text},
     support::{ConfigError, Secret},
 };
 

@@ -3,6 +3,8 @@ use std::{borrow::Cow, fmt};
 use serde::Deserialize;
 use serde_json::Value;
 
+use crate::kiket::record::as_text;
+
 /// `external.webhook.<action>`: a third party's request, relayed by Kiket.
 ///
 /// Kiket's signature shows only that it was relayed. Check the third party's own signature too.
@@ -89,9 +91,8 @@ impl ExternalWebhook {
 fn form_pairs(name: &str, value: &Value) -> Vec<(String, String)> {
     match value {
         Value::Array(items) => items.iter().flat_map(|item| form_pairs(name, item)).collect(),
-        Value::String(text) => vec![(name.to_owned(), text.clone())],
-        Value::Null => vec![(name.to_owned(), String::new())],
-        other => vec![(name.to_owned(), other.to_string())],
+        Value::Object(_) => vec![(name.to_owned(), value.to_string())],
+        _ => vec![(name.to_owned(), as_text(value).unwrap_or_default())],
     }
 }
 

@@ -40,13 +40,12 @@ impl Authenticator {
             }
         }
         let token_only = self.delivery_secrets.is_empty() && self.tokens.is_some();
-        if signed_by_subscription || !token_only {
-            self.scheme.verify(request, &self.delivery_secrets).map_err(|rejection| {
-                match signed_by_subscription {
-                    true => Rejection::new(401, "a subscription's secret cannot sign an invocation"),
-                    false => rejection,
-                }
-            })?;
+        let signature = || self.scheme.verify(request, &self.delivery_secrets);
+        if signed_by_subscription {
+            signature()
+                .map_err(|_| Rejection::new(401, "a subscription's secret cannot sign an invocation"))?;
+        } else if !token_only {
+            signature()?;
         }
         let body = parse(request, if token_only { 401 } else { 400 })?;
         let claims = match (&self.tokens, body["authentication"]["runtime_token"].as_str()) {

@@ -33,20 +33,6 @@ pub(super) struct Admit {
     pub(super) logging: bool,
 }
 
-impl Admit {
-    /// Kiket disables a subscription after ten failures in a row, so its events are acknowledged.
-    /// To an invocation, the same 200 would mean "allow".
-    fn unhandled(&self, event: &str, is_subscription: bool) -> Outcome {
-        if !is_subscription {
-            return Err(Rejection::new(404, "no handler for this event and version"));
-        }
-        if self.logging {
-            tracing::info!(target: "exthooks", event, "ignored a subscription event that has no handler");
-        }
-        Ok(Reply::ok())
-    }
-}
-
 #[async_trait]
 impl Handler<Request> for Admit {
     async fn handle(&self, request: Request, _: Next<Request>) -> Outcome {
@@ -73,7 +59,14 @@ impl Handler<Request> for Admit {
         }
         name_span(&event, None, None);
         let Some(target) = self.routes.find(&event, version.as_deref()) else {
-            return self.unhandled(&event, authenticated.is_subscription);
+            // Kiket disables a subscription after ten failures in a row, so its events get a 200.
+            // To an invocation, the same answer would mean "allow".
+            if !authenticated.is_subscription {
+                return Err(Rejection::new(404, "no handler for this event and version"));
+            } else if self.logging {
+                tracing::info!(target: "exthooks", event, "ignored a subscription event that has no handler");
+            }
+            return Ok(Reply::ok());
         };
         let delivery =
             Delivery::new(authenticated, request, event, target.version.clone(), self.extension.clone());
