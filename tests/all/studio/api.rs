@@ -92,14 +92,18 @@ async fn a_second_401_is_final_and_does_not_show_the_token() {
 #[tokio::test]
 async fn a_secret_that_is_not_valid_yet_is_retried_for_a_bounded_time() {
     let world = World::new().await;
+    // New instances, because after a rotation the client would fall back and not wait.
     world.studio.set_secret_delay(Duration::from_millis(500));
-    world.deliver(|signer| signer.rotated("i")).await;
-    project(&builder(&world).build().unwrap()).await.unwrap();
+    world.deliver(|signer| signer.added("soon")).await;
+    builder(&world).build().unwrap().instance("soon").access_token().await.unwrap();
 
     world.studio.set_secret_delay(Duration::MAX);
-    world.deliver(|signer| signer.rotated("i")).await;
+    world.deliver(|signer| signer.added("never")).await;
     let impatient = builder(&world).secret_wait(Duration::from_millis(300)).build().unwrap();
-    assert!(matches!(project(&impatient).await, Err(ApiError::SecretRefused)));
+    assert!(matches!(impatient.instance("never").access_token().await, Err(ApiError::SecretRefused)));
+
+    world.deliver(|signer| signer.rotated("i")).await;
+    project(&impatient).await.expect("the old secret serves until the new one is valid");
 }
 
 #[tokio::test]
