@@ -5,12 +5,12 @@
 mod envelope;
 mod id;
 
-use std::{fmt, ops::Deref};
+use std::{fmt, ops::Deref, str::FromStr};
 
 pub use envelope::{Context, ContextKind, Envelope};
 pub use id::Id;
 
-use crate::support::Secret;
+use crate::support::{ConfigError, Secret};
 
 /// What a delivery says.
 #[derive(Clone, Debug)]
@@ -81,6 +81,17 @@ pub enum EventKind {
 }
 
 impl EventKind {
+    /// `added`, `updated`, `rotated`, `removed` or `unknown`.
+    pub const fn short_name(self) -> &'static str {
+        match self {
+            Self::Added => "added",
+            Self::Updated => "updated",
+            Self::Rotated => "rotated",
+            Self::Removed => "removed",
+            Self::Unknown => "unknown",
+        }
+    }
+
     pub(crate) const fn wire_name(self) -> &'static str {
         match self {
             Self::Added => "ExtensionAddedToContext",
@@ -105,6 +116,24 @@ impl EventKind {
             .iter()
             .find(|(known, _)| known.eq_ignore_ascii_case(name))
             .map_or(Self::Unknown, |(_, kind)| *kind)
+    }
+}
+
+/// Reads a short name or a name on the wire, in any letter case. A name that is not known is an
+/// error, except `unknown` itself.
+impl FromStr for EventKind {
+    type Err = ConfigError;
+
+    fn from_str(name: &str) -> Result<Self, ConfigError> {
+        let name = name.trim();
+        let on_wire = Self::from_wire(name);
+        [Self::Added, Self::Updated, Self::Rotated, Self::Removed, Self::Unknown]
+            .into_iter()
+            .find(|kind| kind.short_name().eq_ignore_ascii_case(name))
+            .or((on_wire != Self::Unknown).then_some(on_wire))
+            .ok_or_else(|| {
+                ConfigError::new("kind", "must be added, updated, rotated or removed, or a name on the wire")
+            })
     }
 }
 
