@@ -1,16 +1,26 @@
 //! Handlers and chains of them. Knows no platform and no framework.
+//!
+//! A handler ends in a `reply` or a `rejection`. `state` makes handlers of functions that need the
+//! program's state, and `observe` has the words for what came of a request.
 
+mod observe;
 mod rejection;
 mod reply;
+mod state;
 
 use std::{fmt, sync::Arc};
 
 use async_trait::async_trait;
 use futures_util::future::BoxFuture;
 
+pub(crate) use observe::Observer;
+pub use observe::{Disposition, Observation};
 pub use rejection::Rejection;
 pub(crate) use rejection::catch_panic;
+#[cfg(feature = "follow-ups")]
+pub(crate) use rejection::panic_message;
 pub use reply::Reply;
+pub use state::{callback, callback_with, handler_with};
 
 /// What a handler returns: the reply to the sender, or why there is none.
 pub type Outcome = Result<Reply, Rejection>;
@@ -32,12 +42,13 @@ pub type Outcome = Result<Reply, Rejection>;
 /// });
 /// ```
 ///
-/// Write out both parameters' types. An `async` closure cannot hold state here, so either clone
-/// the state into an `async move` block, or implement this trait under [`#[async_trait]`](crate::async_trait).
+/// Write out both parameters' types. For a handler with state, use [`handler_with`], or implement
+/// this trait under [`#[async_trait]`](crate::async_trait).
 #[diagnostic::on_unimplemented(
     message = "`{Self}` is not a handler of `{T}`",
     note = "a handler looks like `async |input: {T}, next: Next<{T}>| next.run(input).await`",
-    note = "prefix handlers take a `Request`; before-storage and suffix handlers take a `Delivery`"
+    note = "prefix handlers take a `Request`; before-storage and suffix handlers take a `Delivery`",
+    note = "an `async` closure cannot hold state: pass that with `exthooks::handler_with`"
 )]
 #[async_trait]
 pub trait Handler<T>: Send + Sync + 'static {
@@ -55,6 +66,15 @@ where
         'a: 'future,
     {
         Box::pin(self(input, next))
+    }
+}
+
+impl<T, H: Handler<T> + ?Sized> Handler<T> for Arc<H> {
+    fn handle<'a, 'future>(&'a self, input: T, next: Next<T>) -> BoxFuture<'future, Outcome>
+    where
+        'a: 'future,
+    {
+        (**self).handle(input, next)
     }
 }
 
@@ -175,7 +195,7 @@ impl<T: Send + 'static> Next<T> {
             self.position += 1;
             match self.handlers.get(self.position - 1) {
                 Some(Step::Check(check)) => check.check(&input)?,
-                Some(Step::Handler(handler)) => return handler.clone().handle(input, self).await,
+                Some(Step::Handler(handler)) => return (*handler.clone()).handle(input, self).await,
                 None => match self.outer {
                     Some(outer) => self = *outer,
                     None => return Ok(Reply::ok()),

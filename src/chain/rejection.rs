@@ -1,4 +1,4 @@
-use std::{borrow::Cow, error::Error, fmt, panic::AssertUnwindSafe};
+use std::{any::Any, borrow::Cow, error::Error, fmt, panic::AssertUnwindSafe};
 
 use futures_util::FutureExt;
 use serde_json::json;
@@ -124,11 +124,12 @@ impl fmt::Debug for Rejection {
 
 /// Turns a panic in `work` into a 500.
 pub(crate) fn catch_panic(work: impl Future<Output = Outcome>) -> impl Future<Output = Outcome> {
-    AssertUnwindSafe(work).catch_unwind().map(|result| {
-        result.unwrap_or_else(|panic| {
-            let text = panic.downcast_ref::<String>().map(String::as_str);
-            let text = text.or_else(|| panic.downcast_ref::<&str>().copied());
-            Err(format!("panicked: {}", text.unwrap_or("no message")).into())
-        })
-    })
+    AssertUnwindSafe(work)
+        .catch_unwind()
+        .map(|result| result.unwrap_or_else(|panic| Err(panic_message(&*panic).into())))
+}
+
+pub(crate) fn panic_message(panic: &(dyn Any + Send)) -> String {
+    let text = panic.downcast_ref::<String>().map(String::as_str);
+    format!("panicked: {}", text.or_else(|| panic.downcast_ref::<&str>().copied()).unwrap_or("no message"))
 }

@@ -1,4 +1,8 @@
 //! From a web framework into a chain and back: the raw request, limits and adapters.
+//!
+//! `axum`, `actix` and `tower` hand a `request` to the `receiver`, which reads its `body` and runs the
+//! chain under the deadline. The steps note their `progress`, from which one `report` goes to the
+//! `log` and the observer.
 
 #[cfg(feature = "actix")]
 mod actix;
@@ -8,6 +12,7 @@ mod body;
 mod log;
 mod progress;
 mod receiver;
+mod report;
 mod request;
 #[cfg(feature = "tower")]
 mod tower;

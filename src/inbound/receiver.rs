@@ -1,14 +1,14 @@
-use std::{future::ready, pin::pin, time::Duration};
+use std::{future::ready, mem::take, pin::pin, time::Duration};
 
 use bytes::{Buf, Bytes};
 use futures_util::Stream;
 use http_body::Body;
 use http_body_util::{BodyExt, Full};
-use tracing::{Instrument, Span};
+use tracing::Instrument;
 
-use super::{Progress, Request, body, log};
+use super::{Request, body, report::Report};
 use crate::{
-    chain::{Chain, Rejection, Reply, catch_panic},
+    chain::{Chain, Disposition, Observation, Observer, Rejection, Reply, catch_panic},
     support::ConfigError,
 };
 
@@ -28,12 +28,13 @@ use crate::{
 pub struct Receiver {
     chain: Chain<Request>,
     limits: Limits,
+    observer: Option<Observer>,
 }
 
 impl Receiver {
     /// A receiver that runs a chain you assembled from [`steps`](crate::steps), and no other check.
     pub fn from_chain(chain: Chain<Request>) -> Self {
-        Self { chain, limits: Limits::default() }
+        Self { chain, limits: Limits::default(), observer: None }
     }
 
     pub(crate) fn with_limits(chain: Chain<Request>, limits: Limits) -> Result<Self, ConfigError> {
@@ -43,7 +44,17 @@ impl Receiver {
         if limits.deadline.is_zero() {
             return Err(ConfigError::new("deadline", "must be more than zero"));
         }
-        Ok(Self { chain, limits })
+        Ok(Self { chain, limits, observer: None })
+    }
+
+    pub(crate) fn reporting_to(self, observer: Option<Observer>) -> Self {
+        Self { observer, ..self }
+    }
+
+    /// Sets the [observer](crate::ReceiverBuilder::observer) of a receiver made [`from_chain`](Self::from_chain).
+    #[must_use]
+    pub fn observed_by(self, observer: impl Fn(&Observation) + Send + Sync + 'static) -> Self {
+        self.reporting_to(Some(Observer::new(observer)))
     }
 
     /// Changes the body limit (1 MiB) and deadline (5 s) of a receiver made
@@ -52,7 +63,8 @@ impl Receiver {
     /// # Errors
     /// If either is zero.
     pub fn limited_to(self, body_limit: usize, deadline: Duration) -> Result<Self, ConfigError> {
-        Self::with_limits(self.chain, Limits { body: body_limit, deadline, ..self.limits })
+        Ok(Self::with_limits(self.chain, Limits { body: body_limit, deadline, ..self.limits })?
+            .reporting_to(self.observer))
     }
 
     /// The largest body accepted, in bytes. Have your framework stop reading past it before you
@@ -90,27 +102,27 @@ impl Receiver {
 
     /// Reads and handles a request in one span, under the deadline, containing panics.
     async fn supervise(&self, read: impl Future<Output = Result<Request, Rejection>>) -> Reply {
-        let Limits { deadline, logging, .. } = self.limits;
-        let work = pin!(async {
-            let progress = Progress::default();
-            let reply = self.chain.run(read.await?.supervised(deadline, progress.clone())).await?;
-            if reply.is_success() {
-                for work in progress.take_last_work() {
-                    work.await?;
+        let deadline = self.limits.deadline;
+        let report = Report::begin(self.limits.logging, self.observer.as_ref());
+        let result = {
+            let progress = &report.progress;
+            let work = pin!(async {
+                let request = read.await.inspect_err(|rejection| {
+                    if rejection.message() == body::BROKEN_OFF {
+                        progress.edit(|notes| notes.outcome = Some(Disposition::Cancelled));
+                    }
+                })?;
+                let reply = self.chain.run(request.supervised(deadline, progress.clone())).await?;
+                if reply.is_success() {
+                    for work in progress.edit(|notes| take(&mut notes.before_success)) {
+                        work.await?;
+                    }
                 }
-            }
-            Ok(reply)
-        });
-        let span = if logging { log::delivery_span() } else { Span::none() };
-        let outcome = tokio::time::timeout(deadline, catch_panic(work)).instrument(span.clone()).await;
-        outcome.unwrap_or_else(|_| Err(Rejection::new(503, "the deadline passed"))).unwrap_or_else(
-            |rejection| {
-                if logging {
-                    span.in_scope(|| log::rejected(&rejection));
-                }
-                rejection.into()
-            },
-        )
+                Ok(reply)
+            });
+            tokio::time::timeout(deadline, catch_panic(work)).instrument(report.span.clone()).await
+        };
+        report.finish(result.unwrap_or_else(|_| Err(Rejection::new(503, "the deadline passed"))))
     }
 }
 

@@ -4,6 +4,7 @@ use bytes::Bytes;
 use http::{HeaderMap, HeaderName, HeaderValue};
 
 use super::{Limits, Progress};
+use crate::chain::Disposition;
 
 /// A request as it arrived. Nothing in it has been verified.
 ///
@@ -119,6 +120,13 @@ impl Request {
     /// `None` if no receiver runs the chain, or a handler has made a new request.
     pub(crate) fn progress(&self) -> Option<&Progress> {
         self.0.progress.as_ref()
+    }
+
+    /// Tells the receiver what a 2xx would mean from here on.
+    pub(crate) fn note(&self, outcome: Disposition) {
+        if let Some(progress) = self.progress() {
+            progress.edit(|notes| notes.outcome = Some(outcome));
+        }
     }
 
     pub(super) fn supervised(mut self, deadline: Duration, progress: Progress) -> Self {

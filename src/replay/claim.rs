@@ -127,7 +127,7 @@ impl Claim {
 }
 
 /// Counts up from a random start, so that processes do not collide.
-fn new_holder() -> i64 {
+pub(crate) fn new_holder() -> i64 {
     static NEXT: LazyLock<AtomicI64> =
         LazyLock::new(|| AtomicI64::new(RandomState::new().hash_one(std::process::id()).cast_signed()));
     NEXT.fetch_add(1, Ordering::Relaxed)

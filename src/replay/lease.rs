@@ -18,7 +18,7 @@ pub(crate) async fn run_once(
     ledger: &Arc<dyn Ledger>,
     claim: Claim,
     work: impl Future<Output = Outcome>,
-    refuse: fn(Verdict) -> Outcome,
+    refuse: impl FnOnce(Verdict) -> Outcome,
 ) -> Outcome {
     // A claim may take effect even if its answer never arrives, so the guard that releases it comes first.
     let mut lease = Lease { ledger, claim: &claim, held: true };

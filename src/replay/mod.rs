@@ -13,6 +13,8 @@ use std::sync::Arc;
 use async_trait::async_trait;
 
 pub(crate) use claim::Subject;
+#[cfg(feature = "follow-ups")]
+pub(crate) use claim::new_holder;
 pub use claim::{Claim, Verdict};
 pub(crate) use lease::run_once;
 pub use memory::MemoryLedger;

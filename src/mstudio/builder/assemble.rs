@@ -2,7 +2,7 @@ use std::{sync::Arc, time::Duration};
 
 use super::ReceiverBuilder;
 use crate::{
-    chain::{Chain, Handler, Next},
+    chain::{Chain, Disposition, Handler, Next},
     inbound::Receiver,
     mstudio::{
         Delivery,
@@ -64,12 +64,10 @@ impl ReceiverBuilder {
         let kinds = if self.unknown.is_some() { kinds.or_unknown() } else { kinds };
         let mut raw = self.prefix.clone();
         if self.limits.logging {
-            raw = raw.with(LogDelivery::new());
+            raw = raw.checking(LogDelivery::new());
         }
-        Receiver::with_limits(
-            raw.with(signature.in_front_of(Chain::new().checking(kinds).extended(rest))),
-            self.limits,
-        )
+        let chain = raw.with(signature.in_front_of(Chain::new().checking(kinds).extended(rest)));
+        Ok(Receiver::with_limits(chain, self.limits)?.reporting_to(self.observer.clone()))
     }
 
     fn signature_step(&self) -> Result<VerifySignature, ConfigError> {
@@ -121,6 +119,10 @@ impl ReceiverBuilder {
         let Some(unknown) = self.unknown.clone() else {
             return self.before_storage.clone().extended(&self.storage).extended(&self.suffix);
         };
+        let unknown = unknown.with(|delivery: Delivery, next: Next<Delivery>| {
+            delivery.request().note(Disposition::Applied);
+            next.run(delivery)
+        });
         let storage = self.storage.clone();
         let storage_or_callback = move |delivery: Delivery, next: Next<Delivery>| {
             let step = if delivery.kind() == EventKind::Unknown { unknown.clone() } else { storage.clone() };

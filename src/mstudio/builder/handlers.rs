@@ -1,6 +1,6 @@
 use super::ReceiverBuilder;
 use crate::{
-    chain::{Handler, Next, Rejection},
+    chain::{Handler, Next, Observation, Observer, Rejection},
     inbound::Request,
     mstudio::{
         Delivery,
@@ -18,7 +18,8 @@ impl ReceiverBuilder {
 
     /// Adds a handler between the checks and storage, where a removed instance can still be read.
     ///
-    /// If it returns a 2xx without calling `next`, the delivery is acknowledged and never stored.
+    /// If it returns a 2xx without calling `next`, the delivery is acknowledged and never stored,
+    /// and a warning is logged.
     pub fn before_storage(mut self, handler: impl Handler<Delivery>) -> Self {
         self.before_storage = self.before_storage.with(handler);
         self
@@ -27,6 +28,23 @@ impl ReceiverBuilder {
     /// Adds a handler after storage.
     pub fn suffix(mut self, handler: impl Handler<Delivery>) -> Self {
         self.suffix = self.suffix.with(handler);
+        self
+    }
+
+    /// Records a [follow-up](crate::follow_up) for each change, right after storage. If that
+    /// fails, so does the delivery.
+    #[cfg(feature = "follow-ups")]
+    pub fn follow_ups(mut self, follow_ups: &crate::mstudio::follow_up::FollowUps) -> Self {
+        self.storage = self.storage.with(follow_ups.clone());
+        self
+    }
+
+    /// Calls `observer` exactly once for each request, however it ends: for metrics, say.
+    ///
+    /// It runs before the reply is sent, so keep it quick. If it panics, that changes nothing.
+    /// A second observer replaces the first.
+    pub fn observer(mut self, observer: impl Fn(&Observation) + Send + Sync + 'static) -> Self {
+        self.observer = Some(Observer::new(observer));
         self
     }
 

@@ -1,3 +1,5 @@
+//! The builder: its settings here, the user's own code in `handlers`, and in `assemble` the chain they make.
+
 mod assemble;
 mod handlers;
 
@@ -12,7 +14,7 @@ use super::{
     steps::{AnswerDryRun, CheckAge, WriteToStorage},
 };
 use crate::{
-    chain::Chain,
+    chain::{Chain, Observer},
     inbound::{Limits, Receiver, Request},
     replay::Ledger,
 };
@@ -39,6 +41,7 @@ impl Receiver {
             unknown: None,
             storage: Chain::new().with(WriteToStorage::new(storage)),
             suffix: Chain::new(),
+            observer: None,
             skip_signature: false,
             skip_replay: false,
             apply_dry_runs: false,
@@ -54,11 +57,12 @@ impl Receiver {
 /// 2. the default [`steps`](crate::steps): log, signature, kind, extension, contributor, target,
 ///    dry run, age, replay and order;
 /// 3. [`before_storage`](Self::before_storage) handlers;
-/// 4. the [`ExtensionStorage`];
+/// 4. the [`ExtensionStorage`], and the recording of follow-ups;
 /// 5. [`suffix`](Self::suffix) handlers and the `on_…` callbacks, in the order added.
 ///
 /// If any of them fails, mStudio tries again and all of them run again: handlers run at least
-/// once, not exactly once.
+/// once, not exactly once. To give them state, or your own error type, see
+/// [`handler_with`](crate::handler_with) and [`callback_with`](crate::callback_with).
 #[must_use = "call `build` to get the receiver"]
 pub struct ReceiverBuilder {
     extension_id: String,
@@ -78,6 +82,7 @@ pub struct ReceiverBuilder {
     unknown: Option<Chain<Delivery>>,
     storage: Chain<Delivery>,
     suffix: Chain<Delivery>,
+    observer: Option<Observer>,
     skip_signature: bool,
     skip_replay: bool,
     apply_dry_runs: bool,
@@ -116,7 +121,8 @@ impl ReceiverBuilder {
         self
     }
 
-    /// The largest body, in bytes. Default: 1 MiB.
+    /// The largest body, in bytes. Default: 1 MiB. The receiver reads the body itself, so your
+    /// framework's limit for extractors, such as axum's `DefaultBodyLimit`, does not apply.
     pub fn body_limit(mut self, bytes: usize) -> Self {
         self.limits.body = bytes;
         self

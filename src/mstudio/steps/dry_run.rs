@@ -2,7 +2,7 @@ use async_trait::async_trait;
 use serde_json::json;
 
 use crate::{
-    chain::{Chain, Handler, Next, Outcome, Reply},
+    chain::{Chain, Disposition, Handler, Next, Outcome, Reply},
     mstudio::{Delivery, event::EventKind},
 };
 
@@ -32,7 +32,11 @@ impl AnswerDryRun {
 impl Handler<Delivery> for AnswerDryRun {
     async fn handle(&self, delivery: Delivery, next: Next<Delivery>) -> Outcome {
         match delivery.is_dry_run() {
-            true => self.handlers.clone().with(describe).run(delivery).await,
+            true => {
+                let reply = self.handlers.clone().with(describe).run(delivery.clone()).await;
+                delivery.request().note(Disposition::DryRun);
+                reply
+            }
             false => next.run(delivery).await,
         }
     }

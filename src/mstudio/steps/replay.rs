@@ -5,7 +5,7 @@ use serde_json::json;
 
 use super::CheckAge;
 use crate::{
-    chain::{Handler, Next, Outcome, Rejection, Reply},
+    chain::{Disposition, Handler, Next, Outcome, Rejection, Reply},
     mstudio::{Delivery, event::EventKind},
     replay::{Claim, Ledger, Verdict, run_once},
     support::saturating_add,
@@ -50,15 +50,19 @@ impl CheckReplay {
 #[async_trait]
 impl Handler<Delivery> for CheckReplay {
     async fn handle(&self, delivery: Delivery, next: Next<Delivery>) -> Outcome {
-        run_once(&self.ledger, self.claim(&delivery), next.run(delivery), refuse).await
+        let (claim, refused) = (self.claim(&delivery), delivery.clone());
+        run_once(&self.ledger, claim, next.run(delivery), |verdict| refuse(&refused, verdict)).await
     }
 }
 
-fn refuse(verdict: Verdict) -> Outcome {
-    let ignored = |why: &str| Ok(Reply::json(200, &json!({ "ok": true, "ignored": why })));
+fn refuse(delivery: &Delivery, verdict: Verdict) -> Outcome {
+    let ignored = |outcome: Disposition, why: &str| {
+        delivery.request().note(outcome);
+        Ok(Reply::json(200, &json!({ "ok": true, "ignored": why })))
+    };
     match verdict {
-        Verdict::Duplicate => ignored("this request was handled before"),
-        Verdict::Removed => ignored("the instance was removed"),
+        Verdict::Duplicate => ignored(Disposition::Duplicate, "this request was handled before"),
+        Verdict::Removed => ignored(Disposition::AlreadyRemoved, "the instance was removed"),
         Verdict::Outdated => Err(Rejection::new(409, "a later delivery for this instance has been applied")),
         Verdict::Busy | Verdict::Granted => {
             Err(Rejection::new(409, "the instance is busy with another delivery"))

@@ -3,7 +3,7 @@ use std::sync::Arc;
 use async_trait::async_trait;
 
 use crate::{
-    chain::{Handler, Next, Outcome},
+    chain::{Disposition, Handler, Next, Outcome},
     inbound::LastWork,
     mstudio::{
         Delivery, ExtensionStorage,
@@ -56,9 +56,10 @@ impl<S: ExtensionStorage> Handler<Delivery> for WriteToStorage<S> {
                     }
                     return Ok(reply);
                 };
-                progress.before_success(acknowledgement);
+                progress.edit(|notes| notes.before_success.push(acknowledgement));
             }
         }
+        delivery.request().note(Disposition::Applied);
         next.run(delivery).await
     }
 }

@@ -11,5 +11,7 @@ mod key_service;
 mod keys;
 mod limits;
 mod logging;
+mod observer;
 mod replay;
 mod signature;
+mod state;
