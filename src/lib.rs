@@ -38,12 +38,17 @@ pub mod testing;
 
 /// The attribute for implementing this crate's traits.
 pub use async_trait::async_trait;
-pub use chain::{Chain, Handler, Next, Outcome, Rejection, Reply};
+pub use chain::{
+    Chain, Disposition, Handler, Next, Observation, Outcome, Rejection, Reply, callback, callback_with,
+    handler_with,
+};
 pub use inbound::{Receiver, Request};
 #[cfg(feature = "api")]
 pub use mstudio::api;
 #[doc(no_inline)]
 pub use mstudio::event::{Event, EventKind, ExtensionAdded, InstanceRemoved, InstanceUpdated, SecretRotated};
+#[cfg(feature = "follow-ups")]
+pub use mstudio::follow_up;
 #[cfg(feature = "frontend")]
 pub use mstudio::frontend;
 pub use mstudio::{

@@ -78,7 +78,7 @@ impl Instance {
         self.secret.as_ref()
     }
 
-    fn named_by(event: &Envelope) -> Self {
+    pub(super) fn named_by(event: &Envelope) -> Self {
         Self::new(event.instance_id(), event.context().clone()).with_variant_key(event.variant_key())
     }
 }

@@ -7,6 +7,8 @@ pub mod api;
 mod builder;
 mod delivery;
 pub mod event;
+#[cfg(feature = "follow-ups")]
+pub mod follow_up;
 #[cfg(feature = "frontend")]
 pub mod frontend;
 mod instance;

@@ -4,10 +4,11 @@
 //! - `store` opens a `SqlStore` and writes to it, with the SQL in `table`; `read` reads it.
 //! - `fallback` keeps the secret that a rotation replaces.
 //! - `key_check`, `reencrypt` and `lost_key` look after the encryption key; the last two walk `sealed_rows`.
-//! - `ledger` is the `SqlLedger`, and `prune` deletes what has expired.
+//! - `ledger` is the `SqlLedger`, `follow_up` keeps the follow-ups, and `prune` deletes what has expired.
 
 mod driver;
 mod fallback;
+mod follow_up;
 mod key_check;
 mod ledger;
 mod lost_key;

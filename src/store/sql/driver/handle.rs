@@ -116,6 +116,15 @@ impl SqlPool {
         self.session().await?.fetch(statement, params).await
     }
 
+    /// [`fetch`](Self::fetch) for a caller that comes back every second, and so is its own ping.
+    pub(in crate::store::sql) async fn poll(
+        &self,
+        statement: &Statement,
+        params: Params<'_>,
+    ) -> sqlx::Result<Vec<Box<dyn Row>>> {
+        self.0.clone().session(3 * TRUSTED_FOR).await?.fetch(statement, params).await
+    }
+
     /// Runs the statements as one transaction, and returns how many rows the last one matched.
     pub(in crate::store::sql) async fn execute(
         &self,

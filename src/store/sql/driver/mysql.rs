@@ -48,6 +48,7 @@ static DIALECT: Dialect = Dialect {
         ("ledger", &[include_str!("../schema/mysql/ledger_1.sql")]),
         ("store", &[include_str!("../schema/mysql/store_1.sql")]),
         ("secret", &[include_str!("../schema/mysql/secret_1.sql")]),
+        ("follow_up", &[include_str!("../schema/mysql/follow_up_1.sql")]),
     ],
     create_instance_table: include_str!("../schema/mysql/extension_instance.sql"),
 };

@@ -42,6 +42,7 @@ static DIALECT: Dialect = Dialect {
         ("ledger", &[include_str!("../schema/sqlite/ledger_1.sql")]),
         ("store", &[include_str!("../schema/sqlite/store_1.sql")]),
         ("secret", &[include_str!("../schema/sqlite/secret_1.sql")]),
+        ("follow_up", &[include_str!("../schema/sqlite/follow_up_1.sql")]),
     ],
     create_instance_table: include_str!("../schema/sqlite/extension_instance.sql"),
 };

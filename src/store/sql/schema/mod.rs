@@ -20,6 +20,7 @@ pub(super) struct Part {
 
 impl Part {
     pub(super) const LEDGER: Self = Self { name: "ledger", written: ("exthooks_ledger", "entry") };
+    pub(super) const FOLLOW_UP: Self = Self { name: "follow_up", written: ("exthooks_follow_up", "id") };
     pub(super) const OF_A_STORE: &[Self] = &[
         Self::LEDGER,
         Self { name: "store", written: ("exthooks_version", "id") },

@@ -53,6 +53,7 @@ static DIALECT: Dialect = Dialect {
         ("ledger", &[include_str!("../../schema/postgres/ledger_1.sql")]),
         ("store", &[include_str!("../../schema/postgres/store_1.sql")]),
         ("secret", &[include_str!("../../schema/postgres/secret_1.sql")]),
+        ("follow_up", &[include_str!("../../schema/postgres/follow_up_1.sql")]),
     ],
     create_instance_table: include_str!("../../schema/postgres/extension_instance.sql"),
 };

@@ -1,0 +1,96 @@
+use std::collections::BTreeSet;
+
+use serde::{Serialize, Serializer};
+use serde_json::{Value, json};
+
+use crate::mstudio::{
+    Instance,
+    event::{Context, Id},
+};
+
+/// What has happened to an instance since your function last succeeded for it.
+///
+/// The instances in it have no secret. It serializes as
+/// `{"change", "id", "before", "now"}`, where the last two are null or
+/// `{"contextId", "context", "enabled", "scopes", "variantKey"}`.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Change {
+    /// Your function has not yet succeeded for this instance.
+    Installed(Instance),
+    /// Its enabled state, scopes, variant or context have changed.
+    ///
+    /// The two are equal if a run for some other state failed, and may be half done.
+    Changed {
+        /// The instance at the last success.
+        before: Instance,
+        /// The instance now.
+        now: Instance,
+    },
+    /// It was removed; this is the instance as last known. The install may never have succeeded.
+    Removed(Instance),
+}
+
+impl Change {
+    /// The instance now, or as last known.
+    pub fn instance(&self) -> &Instance {
+        match self {
+            Self::Installed(instance) | Self::Changed { now: instance, .. } | Self::Removed(instance) => {
+                instance
+            }
+        }
+    }
+
+    /// `installed`, `changed` or `removed`.
+    pub fn name(&self) -> &'static str {
+        match self {
+            Self::Installed(_) => "installed",
+            Self::Changed { .. } => "changed",
+            Self::Removed(_) => "removed",
+        }
+    }
+
+    /// Whether the two states differ at most in the order of their scopes.
+    pub(super) fn is_none(&self) -> bool {
+        let Self::Changed { before, now } = self else { return false };
+        let tidy = |instance: &Instance| instance.clone().with_scopes(BTreeSet::from_iter(instance.scopes()));
+        tidy(before) == tidy(now)
+    }
+}
+
+impl Serialize for Change {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        let (before, now) = match self {
+            Self::Installed(now) => (None, Some(now)),
+            Self::Changed { before, now } => (Some(before), Some(now)),
+            Self::Removed(before) => (Some(before), None),
+        };
+        json!({ "change": self.name(), "id": self.instance().id(), "before": before.map(state), "now": now.map(state) })
+            .serialize(serializer)
+    }
+}
+
+/// An instance's state as it is stored and sent.
+pub(super) fn state(instance: &Instance) -> Value {
+    // In alphabetical order, so that the text is the same with and without serde_json's `preserve_order`.
+    json!({
+        "context": instance.context().kind().as_str(),
+        "contextId": instance.context().id(),
+        "enabled": instance.is_enabled(),
+        "scopes": instance.scopes(),
+        "variantKey": instance.variant_key(),
+    })
+}
+
+/// The reverse of [`state`], or `None` if the text is damaged.
+pub(super) fn read_state(id: &Id, text: &str) -> Option<Instance> {
+    let state: Value = serde_json::from_str(text).ok()?;
+    let scopes: Option<Vec<&str>> = state["scopes"].as_array()?.iter().map(Value::as_str).collect();
+    let instance = Instance::new(id, Context::new(state["context"].as_str()?, state["contextId"].as_str()?));
+    Some(
+        instance
+            .with_enabled(state["enabled"].as_bool()?)
+            .with_scopes(scopes?)
+            .with_variant_key(state["variantKey"].as_str()),
+    )
+}

@@ -1,0 +1,84 @@
+use chrono::{DateTime, Utc};
+
+use super::{FollowUps, queue::Entry};
+use crate::{mstudio::event::Id, support::BoxError};
+
+const MAX_PAGE: usize = 1000;
+
+/// An instance whose follow-up has not succeeded yet. [`FollowUps::waiting`] lists them.
+#[derive(Clone, Debug)]
+pub struct Waiting {
+    instance_id: Id,
+    attempts: u64,
+    last_error: Option<String>,
+    due_at: Option<DateTime<Utc>>,
+}
+
+impl Waiting {
+    /// The instance.
+    pub fn instance_id(&self) -> &Id {
+        &self.instance_id
+    }
+
+    /// How many runs have begun since the last success.
+    pub fn attempts(&self) -> u64 {
+        self.attempts
+    }
+
+    /// Why the last run that ended did not succeed, in up to 1,000 characters.
+    pub fn last_error(&self) -> Option<&str> {
+        self.last_error.as_deref()
+    }
+
+    /// When the next run is due, or `None` while one is under way.
+    pub fn due_at(&self) -> Option<DateTime<Utc>> {
+        self.due_at
+    }
+}
+
+/// Looking after what waits.
+impl FollowUps {
+    /// Up to `limit` entries (1000 at most) by instance ID, starting after the last ID of the previous page.
+    ///
+    /// # Errors
+    /// If the database fails.
+    pub async fn waiting(&self, after: Option<&str>, limit: usize) -> Result<Vec<Waiting>, BoxError> {
+        let entries = self.0.queue.waiting(after.unwrap_or_default(), limit.min(MAX_PAGE)).await?;
+        let now = self.now();
+        let describe = |entry: Entry| Waiting {
+            due_at: entry
+                .due_at
+                .filter(|due_at| !entry.running || *due_at <= now)
+                .and_then(DateTime::from_timestamp_micros),
+            instance_id: entry.id,
+            attempts: entry.attempts.unsigned_abs(),
+            last_error: entry.last_error,
+        };
+        Ok(entries.into_iter().map(describe).collect())
+    }
+
+    /// Ends an entry's wait. Returns false if nothing waits for this instance, or it is running.
+    ///
+    /// # Errors
+    /// If the database fails.
+    pub async fn retry(&self, instance_id: &str) -> Result<bool, BoxError> {
+        let is_due = self.0.queue.retry(instance_id, self.now()).await?;
+        self.0.news.send_replace(());
+        Ok(is_due)
+    }
+
+    /// Gives an entry up. Returns false if nothing waits for this instance, or it is running.
+    ///
+    /// The instance's next change runs as usual, compared with the last success. A removal that is
+    /// given up is never cleaned up after.
+    ///
+    /// # Errors
+    /// If the database fails.
+    pub async fn discard(&self, instance_id: &str) -> Result<bool, BoxError> {
+        let is_discarded = self.0.queue.discard(instance_id, self.now()).await?;
+        if is_discarded {
+            tracing::warn!(target: "exthooks", instance = instance_id, "a follow-up was discarded");
+        }
+        Ok(is_discarded)
+    }
+}
