@@ -1,10 +1,19 @@
-//! Plays an instance's life against a receiver on SQLite, then three deliveries that must change nothing.
+//! Plays an instance's life against a receiver on SQLite, with a follow-up that fails once, and
+//! then three deliveries that must change nothing.
 
-use std::process::ExitCode;
+use std::{
+    process::ExitCode,
+    sync::{
+        Arc,
+        atomic::{AtomicBool, Ordering},
+    },
+    time::Duration,
+};
 
 use axum::Router;
 use exthooks::{
     BoxError, Instance, Receiver, Request,
+    follow_up::{Change, FollowUps, Worker},
     store::{EncryptionKey, SqlStore},
     testing::{Destination, Draft, LocalStudio},
 };
@@ -22,13 +31,17 @@ async fn main() -> Result<ExitCode, BoxError> {
     let store =
         SqlStore::connect(&database, EncryptionKey::from_password("demo password", "demo salt")?).await?;
 
-    let receiver = Receiver::builder(store.clone(), EXTENSION).api_url(studio.url()).build()?;
+    let follow_ups = FollowUps::open(store.pool()).await?;
+    let worker = follow_ups.worker(Arc::default(), follow_up);
+
+    let receiver =
+        Receiver::builder(store.clone(), EXTENSION).api_url(studio.url()).follow_ups(&follow_ups).build()?;
     let listener = TcpListener::bind("127.0.0.1:0").await?;
     let url = format!("http://{}/webhooks", listener.local_addr()?);
     tokio::spawn(axum::serve(listener, Router::new().route("/webhooks", receiver.into_axum())).into_future());
     println!("A stand-in for mStudio at {} delivers to {url}\n", studio.url());
 
-    let mut demo = Demo { to: Destination::from(&url), store, failures: 0 };
+    let mut demo = Demo { to: Destination::from(&url), store, worker, failures: 0 };
     let signer = studio.signer();
     let add = signer.added(INSTANCE).secret("first");
     let captured = add.sign();
@@ -40,6 +53,9 @@ async fn main() -> Result<ExitCode, BoxError> {
     };
 
     demo.play("add", &add, |_| captured.clone(), 200, "enabled, [project:read], first secret").await?;
+    follow_ups.skip_time(Duration::from_secs(1));
+    let retries = demo.worker.run_due().await?;
+    demo.failures += u8::from(retries != 1 || !follow_ups.waiting(None, 1).await?.is_empty());
     demo.play("update", &update, |same| same, 200, "disabled, [mail:read], first secret").await?;
     demo.play("rotate", &rotate, |same| same, 200, "disabled, [mail:read], second secret").await?;
     demo.play("remove", &signer.removed(INSTANCE), |same| same, 200, "nothing").await?;
@@ -52,9 +68,21 @@ async fn main() -> Result<ExitCode, BoxError> {
     Ok(ExitCode::from(demo.failures.min(1)))
 }
 
+/// The work after the reply. Its first attempt fails, as if another service were down.
+async fn follow_up(has_failed: Arc<AtomicBool>, change: Change) -> Result<(), BoxError> {
+    let fails = !has_failed.swap(true, Ordering::Relaxed);
+    println!(
+        "        follow-up: {}, {}",
+        change.name(),
+        if fails { "failed, and will run again" } else { "done" }
+    );
+    if fails { Err("the other service is down".into()) } else { Ok(()) }
+}
+
 struct Demo {
     to: Destination,
     store: SqlStore,
+    worker: Worker,
     failures: u8,
 }
 
@@ -73,6 +101,7 @@ impl Demo {
         let ok = (status, content.as_str()) == (expected_status, expected_content);
         self.failures += u8::from(!ok);
         println!("{:<5} {name:<17} {status}  stored: {content}", if ok { "ok" } else { "WRONG" });
+        self.worker.run_due().await?;
         Ok(())
     }
 }

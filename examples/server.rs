@@ -6,6 +6,7 @@
 //! | `DATABASE_URL` | `sqlite://PATH` (default `sqlite://instances.db`), `postgres://…`, `mysql://…` |
 //! | `MITTWALD_API_URL` | default: mittwald's |
 //! | `WEBHOOK_URL`, `WEBHOOK_MAX_AGE_SECONDS` | optional: the public URL, the age window |
+//! | `NOTIFY_URL` | optional: each change is POSTed there after the reply, until that gives a 2xx |
 //! | `HOST`, `PORT`, `RUST_LOG` | default `127.0.0.1`, `3000`, `info` |
 
 use std::{env, fmt::Display, process::ExitCode, str::FromStr, time::Duration};
@@ -13,10 +14,12 @@ use std::{env, fmt::Display, process::ExitCode, str::FromStr, time::Duration};
 use axum::{Router, extract::State, http::StatusCode, routing::get};
 use exthooks::{
     BoxError, Receiver, ReceiverBuilder,
+    follow_up::{Change, FollowUps},
     store::{EncryptionKey, SqlStore, StoreError},
 };
 use futures_util::FutureExt;
-use tokio::{net::TcpListener, time::sleep};
+use reqwest::{Client, Url, redirect::Policy};
+use tokio::{net::TcpListener, time::timeout};
 use tracing_subscriber::EnvFilter;
 
 /// Deliveries under way end within their deadline of 5 seconds. A stalled client is not waited for.
@@ -42,7 +45,15 @@ async fn serve() -> Result<(), BoxError> {
     let port: u16 = optional("PORT")?.unwrap_or(3000);
     let extension_id: String = optional("EXTENSION_ID")?.ok_or("EXTENSION_ID is required")?;
     let store = store().await?;
-    let webhooks = finish(Receiver::builder(store.clone(), extension_id))?.into_axum();
+    let (mut builder, mut worker) = (Receiver::builder(store.clone(), extension_id), None);
+    if let Some(url) = optional("NOTIFY_URL")? {
+        let backend = backend(url).map_err(|error| format!("NOTIFY_URL: {error}"))?;
+        let follow_ups =
+            FollowUps::open(store.pool()).await.map_err(|error| format!("DATABASE_URL: {error}"))?;
+        builder = builder.follow_ups(&follow_ups);
+        worker = Some(follow_ups.worker(backend, notify));
+    }
+    let webhooks = finish(builder)?.into_axum();
     let app = Router::new()
         .route("/webhooks", webhooks.clone())
         .route("/webhooks/", webhooks)
@@ -53,11 +64,39 @@ async fn serve() -> Result<(), BoxError> {
     let listener =
         TcpListener::bind((host, port)).await.map_err(|error| format!("HOST and PORT: {error}"))?;
     tracing::info!("listening on http://{}/webhooks", listener.local_addr()?);
-    tokio::select! {
-        served = axum::serve(listener, app).with_graceful_shutdown(stop.clone()) => served?,
-        () = stop.then(|()| sleep(SHUTDOWN_LIMIT)) => tracing::warn!("closing the connections that are still open"),
+    let worker = worker.map(|worker| worker.start()).transpose()?;
+    let server = tokio::spawn(axum::serve(listener, app).with_graceful_shutdown(stop.clone()).into_future());
+    stop.await;
+    let worker_stopped = async {
+        if let Some(worker) = worker {
+            worker.stop().await;
+        }
+    };
+    if tokio::join!(timeout(SHUTDOWN_LIMIT, server), worker_stopped).0.is_err() {
+        tracing::warn!("closing the connections that are still open");
     }
     Ok(())
+}
+
+async fn notify((client, url): (Client, Url), change: Change) -> Result<(), BoxError> {
+    let post = client.post(url).header("content-type", "application/json").body(serde_json::to_vec(&change)?);
+    // The URL may hold a token, and errors are logged.
+    match post.send().await.map_err(reqwest::Error::without_url)?.status() {
+        status if status.is_success() => Ok(()),
+        status => Err(format!("the backend answered {status}").into()),
+    }
+}
+
+fn backend(url: Url) -> Result<(Client, Url), BoxError> {
+    #[allow(deprecated, reason = "reqwest needs a provider, and this one is built anyway")]
+    rustls::crypto::ring::default_provider().install_default().ok();
+    let client = Client::builder().redirect(Policy::none()).no_proxy();
+    match url.scheme() {
+        "https" => Ok((client.build()?, url)),
+        // A container without CA certificates can still speak plain HTTP.
+        "http" => Ok((client.tls_certs_only([]).build()?, url)),
+        _ => Err("must start with http:// or https://".into()),
+    }
 }
 
 async fn health(State(store): State<SqlStore>) -> (StatusCode, &'static str) {

@@ -9,6 +9,7 @@ use crate::common::{
 async fn the_examples_that_end_by_themselves_succeed() {
     for (name, printed) in [
         ("demo", "ok    replayed add"),
+        ("demo", "installed, failed, and will run again\n        follow-up: installed, done"),
         ("own_storage", "passes the suite"),
         ("own_table", "passes the suite"),
         ("own_handlers", "cleaning up after one"),
@@ -48,6 +49,8 @@ async fn the_server_names_a_bad_setting() {
         ("WEBHOOK_URL", "/webhooks"),
         ("WEBHOOK_MAX_AGE_SECONDS", "0"),
         ("WEBHOOK_MAX_AGE_SECONDS", "1h"),
+        ("NOTIFY_URL", "backend:hunter2@localhost"),
+        ("NOTIFY_URL", "/changes"),
         ("PORT", "70000"),
     ] {
         let (code, output) = run(server().env(name, value)).await;
