@@ -11,6 +11,7 @@
 #[cfg(all(feature = "cli", feature = "sqlite", feature = "axum"))]
 mod cli;
 mod common;
+mod follow_ups;
 #[cfg(feature = "kiket")]
 mod kiket;
 mod receiver;

@@ -1,12 +1,17 @@
 //! Two server processes on one PostgreSQL, killed at random while a sender retries as mStudio does.
+//! They notify a backend, which fails now and then.
 
 use std::{
     sync::atomic::{AtomicBool, AtomicUsize, Ordering::SeqCst},
     time::Duration,
 };
 
-use exthooks::testing::{Destination, LocalStudio};
+use exthooks::{
+    Reply,
+    testing::{Destination, LocalStudio},
+};
 use futures_util::future::join_all;
+use serde_json::json;
 use tokio::time::sleep;
 
 use super::{
@@ -19,14 +24,20 @@ const KILLS: usize = 24;
 
 #[tokio::test(flavor = "multi_thread")]
 #[ignore = "needs PostgreSQL"]
-async fn no_acknowledged_delivery_is_lost_and_no_removed_instance_returns() {
+async fn no_acknowledged_delivery_is_lost_or_untold_and_no_removed_instance_returns() {
     let (database, studio) = (Database::new("postgres").await, LocalStudio::start(EXTENSION).await.unwrap());
     let (proxy, signer, ports) =
         (Proxy::to(&database.url).await, studio.signer(), [free_port(), free_port()]);
     let store = SqlStore::connect(&database.url, password_key()).await.unwrap();
+    let backend =
+        mock::Mock::start(|_, earlier| Reply::json(if earlier % 7 == 0 { 500 } else { 200 }, &().into()))
+            .await;
     let start = async |port: u16| {
         Server::start_on(
-            example("server").env("DATABASE_URL", &proxy.url).env("MITTWALD_API_URL", studio.url()),
+            example("server")
+                .env("DATABASE_URL", &proxy.url)
+                .env("MITTWALD_API_URL", studio.url())
+                .env("NOTIFY_URL", &backend.url),
             port,
         )
         .await
@@ -41,7 +52,7 @@ async fn no_acknowledged_delivery_is_lost_and_no_removed_instance_returns() {
             let id = unique();
             let life = [
                 (signer.added(&id), Some("1")),
-                (signer.updated(&id), Some("1")),
+                (signer.updated(&id).variant_key("pro"), Some("1")),
                 (signer.rotated(&id), Some("2")),
                 (signer.removed(&id), None),
             ];
@@ -101,6 +112,25 @@ async fn no_acknowledged_delivery_is_lost_and_no_removed_instance_returns() {
     };
 
     let (results, ()) = tokio::join!(join_all((0..12).map(&sender)), trouble);
+    eventually("every follow-up", async || {
+        database.count("exthooks_follow_up WHERE due_at IS NOT NULL").await == 0
+    })
+    .await;
+    let told = backend.seen();
+    for (id, stored) in results.iter().flat_map(|(finished, _)| finished) {
+        let (_, last) =
+            told.iter().enumerate().rfind(|(index, run)| index % 7 != 0 && run.json["id"] == **id).unwrap();
+        let state = json!({
+            "context": "project", "contextId": "00000000-0000-4000-8000-000000000001",
+            "enabled": true, "scopes": ["project:read"], "variantKey": "pro",
+        });
+        match stored {
+            Some(_) => assert_eq!(last.json["now"], state),
+            None => {
+                assert_eq!(last.json, json!({ "change": "removed", "id": id, "before": state, "now": null }))
+            }
+        }
+    }
     join_all(results.into_iter().map(async |(finished, sent)| {
         for (index, request) in sent.into_iter().enumerate() {
             replicas[index % 2].attempt(&signer.added("replay"), |_| request).await;

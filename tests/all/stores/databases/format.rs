@@ -3,9 +3,9 @@
 use exthooks::{Instance, event::Context};
 
 use super::*;
-use crate::stores::fallback::secrets;
+use crate::{follow_ups::Scene, stores::fallback::secrets};
 
-on_every_database!(format_1_opens_whole, secret_1_opens_whole);
+on_every_database!(format_1_opens_whole, secret_1_opens_whole, follow_up_1_opens_whole);
 
 async fn load(database: &Database, fixture: &str) {
     let path = process::in_tests(&format!("fixtures/{fixture}/{}.sql", database.dialect));
@@ -74,4 +74,29 @@ async fn format_1_opens_whole(database: &Database) {
 
     Site::on(&store).apply(|signer| signer.rotated("added").secret("third")).await;
     assert_eq!(secret(&store, "added").await, "third");
+}
+
+async fn follow_up_1_opens_whole(database: &Database) {
+    load(database, "format-1").await;
+    load(database, "follow-up-1").await;
+    let pool = SqlPool::connect(&database.url).await.unwrap();
+    let scene = Scene::new(exthooks::follow_up::FollowUps::open(pool).await.unwrap());
+    let failing = scene.follow_ups.waiting(Some("cut off"), 1).await.unwrap().remove(0);
+    assert_eq!((failing.attempts(), failing.last_error()), (3, Some("it is down")));
+
+    let at = |day: u8| format!("2026-12-{day}T00:00:00Z").parse().unwrap();
+    let done = scene.rig.signer.updated("done").context("project", "project-1").scopes(["app:read"]);
+    for silent in [
+        done.clone().created_at(at(19)),
+        done.variant_key("free").created_at(at(21)),
+        scene.rig.signer.removed("gone"),
+    ] {
+        scene.send(silent).await;
+    }
+    let mut told = scene.run_after(100 * 365 * 86_400).await;
+    told.sort();
+    assert_eq!(
+        told,
+        ["changed cut off free>free", "changed failing free>pro", "installed new -", "removed removed pro"]
+    );
 }

@@ -4,6 +4,7 @@ mod connections;
 mod crashes;
 mod encrypted;
 mod fallback;
+mod follow_ups;
 mod format;
 mod key_rotation;
 mod network;

@@ -41,12 +41,7 @@ async fn round_trips_per_delivery_do_not_grow() {
         let database = Database::new(dialect).await;
         let proxy = Proxy::to(&database.url).await;
         let site = Site::on(&SqlStore::connect(&proxy.url, key(1)).await.unwrap());
-        let mut fewest = usize::MAX;
-        // The first ones also connect, prepare statements and prune.
-        for _ in 0..50 {
-            site.apply(|signer| signer.added(&unique())).await;
-            fewest = fewest.min(proxy.take_round_trips());
-        }
+        let fewest = proxy.round_trips_of(async || site.apply(|signer| signer.added(&unique())).await).await;
         assert_eq!(fewest, most, "{dialect}");
     }
 }

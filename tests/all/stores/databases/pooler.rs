@@ -78,6 +78,7 @@ async fn no_statement_runs_in_place_of_another() {
             [1; 30]
         );
         check_storage(store.clone()).await.unwrap();
+        crate::follow_ups::rules::all(exthooks::follow_up::FollowUps::open(&pool).await.unwrap()).await;
         check_ledger(SqlLedger::open(pool).await.unwrap()).await.unwrap();
 
         assert_eq!(

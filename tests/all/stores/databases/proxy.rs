@@ -83,6 +83,16 @@ impl Proxy {
         self.traffic.connections.load(Ordering::SeqCst)
     }
 
+    /// The fewest in 50 tries, since the first ones also connect, prepare statements and prune.
+    pub async fn round_trips_of(&self, work: impl AsyncFn()) -> usize {
+        let mut fewest = usize::MAX;
+        for _ in 0..50 {
+            work().await;
+            fewest = fewest.min(self.take_round_trips());
+        }
+        fewest
+    }
+
     pub fn take_round_trips(&self) -> usize {
         self.traffic.round_trips.swap(0, Ordering::SeqCst)
     }

@@ -22,6 +22,7 @@ async fn each_copes_with_what_the_other_wrote() {
             deliver(&old, signer.added(id).secret("a")).await;
         }
         let store = SqlStore::connect(&database.url, password_key()).await.unwrap();
+        exthooks::follow_up::FollowUps::open(store.pool()).await.unwrap();
         let new = refusing(&store, &signer);
         for id in ["kept", "removed"] {
             assert_eq!(refused_at("suffix", signer.rotated(id).secret("b")).send(&new).await.status(), 500);

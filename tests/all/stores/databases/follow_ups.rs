@@ -1,0 +1,132 @@
+use std::time::Duration;
+
+use exthooks::follow_up::FollowUps;
+
+use super::{proxy::Proxy, *};
+use crate::follow_ups::{Scene, rules, simulation};
+
+on_every_database!(
+    the_rules_hold,
+    random_lives_are_told_whole,
+    another_process_finds_the_work_and_a_removal_leaves_nothing,
+    a_delivery_fails_if_its_follow_up_cannot_be_recorded,
+    damaged_state_is_reported_and_mended,
+);
+
+async fn open(database: &Database, origin: Origin) -> FollowUps {
+    FollowUps::open(origin.pool(&database.url, 4).await).await.unwrap()
+}
+
+async fn the_rules_hold(database: &Database) {
+    rules::all(open(database, Origin::Url).await).await;
+}
+
+async fn random_lives_are_told_whole(database: &Database) {
+    for (seed, origin) in [(0, Origin::Url), (1, Origin::User)] {
+        database.query("DROP TABLE IF EXISTS exthooks_follow_up; DROP TABLE IF EXISTS exthooks_ledger; DROP TABLE IF EXISTS exthooks_schema").await;
+        let pool = origin.pool(&database.url, 4).await;
+        simulation::run(FollowUps::open(&pool).await.unwrap(), seed).await;
+        pool.close().await;
+    }
+}
+
+async fn another_process_finds_the_work_and_a_removal_leaves_nothing(database: &Database) {
+    let (receiving, working) =
+        (Scene::new(open(database, Origin::Url).await), Scene::new(open(database, Origin::User).await));
+    database.query("INSERT INTO exthooks_ledger VALUES ('f/long ago', 0, TRUE, '', 0, 0, 1)").await;
+    let worker = working.worker().start().unwrap();
+    receiving.send(receiving.rig.signer.added("i").secret("marker")).await;
+    eventually("the install", async || working.told.len() == 1).await;
+    assert!(!database.query("SELECT state FROM exthooks_follow_up").await[0].contains("marker"));
+    receiving.send(receiving.rig.signer.removed("i")).await;
+    eventually("the removal", async || database.count("exthooks_follow_up").await == 0).await;
+    eventually("pruning", async || database.query("SELECT entry FROM exthooks_ledger").await == ["f/i"])
+        .await;
+    worker.stop().await;
+    assert_eq!(working.told.take(), ["installed i -", "removed i -"]);
+}
+
+async fn a_delivery_fails_if_its_follow_up_cannot_be_recorded(database: &Database) {
+    let follow_ups = open(database, Origin::Url).await;
+    let rig = Rig::with(|builder| builder.follow_ups(&follow_ups));
+    let add = rig.signer.added("i").sign();
+    database.query("ALTER TABLE exthooks_follow_up RENAME TO away").await;
+    assert_eq!(rig.receive(add.clone()).await, 503);
+    database.query("ALTER TABLE away RENAME TO exthooks_follow_up").await;
+    assert_eq!(
+        (rig.receive(add).await, Scene::new(follow_ups).run().await),
+        (200, vec!["installed i -".to_owned()])
+    );
+}
+
+async fn damaged_state_is_reported_and_mended(database: &Database) {
+    let scene = Scene::new(open(database, Origin::Url).await);
+    let damage =
+        async |column: &str| database.query(&format!("UPDATE exthooks_follow_up SET {column} = '[]'")).await;
+    scene.set_variant("i", "1").await;
+    damage("state").await;
+    scene.worker().run_due().await.unwrap();
+    assert!(scene.follow_ups.waiting(None, 1).await.unwrap()[0].last_error().unwrap().contains("damaged"));
+    for variant in ["1", "2"] {
+        damage("told").await;
+        scene.set_variant("i", variant).await;
+        assert_eq!(scene.run().await, [format!("installed i {variant}")]);
+    }
+    damage("state").await;
+    scene.send(scene.rig.signer.removed("i")).await;
+    assert_eq!(scene.run().await, ["removed i 2"]);
+}
+
+#[tokio::test]
+async fn a_run_is_cancelled_before_its_lease_can_run_out() {
+    let pool = SqlPool::connect("sqlite::memory:").await.unwrap();
+    let (scene, lasted) = (Scene::new(FollowUps::open(&pool).await.unwrap()), Trail::default());
+    let ((worker, _gate), seen) = (rules::gated(&scene), lasted.clone());
+    scene.set_variant("i", "1").await;
+    let worker = worker
+        .observer(move |run| seen.push(format!("{} {}", run.outcome(), run.duration().as_secs() <= 20)));
+    let outage = async {
+        eventually("a run", async || scene.told.len() == 1).await;
+        pool.close().await;
+        tokio::time::pause();
+    };
+    assert!(tokio::join!(worker.run_due(), outage).0.is_err());
+    assert_eq!(lasted.take(), ["cancelled true"]);
+}
+
+#[tokio::test]
+async fn a_success_is_written_down_after_a_short_outage() {
+    let database = Database::new("sqlite").await;
+    let scene = Scene::new(open(&database, Origin::Url).await);
+    let (worker, gate) = rules::gated(&scene);
+    scene.set_variant("i", "1").await;
+    let outage = async {
+        eventually("a run", async || scene.told.len() == 1).await;
+        database.query("ALTER TABLE exthooks_follow_up RENAME TO away").await;
+        gate.add_permits(1);
+        tokio::time::sleep(Duration::from_millis(300)).await;
+        database.query("ALTER TABLE away RENAME TO exthooks_follow_up").await;
+    };
+    assert_eq!((tokio::join!(worker.run_due(), outage).0.unwrap(), scene.waiting().await.len()), (1, 0));
+}
+
+#[tokio::test(flavor = "multi_thread", worker_threads = 2)]
+#[ignore = "needs PostgreSQL"]
+async fn a_delivery_costs_one_more_round_trip_and_an_idle_worker_one_a_second() {
+    let database = Database::new("postgres").await;
+    let (proxy, signer) = (Proxy::to(&database.url).await, Signer::new(EXTENSION));
+    let store = SqlStore::connect(&proxy.url, key(1)).await.unwrap();
+    let scene = Scene::new(FollowUps::open(store.pool()).await.unwrap());
+    let receiver =
+        Receiver::builder(store, EXTENSION).key_provider(signer.keys()).follow_ups(&scene.follow_ups);
+    let site = Site { receiver: receiver.build().unwrap(), signer };
+    assert_eq!(proxy.round_trips_of(async || site.apply(|signer| signer.added(&unique())).await).await, 4);
+
+    scene.run().await;
+    proxy.take_round_trips();
+    let (began, worker) = (std::time::Instant::now(), scene.worker().start().unwrap());
+    tokio::time::sleep(Duration::from_secs(4)).await;
+    worker.stop().await;
+    // A slow machine can only lower this count.
+    assert!(proxy.take_round_trips() as u64 <= began.elapsed().as_secs() + 1);
+}
