@@ -11,6 +11,15 @@
 #[cfg(all(feature = "cli", feature = "sqlite", feature = "axum"))]
 mod cli;
 mod common;
+#[cfg(all(
+    unix,
+    feature = "cli",
+    feature = "sqlite",
+    feature = "axum",
+    feature = "api",
+    feature = "frontend"
+))]
+mod extension;
 mod follow_ups;
 #[cfg(feature = "kiket")]
 mod kiket;
