@@ -1,5 +1,7 @@
 //! Receive the lifecycle webhooks of mittwald's mStudio in any web framework. Unofficial.
 //!
+//! **New to mStudio? The [`guide`] leads from `cargo new` to a deployed extension.**
+//!
 //! Implement [`ExtensionStorage`] or pick a ready-made [`store`], build a [`Receiver`], and mount
 //! it. It checks signature, extension ID, age, replays and order, so that a 2xx means that storage
 //! reflects this delivery or a later one.
@@ -59,11 +61,17 @@ pub use mstudio::{
 pub use outbound::client;
 pub use support::{BoxError, ConfigError, Secret};
 
-/// Compiles the snippets of the pages that are not also a module's documentation.
+// Its snippets need several features, so `manual` compiles them.
+#[cfg(all(doc, not(doctest)))]
+#[doc = include_str!("../docs/guide.md")]
+pub mod guide {}
+
+/// Compiles the snippets of the pages that no other module tests.
 #[cfg(all(
     doctest,
     feature = "testing",
     feature = "axum",
+    feature = "sqlite",
     feature = "postgres",
     feature = "redis",
     feature = "api"
@@ -71,10 +79,12 @@ pub use support::{BoxError, ConfigError, Secret};
 mod manual {
     #[doc = include_str!("../README.md")]
     struct Readme;
+    #[doc = include_str!("../docs/guide.md")]
+    struct Guide;
+    #[doc = include_str!("../docs/handlers.md")]
+    struct Handlers;
     #[doc = include_str!("../docs/stores.md")]
     struct Stores;
     #[doc = include_str!("../docs/recovery.md")]
     struct Recovery;
-    #[doc = include_str!("../docs/local-mstudio.md")]
-    struct LocalMstudio;
 }
