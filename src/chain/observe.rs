@@ -50,7 +50,8 @@ pub enum Disposition {
     AlreadyRemoved,
     /// It was a test with made-up values.
     DryRun,
-    /// A handler gave a 2xx before it reached storage, or for Kiket, your function.
+    /// A handler gave a 2xx before it reached storage, or for Kiket, your function. Kiket's health
+    /// route and subscription events without a handler count here too.
     AnsweredByHandler,
     /// It got a status from 300 to 499.
     Refused,

@@ -122,6 +122,13 @@ impl Request {
         self.0.progress.as_ref()
     }
 
+    /// Tells the receiver which event has been verified, and whether only storage may acknowledge it.
+    pub(crate) fn note_kind(&self, kind: Cow<'static, str>, must_be_stored: bool) {
+        if let Some(progress) = self.progress() {
+            progress.edit(|notes| (notes.kind, notes.must_be_stored) = (Some(kind), must_be_stored));
+        }
+    }
+
     /// Tells the receiver what a 2xx would mean from here on.
     pub(crate) fn note(&self, outcome: Disposition) {
         if let Some(progress) = self.progress() {

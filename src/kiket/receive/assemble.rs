@@ -50,9 +50,10 @@ impl ReceiverBuilder {
         let timeouts = manifest.map(Timeouts::declared_in).unwrap_or_default();
         let deadline = self.deadline.unwrap_or(timeouts.longest(self.limits.deadline));
         let logging = self.limits.logging;
-        let raw = if logging { self.prefix.with(LogDelivery::new()) } else { self.prefix };
+        let raw = if logging { self.prefix.checking(LogDelivery::new()) } else { self.prefix };
         let admit = Admit { authenticator, extension: Arc::new(extension), routes, timeouts, logging };
-        Receiver::with_limits(raw.with(admit), Limits { deadline, ..self.limits })
+        Ok(Receiver::with_limits(raw.with(admit), Limits { deadline, ..self.limits })?
+            .reporting_to(self.observer))
     }
 
     /// Also gives the user's own HTTP client, if there is one.

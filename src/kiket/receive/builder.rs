@@ -5,7 +5,7 @@ use serde_json::Value;
 
 use super::{Delivery, Route, routes::Callback};
 use crate::{
-    chain::{Chain, Handler, Rejection, Reply},
+    chain::{Chain, Handler, Observation, Observer, Rejection, Reply},
     inbound::{Limits, Request},
     kiket::{
         Manifest, OAuthRequest, TelemetryRecord, TokenReply, api::ApiClientBuilder, environment::Environment,
@@ -36,6 +36,7 @@ pub struct ReceiverBuilder {
     pub(super) duplicate_window: Option<Duration>,
     pub(super) telemetry_url: Option<String>,
     pub(super) telemetry_callback: Option<telemetry::Callback>,
+    pub(super) observer: Option<Observer>,
     pub(super) limits: Limits,
     pub(super) deadline: Option<Duration>,
     pub(super) clock: Clock,
@@ -274,6 +275,11 @@ impl ReceiverBuilder {
     /// Replaces the system clock for timestamps and the ledger. Tokens go by the system's.
     pub fn clock(self, now: impl Fn() -> DateTime<Utc> + Send + Sync + 'static) -> Self {
         Self { clock: Clock::new(now), ..self }
+    }
+
+    /// Calls `observer` exactly once for each request, [as for mStudio](crate::ReceiverBuilder::observer).
+    pub fn observer(self, observer: impl Fn(&Observation) + Send + Sync + 'static) -> Self {
+        Self { observer: Some(Observer::new(observer)), ..self }
     }
 
     /// Opens no span and logs nothing about deliveries, not even why one failed.

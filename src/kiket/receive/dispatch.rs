@@ -17,7 +17,7 @@ use super::{
     timeouts::Timeouts,
 };
 use crate::{
-    chain::{Handler, Next, Outcome, Rejection, Reply, catch_panic},
+    chain::{Disposition, Handler, Next, Outcome, Rejection, Reply, catch_panic},
     inbound::{Request, name_span},
     kiket::{record::id_text, telemetry::Telemetry, wire::normal_version},
     replay::{Claim, Ledger, Verdict, run_once},
@@ -58,6 +58,7 @@ impl Handler<Request> for Admit {
             return Err(Rejection::new(400, "the body's `event` is not the route's"));
         }
         name_span(&event, None, None);
+        request.note_kind(event.clone().into(), false);
         let Some(target) = self.routes.find(&event, version.as_deref()) else {
             // Kiket disables a subscription after ten failures in a row, so its events get a 200.
             // To an invocation, the same answer would mean "allow".
@@ -103,11 +104,12 @@ impl Handler<Delivery> for Deduplicate {
             Sha256::new().chain_update(owner).chain_update([0]).chain_update(request.body()).finalize();
         let (id, now): (Arc<str>, _) = (format!("kiket:{}", hex::encode(digest)).into(), self.clock.now());
         let claim = Claim::lasting(id.clone(), id, now, request.deadline(), saturating_add(now, self.window));
-        run_once(&self.ledger, claim, next.run(delivery), refuse).await
+        run_once(&self.ledger, claim, next.run(delivery.clone()), |verdict| refuse(request, verdict)).await
     }
 }
 
-fn refuse(verdict: Verdict) -> Outcome {
+fn refuse(request: &Request, verdict: Verdict) -> Outcome {
+    request.note(Disposition::Duplicate);
     match verdict {
         Verdict::Duplicate => Ok(Reply::ok()),
         _ => Err(Rejection::new(503, "this delivery is being handled")),
@@ -129,6 +131,9 @@ impl Handler<Delivery> for RunHandler {
         let outcome = catch_panic(async { (self.callback)(delivery.clone()).await }).await;
         // `Admit` redacts too, but only after telemetry has recorded the message.
         let outcome = outcome.map_err(|rejection| delivery.redact(rejection));
+        if outcome.is_ok() {
+            delivery.request().note(Disposition::Applied);
+        }
         if let Some(run) = run {
             run.end(&outcome);
         }

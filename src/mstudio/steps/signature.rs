@@ -72,11 +72,7 @@ impl Handler<Request> for VerifySignature {
         }
         let delivery = Delivery::parse(self.verify(request).await?)?;
         name_span(delivery.kind().wire_name(), Some(delivery.instance_id()), Some(delivery.request_id()));
-        if let Some(progress) = delivery.request().progress() {
-            progress.edit(|notes| {
-                (notes.kind, notes.must_be_stored) = (Some(delivery.kind().wire_name().into()), true)
-            });
-        }
+        delivery.request().note_kind(delivery.kind().wire_name().into(), true);
         catch_panic(self.verified.run(delivery.clone())).await.map_err(|rejection| {
             match delivery.event().secret() {
                 Some(secret) => rejection.redacting(secret),

@@ -124,3 +124,30 @@ async fn a_shared_ledger_remembers_for_a_day_and_keeps_extensions_apart() {
         assert_eq!((status(&replica, request.clone()).await, runs.len()), (200, expected_runs));
     }
 }
+
+#[tokio::test]
+async fn the_observer_hears_of_each_request() {
+    let trail = Trail::default();
+    let seen = trail.clone();
+    let receiver = naming(&[("issue.created", "v1")])
+        .on(
+            "issue.failed",
+            "v1",
+            exthooks::callback_with((), async |(), _| Err::<(), _>(anyhow::anyhow!("down"))),
+        )
+        .observer(move |request| seen.push(format!("{:?} {}", request.kind(), request.outcome())))
+        .build()
+        .unwrap();
+    let subscription = |event: &str| Signer::new(SECRET).subscription(event, json!({})).sign();
+    let created = subscription("issue.created");
+    for (request, expected) in [
+        (created.clone(), r#"Some("issue.created") applied"#),
+        (created.clone(), r#"Some("issue.created") duplicate"#),
+        (created.with_body("{}"), "None refused"),
+        (subscription("issue.other"), r#"Some("issue.other") answered_by_handler"#),
+        (invocation("issue.failed").sign(), r#"Some("issue.failed") failed"#),
+    ] {
+        status(&receiver, request).await;
+        assert_eq!(trail.take(), [expected]);
+    }
+}
