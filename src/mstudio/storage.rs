@@ -31,7 +31,7 @@ pub trait ExtensionStorage: Send + Sync + 'static {
     /// Deletes the instance. Succeeds for an unknown one.
     async fn remove_instance(&self, event: &InstanceRemoved) -> Result<(), BoxError>;
 
-    /// Called as the last thing before a rotation gets its 2xx. Default: does nothing.
+    /// Called as the last thing before a rotation gets its 2xx, also if it is a replay. Default: does nothing.
     ///
     /// A delivered secret becomes valid only if mStudio hears that 2xx, and a rotation that a
     /// contributor asked for is never sent again. So that a refused one costs no secret:

@@ -45,6 +45,8 @@ impl SecretHistory {
                 }
                 (self.unacknowledged, self.expires_at) = (Some(secret.clone()), None);
             }
+            // A replay of a rotation that is settled tells nothing new.
+            News::Acknowledged(..) if self.unacknowledged.is_none() => {}
             News::Acknowledged(secret, now) if stored == Some(secret) => {
                 (self.unacknowledged, self.expires_at) = (None, Some(now + FALLBACK_MEMORY));
             }
@@ -66,8 +68,9 @@ impl SecretHistory {
     }
 
     fn keep(&mut self, secret: &Secret) {
-        self.fallbacks.retain(|fallback| fallback != secret);
-        self.fallbacks.insert(0, secret.clone());
+        if !self.fallbacks.contains(secret) {
+            self.fallbacks.insert(0, secret.clone());
+        }
         if self.fallbacks.len() > MAX_FALLBACKS {
             // The oldest stays, since it may be the last that mStudio was seen to accept.
             self.fallbacks.remove(MAX_FALLBACKS - 1);

@@ -111,7 +111,8 @@ impl ReceiverBuilder {
             return Err(ConfigError::new("max_age", "must be more than zero"));
         }
         let ledger = self.ledger.clone().unwrap_or_else(|| Arc::new(MemoryLedger::new()));
-        Ok(Chain::new().checking(self.window.clone()).with(CheckReplay::shared(ledger, self.window.clone())))
+        let chain = Chain::new().checking(self.window.clone()).checking(self.acknowledge_duplicate.clone());
+        Ok(chain.with(CheckReplay::shared(ledger, self.window.clone())))
     }
 
     /// What a delivery that has passed every check goes through.

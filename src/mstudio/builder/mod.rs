@@ -11,7 +11,7 @@ use chrono::{DateTime, Utc};
 use super::{
     Delivery, ExtensionStorage,
     keys::KeyProvider,
-    steps::{AnswerDryRun, CheckAge, WriteToStorage},
+    steps::{AcknowledgeDuplicate, AnswerDryRun, CheckAge, WriteToStorage},
 };
 use crate::{
     chain::{Chain, Observer},
@@ -23,13 +23,14 @@ impl Receiver {
     /// Starts an mStudio receiver that writes to `storage` and accepts deliveries for this
     /// extension only. The ID is trimmed and compared without letter case.
     pub fn builder(storage: impl ExtensionStorage, extension_id: impl Into<String>) -> ReceiverBuilder {
+        let (ledger, write) = (storage.ledger(), WriteToStorage::new(storage));
         ReceiverBuilder {
             extension_id: extension_id.into(),
             contributor_id: None,
             target_urls: Vec::new(),
             window: CheckAge::new(),
             limits: Limits::default(),
-            ledger: storage.ledger(),
+            ledger,
             key_provider: None,
             #[cfg(feature = "https")]
             api_url: None,
@@ -39,7 +40,8 @@ impl Receiver {
             dry_run: AnswerDryRun::new(),
             before_storage: Chain::new(),
             unknown: None,
-            storage: Chain::new().with(WriteToStorage::new(storage)),
+            acknowledge_duplicate: AcknowledgeDuplicate::new(write.storage()),
+            storage: Chain::new().with(write),
             suffix: Chain::new(),
             observer: None,
             skip_signature: false,
@@ -80,6 +82,7 @@ pub struct ReceiverBuilder {
     dry_run: AnswerDryRun,
     before_storage: Chain<Delivery>,
     unknown: Option<Chain<Delivery>>,
+    acknowledge_duplicate: AcknowledgeDuplicate,
     storage: Chain<Delivery>,
     suffix: Chain<Delivery>,
     observer: Option<Observer>,

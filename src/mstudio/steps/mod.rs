@@ -40,6 +40,7 @@ pub use replay::CheckReplay;
 pub(super) use signature::Signed;
 pub use signature::VerifySignature;
 pub use target::CheckTarget;
+pub(super) use write::AcknowledgeDuplicate;
 pub use write::WriteToStorage;
 
 pub use crate::inbound::LogDelivery;

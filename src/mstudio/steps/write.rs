@@ -3,7 +3,7 @@ use std::sync::Arc;
 use async_trait::async_trait;
 
 use crate::{
-    chain::{Disposition, Handler, Next, Outcome},
+    chain::{Check, Disposition, Handler, Next, Outcome, Rejection},
     inbound::LastWork,
     mstudio::{
         Delivery, ExtensionStorage,
@@ -23,6 +23,10 @@ impl<S: ExtensionStorage> WriteToStorage<S> {
         Self(Arc::new(storage))
     }
 
+    pub(in crate::mstudio) fn storage(&self) -> Arc<dyn ExtensionStorage> {
+        self.0.clone()
+    }
+
     fn acknowledgement(&self, event: &SecretRotated) -> LastWork {
         let (storage, event) = (self.0.clone(), event.clone());
         Box::pin(async move {
@@ -32,6 +36,33 @@ impl<S: ExtensionStorage> WriteToStorage<S> {
                 .await
                 .map_err(|error| event.secret().redact(&describe(&*error)).into())
         })
+    }
+}
+
+/// Goes in front of the ledger, which completes a rotation before it is acknowledged. If that last
+/// step fails and a proxy repeats the request, the 2xx for the duplicate makes the secret valid.
+#[derive(Clone)]
+pub(in crate::mstudio) struct AcknowledgeDuplicate(WriteToStorage<Arc<dyn ExtensionStorage>>);
+
+impl AcknowledgeDuplicate {
+    pub(in crate::mstudio) fn new(storage: Arc<dyn ExtensionStorage>) -> Self {
+        Self(WriteToStorage::new(storage))
+    }
+}
+
+impl Check<Delivery> for AcknowledgeDuplicate {
+    fn check(&self, delivery: &Delivery) -> Result<(), Rejection> {
+        if let (Event::Rotated(event), Some(progress)) = (delivery.event(), delivery.request().progress()) {
+            let (acknowledgement, later) = (self.0.acknowledgement(event), progress.clone());
+            let if_duplicate = async move {
+                match later.edit(|notes| notes.outcome) {
+                    Some(Disposition::Duplicate) => acknowledgement.await,
+                    _ => Ok(()),
+                }
+            };
+            progress.edit(|notes| notes.before_success.push(Box::pin(if_duplicate)));
+        }
+        Ok(())
     }
 }
 

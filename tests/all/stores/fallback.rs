@@ -35,7 +35,7 @@ pub fn refusing(store: &impl Store, signer: &Signer) -> Receiver {
         .key_provider(signer.keys())
         .ledger(FailingLedger(MemoryLedger::new()))
         .prefix(async |request: Request, next: Next<Request>| {
-            let refuses = text_of(&request).contains(r#""id":"prefix"#);
+            let refuses = text_of(&request).contains(r#""id":"prefix"#) && request.path() == "/";
             let reply = next.run(request).await?;
             Ok(if refuses { Rejection::new(500, "on the way back").into() } else { reply })
         })
@@ -103,6 +103,20 @@ pub async fn proofs(store: impl Store) {
     assert_eq!(kept().await, ["9", "8", "7", "6", "5", "4", "3", "2", "b"]);
     accept("9").await;
     assert_eq!(kept().await, ["9"]);
+
+    // The ledger has completed this one, so a proxy that repeats it gets a 2xx.
+    let repeated = refused_at("prefix", signer.rotated("i").secret("d")).sign();
+    assert_eq!(receiver.receive(repeated.clone()).await.status(), 500);
+    let repeat =
+        async || assert!(receiver.receive(repeated.clone().with_target("/again")).await.is_success());
+    repeat().await;
+    refuse("suffix", "e").await;
+    repeat().await;
+    rotate("e").await;
+    assert_eq!(kept().await, ["e", "d", "9"]);
+    accept("e").await;
+    repeat().await;
+    assert_eq!(kept().await, ["e"], "a replay brings no dead secret back");
 
     refuse("suffix", "v").await;
     assert_eq!(send(signer.removed("i")).await, 200);
