@@ -2,9 +2,11 @@
 
 use std::{
     hash::{BuildHasher, RandomState},
+    pin::pin,
     time::Duration,
 };
 
+use futures_util::FutureExt;
 use tokio::{
     sync::watch,
     task::JoinSet,
@@ -74,6 +76,7 @@ impl Worker {
         // A task of its own: a function that blocks its thread must not stop the renewals.
         let (function, mut task) = (self.function.clone(), JoinSet::new());
         task.spawn(async move { function(change).await }.in_current_span());
+        let mut lease_lost = pin!(self.keep_lease(entry, held_until).fuse());
         let ending = tokio::select! {
             Some(result) = task.join_next() => match result.map_err(|error| error.try_into_panic()) {
                 Ok(Ok(())) => Ending::Succeeded,
@@ -82,11 +85,14 @@ impl Worker {
                 Err(Err(_)) => Ending::CutOff("the runtime is shutting down"),
             },
             () = sleep(self.time_limit) => Ending::Failed(format!("it took longer than {:?}", self.time_limit)),
-            () = self.keep_lease(entry, held_until) => Ending::CutOff("its claim could not be renewed"),
+            () = &mut lease_lost => Ending::CutOff("its claim could not be renewed"),
             _ = cut_off.wait_for(|is_time| *is_time) => Ending::CutOff("the worker was stopped"),
         };
-        // The entry is not freed before the function has really ended.
-        task.shutdown().await;
+        // A function in blocking code ends only at its next `await`, and the entry stays claimed until then.
+        tokio::select! {
+            () = task.shutdown() => {}
+            () = lease_lost => task.shutdown().await,
+        }
         ending
     }
 

@@ -99,14 +99,17 @@ impl Worker {
     /// If a setting is unusable or the database fails. A failing run is no error: see [`FollowUps::waiting`].
     pub async fn run_due(&self) -> Result<usize, BoxError> {
         let (mut runs, began, mut count) = (Runs::new(self.clone())?, self.follow_ups.now(), 0);
-        loop {
-            runs.start_due(|entry| !entry.failing || entry.due_at <= Some(began)).await?;
-            let Some(ended) = runs.tasks.join_next_with_id().await else { return Ok(count) };
-            count += usize::from(runs.note_end(ended)?);
-            while let Some(ended) = runs.tasks.try_join_next_with_id() {
-                count += usize::from(runs.note_end(ended)?);
+        let is_wanted = |entry: &Entry| !entry.failing || entry.due_at <= Some(began);
+        let work = async {
+            loop {
+                runs.start_due(is_wanted).await?;
+                let Some(ended) = runs.tasks.join_next_with_id().await else { return Ok(count) };
+                count += runs.note_ends(ended)?;
             }
-        }
+        };
+        let result: Result<usize, BoxError> = work.await;
+        runs.finish().await;
+        result
     }
 }
 
@@ -125,6 +128,9 @@ impl RunningWorker {
         self.task.await.ok();
     }
 }
+
+/// A task's result: whether it made a run.
+type Ended = Result<(task::Id, Result<bool, BoxError>), JoinError>;
 
 /// The runs that one worker has under way.
 struct Runs {
@@ -175,12 +181,12 @@ impl Runs {
     /// Starts what is due, and waits for a reason to look again.
     async fn work_a_while(&mut self, news: &mut watch::Receiver<()>) -> Result<(), BoxError> {
         news.mark_unchanged();
-        while let Some(ended) = self.tasks.try_join_next_with_id() {
-            self.note_end(ended)?;
+        if let Some(ended) = self.tasks.try_join_next_with_id() {
+            self.note_ends(ended)?;
         }
         self.start_due(|_| true).await?;
         tokio::select! {
-            Some(ended) = self.tasks.join_next_with_id() => drop(self.note_end(ended)?),
+            Some(ended) = self.tasks.join_next_with_id() => drop(self.note_ends(ended)?),
             _ = news.changed() => {}
             () = sleep(POLL_EVERY) => {}
         }
@@ -189,7 +195,7 @@ impl Runs {
 
     async fn finish(&mut self) {
         while let Some(ended) = self.tasks.join_next_with_id().await {
-            self.note_end(ended).inspect_err(warn).ok();
+            self.note_ends(ended).inspect_err(warn).ok();
         }
     }
 
@@ -215,13 +221,15 @@ impl Runs {
         Ok(())
     }
 
-    /// Returns whether the task made a run.
-    fn note_end(
-        &mut self,
-        ended: Result<(task::Id, Result<bool, BoxError>), JoinError>,
-    ) -> Result<bool, BoxError> {
-        self.busy.remove(&ended.as_ref().map_or_else(JoinError::id, |(id, _)| *id));
-        ended?.1
+    /// Frees the places of this task and of all others that have ended. Returns how many made a
+    /// run, or else the first error, so that an outage costs one pause and not one for each.
+    fn note_ends(&mut self, first: Ended) -> Result<usize, BoxError> {
+        let mut count: Result<usize, BoxError> = Ok(0);
+        for ended in std::iter::once(first).chain(std::iter::from_fn(|| self.tasks.try_join_next_with_id())) {
+            self.busy.remove(&ended.as_ref().map_or_else(JoinError::id, |(id, _)| *id));
+            count = count.and_then(|count| Ok(count + usize::from(ended?.1?)));
+        }
+        count
     }
 }
 

@@ -162,7 +162,13 @@ impl Queue for SqlQueue {
         now: i64,
     ) -> Result<(), BoxError> {
         let params = [("state", Text(state)), ("state_at", Int(state_at)), ("removed", Flag(removed))];
-        self.write(&self.sql.record[..if removed { 2 } else { 1 }], id, now, &params).await.map(drop)
+        let statements = &self.sql.record[..if removed { 2 } else { 1 }];
+        // The two need no common transaction. PostgreSQL gets one to save a round trip; on MySQL
+        // the first would lock the gap that other removals insert their marks into.
+        for together in statements.chunks(if self.pool.dialect().has_conditional_upsert { 2 } else { 1 }) {
+            self.write(together, id, now, &params).await?;
+        }
+        Ok(())
     }
 
     async fn due(&self, now: i64, limit: usize) -> Result<Vec<Entry>, BoxError> {

@@ -205,3 +205,21 @@ async fn unusable_settings_are_refused() {
     let worker = scene.worker();
     assert!(std::thread::spawn(|| worker.start()).join().unwrap().unwrap_err().problem().contains("Tokio"));
 }
+
+#[tokio::test(flavor = "multi_thread", worker_threads = 2)]
+async fn a_function_that_blocks_past_its_time_limit_keeps_its_claim() {
+    let (scene, gate) = (Scene::new(FollowUps::in_memory()), Arc::new(std::sync::Barrier::new(2)));
+    let worker = scene.follow_ups.worker((scene.told.clone(), gate.clone()), async |(told, gate), _| {
+        told.push("blocking");
+        tokio::task::block_in_place(|| gate.wait());
+        Ok::<(), BoxError>(())
+    });
+    scene.set_variant("i", "1").await;
+    let running = worker.time_limit(Duration::from_millis(100)).start().unwrap();
+    eventually("the run", async || scene.told.take() == ["blocking"]).await;
+    scene.follow_ups.skip_time(Duration::from_secs(25));
+    let is_claimed = async || scene.follow_ups.waiting(None, 1).await.unwrap()[0].due_at().is_none();
+    let renewed = tokio::time::timeout(Duration::from_secs(50), eventually("a renewal", is_claimed)).await;
+    tokio::join!(running.stop(), async { tokio::task::spawn_blocking(move || gate.wait()).await.unwrap() });
+    assert!(renewed.is_ok());
+}

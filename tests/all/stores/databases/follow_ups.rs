@@ -130,3 +130,24 @@ async fn a_delivery_costs_one_more_round_trip_and_an_idle_worker_one_a_second() 
     // A slow machine can only lower this count.
     assert!(proxy.take_round_trips() as u64 <= began.elapsed().as_secs() + 1);
 }
+
+#[tokio::test]
+async fn claims_that_fail_together_cost_one_pause() {
+    let database = Database::new("sqlite").await;
+    let scene = Scene::new(open(&database, Origin::Url).await);
+    for id in 0..200 {
+        scene.set_variant(&id.to_string(), "1").await;
+    }
+    database
+        .query(
+            "CREATE TRIGGER refuse BEFORE UPDATE ON exthooks_follow_up BEGIN SELECT RAISE(ABORT, 'no'); END",
+        )
+        .await;
+    logs::start();
+    let worker = scene.worker().concurrency(200).start().unwrap();
+    eventually("a warning", async || logs::take().contains("database is unavailable")).await;
+    database.query("DROP TRIGGER refuse").await;
+    // A pause for each claim would outlast the minute that this waits.
+    eventually("all runs", async || scene.told.len() == 200).await;
+    worker.stop().await;
+}
