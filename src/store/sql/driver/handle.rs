@@ -22,7 +22,7 @@ const PING_TIMEOUT: Duration = Duration::from_secs(3);
 /// Connections to a SQL database. Clones share them.
 ///
 /// Make one with [`connect`](Self::connect), or from your own `sqlx::Pool` with `From`. Either
-/// works behind a pooler such as PgBouncer.
+/// works behind a pooler such as PgBouncer; for your own, set `extra_float_digits(None)`.
 #[derive(Clone)]
 pub struct SqlPool(Arc<dyn AnyPool>);
 
@@ -71,7 +71,8 @@ impl SqlPool {
     /// If this was made from your own pool, you get that back. Otherwise it has the same address,
     /// TLS, schema, size and durability, and connections of its own, so that your queries never
     /// hold up a delivery. Behind a pooler in transaction mode, run each query in a transaction:
-    /// sqlx prepares and executes in two steps.
+    /// sqlx prepares and executes in two steps. There, `schema` also needs a pooler that passes
+    /// the start-up parameter `options` on.
     ///
     /// # Errors
     /// If the database is not of the kind `DB`.

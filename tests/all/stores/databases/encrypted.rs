@@ -11,6 +11,9 @@ async fn needs_the_right_authority(url: impl Fn(&Certificates) -> String, right:
     assert!(error.to_string().contains("no trusted CA certificate"), "{error}");
     let error = SqlPool::connect(&url(right).replace("ca.pem", "absent.pem")).await.unwrap_err();
     assert!(error.to_string().contains(r#"absent.pem", which does not exist"#), "{error}");
+    let pasted = format!("{}&sslcert={}&sslkey=hunter2", url(right), right.path("cert").display());
+    let error = SqlPool::connect(&pasted).await.unwrap_err().to_string();
+    assert!(error.contains("ssl-key names a file") && !error.contains("hunter2"), "{error}");
     let store = SqlStore::connect(&url(right), key(1)).await.unwrap();
     Site::on(&store).apply(|signer| signer.added("i").secret("over TLS")).await;
     assert_eq!(secret(&store, "i").await, "over TLS");

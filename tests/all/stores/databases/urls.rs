@@ -7,7 +7,7 @@ use tokio::{
 
 use super::*;
 
-const ASKING_FOR_TLS: [&str; 14] = [
+const ASKING_FOR_TLS: [&str; 18] = [
     "ssl=true",
     "ssl=1",
     "tls=true",
@@ -22,6 +22,10 @@ const ASKING_FOR_TLS: [&str; 14] = [
     "ssl={%22rejectUnauthorized%22:true}",
     "ssl_ca=ca.pem",
     "sslrootcert=system",
+    "ssl[rejectUnauthorized]=true",
+    "ssl.rejectUnauthorized=false",
+    "sslidentity=client.p12",
+    "verifyServerCertificate=true",
 ];
 
 /// A PostgreSQL address that declines TLS, and hangs up on a client that goes on without.
@@ -56,9 +60,15 @@ async fn postgres_gets_the_tls_that_the_url_asks_for() {
 async fn mysql_gets_the_tls_that_the_url_asks_for() {
     let server = PrivateMariaDb::start(None).await;
     is_refused_without_tls(&server.url).await;
-    for options in
-        ["ssl=false", "useSSL=false", "tls=preferred", "sslmode=disabled&ssl-ca=ca.pem", "parseTime=true"]
-    {
+    for options in [
+        "ssl=false",
+        "useSSL=false",
+        "tls=preferred",
+        "sslmode=disabled&ssl-ca=ca.pem",
+        "parseTime=true",
+        "ssl-ca=",
+        "useSSL=false&verifyServerCertificate=true",
+    ] {
         SqlPool::connect(&format!("{}?{options}", server.url)).await.unwrap();
     }
 }
@@ -118,6 +128,7 @@ async fn a_schema_is_honoured_unless_that_would_strand_tables() {
     assert!(in_schema("other").await.instance("public").await.unwrap().is_some());
     assert!(logs::take().contains("ignoring the database URL's `schema`"));
     assert!(in_schema("public").await.instance("public").await.unwrap().is_some());
-    assert!(in_schema("My%20%22a'pp%22;").await.instance("there").await.unwrap().is_some());
     assert_eq!(logs::take(), "");
+    assert!(in_schema("My%20%22a'pp%22;").await.instance("there").await.unwrap().is_some());
+    assert!(logs::take().contains("tables too, and they are not used"));
 }

@@ -48,7 +48,9 @@ pub(in crate::store::sql::driver) async fn connect(url: &str) -> Result<SqlPool,
     let default = MODES.iter().find(|(_, mode)| *mode as usize == from_environment);
     let mut settings: Settings<PgConnectOptions> =
         Settings::read(url, default.map_or(Tls::Prefer, |(tls, _)| *tls), is_known)?;
-    settings.paths.extend(settings.options.get_socket().map(|folder| folder.display().to_string()));
+    settings.paths.extend(
+        settings.options.get_socket().map(|folder| ("host".to_owned(), folder.display().to_string())),
+    );
     // PgBouncer refuses `extra_float_digits` unless it is told otherwise, and no float is stored here.
     settings.options = settings.options.ssl_mode(MODES[settings.tls as usize].1).extra_float_digits(None);
 
@@ -74,7 +76,8 @@ async fn can_move_to(pool: &SqlPool, schema: &str) -> Result<bool, StoreError> {
     let name = quoted_name(schema);
     let select = pool.dialect().statement(
         "SELECT to_regnamespace(:schema) IS NOT NULL,
-                to_regclass(:schema || '.exthooks_schema') IS NOT NULL, to_regclass('exthooks_schema') IS NOT NULL,
+                to_regclass(:schema || '.exthooks_schema') IS NOT NULL,
+                COALESCE(to_regclass('exthooks_schema') <> COALESCE(to_regclass(:schema || '.exthooks_schema'), 0), FALSE),
                 to_regclass(:schema || '.extension_instance') IS NOT NULL, to_regclass('extension_instance') IS NOT NULL",
     );
     let decide = async {
@@ -90,6 +93,12 @@ async fn can_move_to(pool: &SqlPool, schema: &str) -> Result<bool, StoreError> {
                 target: "exthooks",
                 "ignoring the database URL's `schema`: the tables already exist on the default search path; \
                  move them with ALTER TABLE … SET SCHEMA, or remove the option"
+            );
+        } else if ours_elsewhere {
+            tracing::warn!(
+                target: "exthooks",
+                "the default search path has exthooks' tables too, and they are not used: if a release that \
+                 ignores `schema` ran with this URL, it stored its instances there"
             );
         } else if !exists {
             session.script(&format!("CREATE SCHEMA {name}")).await?;

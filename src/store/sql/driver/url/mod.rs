@@ -23,8 +23,8 @@ pub(super) struct Settings<O> {
     /// For the caller to put into `options`.
     pub(super) tls: Tls,
     size: u32,
-    /// Files and folders that a connection needs.
-    pub(super) paths: Vec<String>,
+    /// Files and folders that a connection needs, each after the option that names it.
+    pub(super) paths: Vec<(String, String)>,
 }
 
 impl<O: FromStr> Settings<O> {
@@ -52,7 +52,7 @@ impl<O: FromStr> Settings<O> {
         for option in unknown {
             tracing::warn!(target: "exthooks", option, "ignoring an unknown option of the database URL");
         }
-        Ok(Self { options, tls, size, paths: url.tls_files().map(str::to_owned).collect() })
+        Ok(Self { options, tls, size, paths: url.tls_files().cloned().collect() })
     }
 }
 
@@ -64,8 +64,13 @@ pub(super) async fn connect<B: Backend>(
     let pool = SqlPool::new(Pool::new(backend, Source::url(settings.options.clone()), settings.size));
     let Err(error) = pool.session().await else { return Ok(pool) };
     let is_not_found = matches!(&error, sqlx::Error::Io(cause) if cause.kind() == ErrorKind::NotFound);
-    match settings.paths.iter().find(|path| is_not_found && !Path::new(path).exists()) {
-        Some(path) => Err(StoreError::database(format!("the URL names {path:?}, which does not exist"))),
-        None => Err(with_remedy(error)),
-    }
+    let Some((option, path)) =
+        settings.paths.iter().find(|(_, path)| is_not_found && !Path::new(path).exists())
+    else {
+        return Err(with_remedy(error));
+    };
+    // People paste the key itself where its path belongs.
+    let missing =
+        if option == "ssl-key" || path.contains("-----") { "a file".to_owned() } else { format!("{path:?}") };
+    Err(StoreError::database(format!("the URL's {option} names {missing}, which does not exist")))
 }

@@ -23,6 +23,32 @@ const TLS_FILES: [(&[&str], &str); 3] = [
     (&["sslkey", "tlskey"], "ssl-key"),
 ];
 
+/// Files that sqlx cannot use. They still show that TLS is wanted.
+const OTHER_TLS_FILES: [&str; 4] = ["sslidentity", "sslcapath", "sslpfx", "trustcertificatekeystoreurl"];
+const TLS_SWITCHES: [&str; 11] = [
+    "ssl",
+    "tls",
+    "usessl",
+    "usetls",
+    "requiressl",
+    "requiretls",
+    "sslenabled",
+    "encrypt",
+    "sslaccept",
+    "sslnegotiation",
+    "channelbinding",
+];
+const VERIFY_SWITCHES: [&str; 8] = [
+    "sslverify",
+    "sslverifycert",
+    "sslverifyidentity",
+    "sslverifyservercert",
+    "sslrejectunauthorized",
+    "rejectunauthorized",
+    "verifyidentity",
+    "verifyservercertificate",
+];
+
 pub struct ServerUrl {
     /// Up to the query.
     base: String,
@@ -64,42 +90,41 @@ impl ServerUrl {
     ///
     /// `Err` is the name of such an option whose value is not understood.
     pub fn take_tls(&mut self, default: Tls) -> Result<Tls, String> {
-        let (mut mode, mut at_least, mut names_a_file) = (None, Tls::Disable, false);
+        // A mode or switch says whether to use TLS. Other options only imply it, and yield to an "off".
+        let (mut mode, mut switch, mut verify, mut names_a_file) = (None, None, None, false);
         for (name, value) in std::mem::take(&mut self.options) {
             let (key, word) = (plain(&name), plain(&value));
-            let asked = match key.as_str() {
-                "sslrootcert" if word == "system" => Some(Tls::VerifyFull),
-                "sslmode" | "tlsmode" => {
-                    mode = mode.max(Some(tls_word(&word).ok_or_else(|| name.clone())?));
-                    continue;
-                }
-                "ssl" | "tls" | "usessl" | "usetls" | "requiressl" | "requiretls" | "sslenabled"
-                | "encrypt" | "sslaccept" | "sslnegotiation" | "channelbinding" => tls_word(&word),
-                "sslverify"
-                | "sslverifyidentity"
-                | "sslverifyservercert"
-                | "sslverifycert"
-                | "verifyidentity"
-                | "verifyservercertificate"
-                | "rejectunauthorized" => {
-                    tls_word(&word).map(|tls| if tls == Tls::Require { Tls::VerifyFull } else { tls })
-                }
-                _ => {
-                    let file = TLS_FILES.iter().find(|(spellings, _)| spellings.contains(&key.as_str()));
-                    names_a_file |= file.is_some();
-                    self.options.push((file.map_or(name, |(_, known)| (*known).to_owned()), value));
+            let (slot, asked) = match key.as_str() {
+                "sslmode" | "tlsmode" => (&mut mode, tls_word(&word)),
+                // Node's clients use TLS wherever there is an `ssl` object, whatever it holds.
+                "sslrejectunauthorized" if word == "false" => (&mut switch, Some(Tls::Require)),
+                "sslrootcert" if word == "system" => (&mut switch, Some(Tls::VerifyFull)),
+                key if TLS_SWITCHES.contains(&key) => (&mut switch, tls_word(&word)),
+                key if VERIFY_SWITCHES.contains(&key) => (&mut verify, tls_word(&word)),
+                key => {
+                    let file = TLS_FILES.iter().find(|(spellings, _)| spellings.contains(&key));
+                    names_a_file |= !value.is_empty() && (file.is_some() || OTHER_TLS_FILES.contains(&key));
+                    if file.is_none() || !value.is_empty() {
+                        self.options.push((file.map_or(name, |(_, known)| (*known).to_owned()), value));
+                    }
                     continue;
                 }
             };
-            at_least = at_least.max(asked.ok_or(name)?);
+            *slot = (*slot).max(Some(asked.ok_or(name)?));
         }
-        let implied = if names_a_file { default.max(Tls::Require) } else { default };
-        Ok(mode.unwrap_or(implied).max(at_least))
+        let is_off = mode.max(switch) == Some(Tls::Disable);
+        let implied = match verify {
+            _ if is_off => Tls::Disable,
+            Some(verify) if verify >= Tls::Require => Tls::VerifyFull,
+            _ if names_a_file && mode.is_none() => Tls::Require,
+            _ => Tls::Disable,
+        };
+        Ok(mode.unwrap_or(default).max(switch.unwrap_or(Tls::Disable)).max(implied))
     }
 
-    /// The certificate and key files that are named, once [`take_tls`](Self::take_tls) has run.
-    pub fn tls_files(&self) -> impl Iterator<Item = &str> {
-        self.options.iter().filter(|(name, _)| is_tls_file(name)).map(|(_, path)| path.as_str())
+    /// Each option that names a certificate or key, with its value, once [`take_tls`](Self::take_tls) has run.
+    pub fn tls_files(&self) -> impl Iterator<Item = &(String, String)> {
+        self.options.iter().filter(|(name, _)| is_tls_file(name))
     }
 
     /// The URL with only the options that sqlx knows, and the names of the others.
