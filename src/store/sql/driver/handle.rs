@@ -5,6 +5,7 @@ use tokio::time::timeout;
 use super::{
     Dialect, Params, Row, Session, Statement,
     backend::Backend,
+    group::Group,
     has_code,
     pool::{AnyPool, Pool},
     source::CONNECT_TIMEOUT,
@@ -24,7 +25,11 @@ const PING_TIMEOUT: Duration = Duration::from_secs(3);
 /// Make one with [`connect`](Self::connect), or from your own `sqlx::Pool` with `From`. Either
 /// works behind a pooler such as PgBouncer; for your own, set `extra_float_digits(None)`.
 #[derive(Clone)]
-pub struct SqlPool(Arc<dyn AnyPool>);
+pub struct SqlPool {
+    pool: Arc<dyn AnyPool>,
+    /// Only for SQLite. The servers share commits by themselves.
+    group: Option<Arc<Group>>,
+}
 
 impl SqlPool {
     /// Connects to `sqlite://PATH` (created if absent), `postgres://…` or `mysql://…`.
@@ -81,24 +86,24 @@ impl SqlPool {
     /// Outside a Tokio runtime, as sqlx does.
     pub fn sqlx<DB: sqlx::Database>(&self) -> Result<sqlx::Pool<DB>, ConfigError> {
         let problem = || format!("leads to {}, and the program expects {}", self.dialect().name, DB::NAME);
-        self.0.for_program().downcast_ref().cloned().ok_or_else(|| ConfigError::new("url", problem()))
+        self.pool.for_program().downcast_ref().cloned().ok_or_else(|| ConfigError::new("url", problem()))
     }
 
     /// Closes the connections. Later calls fail.
     pub async fn close(&self) {
-        self.0.close().await;
+        self.pool.close().await;
     }
 
     pub(super) fn new<B: Backend>(pool: Pool<B>) -> Self {
-        Self(Arc::new(pool))
+        Self { pool: Arc::new(pool), group: B::IS_EMBEDDED.then(Arc::default) }
     }
 
     pub(in crate::store::sql) fn dialect(&self) -> &'static Dialect {
-        self.0.dialect()
+        self.pool.dialect()
     }
 
     pub(in crate::store::sql) async fn session(&self) -> sqlx::Result<Box<dyn Session>> {
-        self.0.clone().session(TRUSTED_FOR).await
+        self.pool.clone().session(TRUSTED_FOR).await
     }
 
     /// A session in a transaction, to be ended with `COMMIT`.
@@ -123,11 +128,22 @@ impl SqlPool {
         statement: &Statement,
         params: Params<'_>,
     ) -> sqlx::Result<Vec<Box<dyn Row>>> {
-        self.0.clone().session(3 * TRUSTED_FOR).await?.fetch(statement, params).await
+        self.pool.clone().session(3 * TRUSTED_FOR).await?.fetch(statement, params).await
     }
 
     /// Runs the statements as one transaction, and returns how many rows the last one matched.
     pub(in crate::store::sql) async fn execute(
+        &self,
+        statements: &[Statement],
+        params: Params<'_>,
+    ) -> sqlx::Result<u64> {
+        match &self.group {
+            Some(group) => group.execute(self, statements, params).await,
+            None => self.execute_alone(statements, params).await,
+        }
+    }
+
+    pub(super) async fn execute_alone(
         &self,
         statements: &[Statement],
         params: Params<'_>,

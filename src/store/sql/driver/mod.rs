@@ -6,6 +6,7 @@
 //! | File | Job |
 //! |---|---|
 //! | `handle` | `SqlPool`, which hides which database this is |
+//! | `group` | has concurrent writes to SQLite share a commit |
 //! | `pool` | limits the connections, and queues for them |
 //! | `source` | opens connections from a URL, or borrows them from the program's own sqlx pool |
 //! | `session` | one connection on loan: transactions, and what becomes of it after a cancellation |
@@ -16,6 +17,7 @@
 mod backend;
 mod dialect;
 mod errors;
+mod group;
 mod handle;
 #[cfg(feature = "mysql-own-tls")]
 mod mysql;

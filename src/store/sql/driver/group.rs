@@ -1,0 +1,127 @@
+//! Lets writes that wait for SQLite at the same time share one commit, and so one sync to disk.
+//!
+//! Nothing waits for a group to fill: a group is whatever arrived while the last one was written.
+//! Each caller gets its answer only after the commit.
+
+use std::{
+    mem::take,
+    sync::{Arc, Mutex},
+};
+
+use tokio::sync::oneshot;
+
+use super::{Params, SqlPool, Statement, Value};
+use crate::support::lock;
+
+/// Keeps a backlog from holding the write lock, and its first caller, for long.
+const MAX_GROUP: usize = 64;
+
+#[derive(Default)]
+pub(super) struct Group(Mutex<Line>);
+
+#[derive(Default)]
+struct Line {
+    writes: Vec<Write>,
+    has_writer: bool,
+}
+
+struct Write {
+    statements: Vec<Statement>,
+    params: Vec<(&'static str, OwnedValue)>,
+    answer: oneshot::Sender<sqlx::Result<u64>>,
+}
+
+enum OwnedValue {
+    Text(Box<str>),
+    Other(Value<'static>),
+}
+
+impl Write {
+    fn params(&self) -> Vec<(&'static str, Value<'_>)> {
+        let params = self.params.iter().map(|(name, value)| match value {
+            OwnedValue::Text(text) => (*name, Value::Text(text)),
+            OwnedValue::Other(value) => (*name, *value),
+        });
+        params.collect()
+    }
+}
+
+impl Group {
+    pub(super) async fn execute(
+        self: &Arc<Self>,
+        pool: &SqlPool,
+        statements: &[Statement],
+        params: Params<'_>,
+    ) -> sqlx::Result<u64> {
+        let owned = |value: Value<'_>| match value {
+            Value::Text(text) | Value::MaybeText(Some(text)) => OwnedValue::Text(text.into()),
+            Value::MaybeText(None) => OwnedValue::Other(Value::MaybeText(None)),
+            Value::Int(number) => OwnedValue::Other(Value::Int(number)),
+            Value::Flag(flag) => OwnedValue::Other(Value::Flag(flag)),
+        };
+        let params = params.iter().map(|(name, value)| (*name, owned(*value))).collect();
+        let (answer, answered) = oneshot::channel();
+        let has_writer = {
+            let mut line = lock(&self.0);
+            line.writes.push(Write { statements: statements.to_vec(), params, answer });
+            std::mem::replace(&mut line.has_writer, true)
+        };
+        if !has_writer {
+            // A task of its own, so that one caller's deadline does not cancel the others' writes.
+            tokio::spawn(Writer(Some(self.clone())).work(pool.clone()));
+        }
+        answered.await.map_err(|_| sqlx::Error::WorkerCrashed)?
+    }
+}
+
+/// The one task that writes, for as long as writes are waiting.
+struct Writer(Option<Arc<Group>>);
+
+impl Writer {
+    async fn work(mut self, pool: SqlPool) {
+        while let Some(writes) = self.next_group() {
+            let together = if writes.len() > 1 { commit_together(&pool, &writes).await.ok() } else { None };
+            match together {
+                Some(counts) => writes
+                    .into_iter()
+                    .zip(counts)
+                    .for_each(|(write, count)| drop(write.answer.send(Ok(count)))),
+                // After an error nothing was written. One by one, it reaches only the write that caused it.
+                None => {
+                    for write in writes.into_iter().filter(|write| !write.answer.is_closed()) {
+                        let result = pool.execute_alone(&write.statements, &write.params()).await;
+                        write.answer.send(result).ok();
+                    }
+                }
+            }
+        }
+    }
+
+    fn next_group(&mut self) -> Option<Vec<Write>> {
+        let group = self.0.take()?;
+        let mut line = lock(&group.0);
+        line.writes.retain(|write| !write.answer.is_closed());
+        line.has_writer = !line.writes.is_empty();
+        self.0 = line.has_writer.then(|| group.clone());
+        let size = line.writes.len().min(MAX_GROUP);
+        line.has_writer.then(|| line.writes.drain(..size).collect())
+    }
+}
+
+/// If its runtime shuts down, the waiting writes fail, and the next one starts a new writer.
+impl Drop for Writer {
+    fn drop(&mut self) {
+        if let Some(group) = &self.0 {
+            take(&mut *lock(&group.0));
+        }
+    }
+}
+
+async fn commit_together(pool: &SqlPool, writes: &[Write]) -> sqlx::Result<Vec<u64>> {
+    let (mut session, mut counts) = (pool.transaction().await?, Vec::with_capacity(writes.len()));
+    for write in writes {
+        counts.push(session.execute(&write.statements, &write.params()).await?);
+    }
+    session.end("COMMIT").await?;
+    Ok(counts)
+}
