@@ -193,7 +193,8 @@ impl Statements {
         );
         let held = "entry = :subject AND holder = :holder";
         Self {
-            lease_if_granted: dialect.has_conditional_upsert.then(|| [dialect.statement(&lease_if_granted)]),
+            // A lease lasts seconds, and the store checks order too, so a crash may undo it.
+            lease_if_granted: dialect.has_conditional_upsert.then(|| [dialect.statement(&lease_if_granted).fleeting()]),
             read: dialect.statement(
                 "SELECT entry, applied_at, removed, holder, lease_until FROM exthooks_ledger WHERE entry IN (:request, :subject)",
             ),

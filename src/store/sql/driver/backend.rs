@@ -11,6 +11,8 @@ pub(super) type Raw<B> = <<B as Backend>::Db as Database>::Connection;
 #[async_trait]
 pub(super) trait Backend: Sized + Send + Sync + 'static {
     type Db: Database;
+    /// What is remembered about each connection that this crate has opened.
+    type Memory: Default + Send;
 
     const DIALECT: &'static Dialect;
     /// Whether the database runs in this process, and so has no network to lose.
@@ -33,8 +35,8 @@ pub(super) trait Backend: Sized + Send + Sync + 'static {
     async fn script(connection: &mut Raw<Self>, sql: &str) -> sqlx::Result<()>;
 
     /// Runs a script that opens a transaction or takes a lock.
-    async fn begin(&self, connection: &mut Raw<Self>, sql: &str) -> sqlx::Result<()> {
-        Self::script(connection, sql).await
+    async fn begin(&self, link: &mut Link<Self>, sql: &str) -> sqlx::Result<()> {
+        Self::script(link.raw(), sql).await
     }
 
     /// Whether the server refused a connection because it has too many.

@@ -58,6 +58,7 @@ struct MySql;
 #[async_trait]
 impl Backend for MySql {
     type Db = sqlx::MySql;
+    type Memory = ();
 
     const DIALECT: &'static Dialect = &DIALECT;
     // `wait_timeout` ends a transaction whose client has vanished. The other two end a wait for a lock.

@@ -102,7 +102,7 @@ impl<B: Backend> Session for Loan<B> {
     async fn begin(&mut self, sql: &str) -> sqlx::Result<()> {
         self.in_transaction = true;
         let (backend, link, _) = self.start();
-        let result = backend.begin(link.raw(), sql).await;
+        let result = backend.begin(link, sql).await;
         self.finish(result)
     }
 

@@ -21,19 +21,14 @@ const PING_TIMEOUT: Duration = Duration::from_secs(1);
 
 /// One connection.
 pub(super) enum Link<B: Backend> {
-    Own {
-        raw: Raw<B>,
-        /// The name under which each statement is prepared on this connection.
-        #[cfg(feature = "postgres-own-tls")]
-        prepared: std::collections::HashMap<std::sync::Arc<str>, String>,
-    },
+    Own(Raw<B>, B::Memory),
     Borrowed(PoolConnection<B::Db>),
 }
 
 impl<B: Backend> Link<B> {
     pub(super) fn raw(&mut self) -> &mut Raw<B> {
         match self {
-            Self::Own { raw, .. } => raw,
+            Self::Own(raw, _) => raw,
             Self::Borrowed(connection) => connection,
         }
     }
@@ -41,7 +36,7 @@ impl<B: Backend> Link<B> {
     /// Takes the connection out of its pool. Dropping the result closes the socket.
     pub(super) fn detach(self) -> Raw<B> {
         match self {
-            Self::Own { raw, .. } => raw,
+            Self::Own(raw, _) => raw,
             Self::Borrowed(connection) => connection.detach(),
         }
     }
@@ -134,11 +129,7 @@ async fn open<B: Backend>(options: &Options<B>) -> sqlx::Result<Link<B>> {
     if let Some((set, _)) = B::SESSION_LIMITS {
         B::script(&mut raw, set).await?;
     }
-    Ok(Link::Own {
-        raw,
-        #[cfg(feature = "postgres-own-tls")]
-        prepared: std::collections::HashMap::new(),
-    })
+    Ok(Link::Own(raw, B::Memory::default()))
 }
 
 /// The connection that was used last, if it still works.

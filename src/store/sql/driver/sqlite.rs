@@ -52,6 +52,8 @@ struct Sqlite;
 #[async_trait]
 impl Backend for Sqlite {
     type Db = sqlx::Sqlite;
+    /// Whether syncing may be off.
+    type Memory = bool;
 
     const DIALECT: &'static Dialect = &DIALECT;
     const IS_EMBEDDED: bool = true;
@@ -61,8 +63,11 @@ impl Backend for Sqlite {
         link: &mut Link<Self>,
         statements: &[Statement],
         params: Params<'_>,
-        _: bool,
+        in_transaction: bool,
     ) -> sqlx::Result<Answer> {
+        if !in_transaction {
+            set_syncing(link, !matches!(statements, [only] if only.is_fleeting)).await?;
+        }
         let mut answer = Answer::default();
         for statement in statements {
             answer
@@ -72,9 +77,27 @@ impl Backend for Sqlite {
         Ok(answer)
     }
 
+    async fn begin(&self, link: &mut Link<Self>, sql: &str) -> sqlx::Result<()> {
+        set_syncing(link, true).await?;
+        Self::script(link.raw(), sql).await
+    }
+
     async fn script(connection: &mut SqliteConnection, sql: &str) -> sqlx::Result<()> {
         connection.execute(sqlx::raw_sql(AssertSqlSafe(sql))).await.map(drop)
     }
+}
+
+/// Turns the sync at each commit on or off. The settings of the program's own pool are left alone.
+async fn set_syncing(link: &mut Link<Sqlite>, is_wanted: bool) -> sqlx::Result<()> {
+    let Link::Own(connection, may_be_off) = link else { return Ok(()) };
+    if *may_be_off == is_wanted {
+        // Noted first, so that a cancellation in between cannot leave syncing off unnoticed.
+        *may_be_off = true;
+        let level = if is_wanted { "PRAGMA synchronous = FULL" } else { "PRAGMA synchronous = NORMAL" };
+        Sqlite::script(connection, level).await?;
+        *may_be_off = !is_wanted;
+    }
+    Ok(())
 }
 
 impl From<SqlitePool> for SqlPool {

@@ -6,7 +6,9 @@ pub(in crate::store::sql) struct Statement {
     /// With a `?` for each parameter, and no other.
     pub(super) sql: Arc<str>,
     /// The name of each `?`, in order.
-    names: Arc<[String]>,
+    pub(super) names: Arc<[String]>,
+    /// Whether a power cut may undo it, which spares a sync to disk.
+    pub(super) is_fleeting: bool,
 }
 
 pub(in crate::store::sql) type Params<'a> = &'a [(&'static str, Value<'a>)];
@@ -29,7 +31,12 @@ impl Statement {
             names.push(piece[..end].to_owned());
             sql.extend(["?", &piece[end..]]);
         }
-        Self { sql: sql.into(), names: names.into() }
+        Self { sql: sql.into(), names: names.into(), is_fleeting: false }
+    }
+
+    /// Marks a write that need not be durable. It only has an effect when the statement runs alone.
+    pub(in crate::store::sql) fn fleeting(self) -> Self {
+        Self { is_fleeting: true, ..self }
     }
 
     /// The value of each `?`, in order.

@@ -12,6 +12,15 @@ use sha2::{Digest, Sha256};
 
 use crate::store::sql::driver::{Params, Statement, Value};
 
+/// The statements that are prepared on a connection, by their SQL.
+pub(super) type Prepared = HashMap<Arc<str>, Call>;
+
+pub(super) struct Call {
+    name: String,
+    /// Which of the statement's values it takes. A parameter that comes several times is sent once.
+    arguments: Vec<usize>,
+}
+
 /// Each statement in full, with its values in place.
 pub(super) fn spelled_out(
     mut message: String,
@@ -32,30 +41,37 @@ pub(super) fn by_name(
     mut message: String,
     statements: &[Statement],
     params: Params<'_>,
-    prepared: &mut HashMap<Arc<str>, String>,
+    prepared: &mut Prepared,
 ) -> sqlx::Result<String> {
     let mut calls = String::with_capacity(1024);
     for statement in statements {
         let values = statement.values(params)?;
-        let name = prepared
+        let Call { name, arguments } = prepared
             .entry(statement.sql.clone())
             .or_insert_with(|| prepare(&mut message, statement, &values));
         calls.extend(["EXECUTE ", name]);
-        for (index, value) in values.iter().enumerate() {
+        for (index, argument) in arguments.iter().enumerate() {
             calls.push(if index == 0 { '(' } else { ',' });
-            write_literal(&mut calls, *value);
+            write_literal(&mut calls, values[*argument]);
         }
         calls.push_str(if values.is_empty() { ";" } else { ");" });
     }
     Ok(message + &calls)
 }
 
-fn prepare(message: &mut String, statement: &Statement, values: &[Value<'_>]) -> String {
-    let mut sql = String::new();
-    write_filled(&mut sql, statement, values, |sql, index, _| sql.extend(["$", &(index + 1).to_string()]));
+fn prepare(message: &mut String, statement: &Statement, values: &[Value<'_>]) -> Call {
+    let (names, mut sql, mut arguments) = (&statement.names, String::new(), Vec::<usize>::new());
+    write_filled(&mut sql, statement, values, |sql, index, _| {
+        let number =
+            arguments.iter().position(|earlier| names[*earlier] == names[index]).unwrap_or_else(|| {
+                arguments.push(index);
+                arguments.len() - 1
+            });
+        sql.extend(["$", &(number + 1).to_string()]);
+    });
     let hash: String = Sha256::digest(&sql)[..16].iter().map(|byte| format!("{byte:02x}")).collect();
     message.extend(["PREPARE exthooks_", &hash, " AS ", &sql]);
-    format!("exthooks_{hash}")
+    Call { name: format!("exthooks_{hash}"), arguments }
 }
 
 /// Writes the statement with what `fill` writes, cast to the value's type, for each parameter.
@@ -63,7 +79,7 @@ fn write_filled(
     sql: &mut String,
     statement: &Statement,
     values: &[Value<'_>],
-    fill: impl Fn(&mut String, usize, Value<'_>),
+    mut fill: impl FnMut(&mut String, usize, Value<'_>),
 ) {
     for (index, piece) in statement.sql.split('?').enumerate() {
         sql.push_str(piece);

@@ -91,6 +91,7 @@ async fn send(connection: &mut PgConnection, message: String) -> sqlx::Result<An
 #[async_trait]
 impl Backend for Postgres {
     type Db = sqlx::Postgres;
+    type Memory = message::Prepared;
 
     const DIALECT: &'static Dialect = &DIALECT;
     const RUNS_ATOMICALLY: bool = true;
@@ -105,9 +106,13 @@ impl Backend for Postgres {
         if in_transaction {
             return send(link.raw(), message::spelled_out(String::new(), statements, params)?).await;
         }
-        // The server makes one transaction of a message. Each statement must see what it waited for.
-        let opening = || ["SET TRANSACTION ISOLATION LEVEL READ COMMITTED;", &self.settings].concat();
-        if let Link::Own { raw, prepared } = link
+        // The server makes one transaction of a message. A later statement must see what an earlier one waited for.
+        let opening = || match statements {
+            [only] if only.is_fleeting => [&self.settings, "SET LOCAL synchronous_commit = off;"].concat(),
+            [_] => self.settings.clone(),
+            _ => ["SET TRANSACTION ISOLATION LEVEL READ COMMITTED;", &self.settings].concat(),
+        };
+        if let Link::Own(raw, prepared) = link
             && !self.is_pooled.load(Relaxed)
         {
             match send(raw, message::by_name(opening(), statements, params, prepared)?).await {
@@ -125,8 +130,8 @@ impl Backend for Postgres {
         send(connection, sql.to_owned()).await.map(drop)
     }
 
-    async fn begin(&self, connection: &mut PgConnection, sql: &str) -> sqlx::Result<()> {
-        send(connection, format!("{sql}; {}", self.settings)).await.map(drop)
+    async fn begin(&self, link: &mut Link<Self>, sql: &str) -> sqlx::Result<()> {
+        send(link.raw(), format!("{sql}; {}", self.settings)).await.map(drop)
     }
 
     fn is_full(error: &sqlx::Error) -> bool {
