@@ -17,6 +17,7 @@ mod released;
 mod servers;
 mod sql;
 mod start;
+mod syncs;
 mod take_over;
 mod urls;
 
@@ -25,6 +26,7 @@ use exthooks::{
     store::{EncryptionKey, SqlPool, SqlStore},
     testing::{Draft, Signer},
 };
+use proxy::{address_of, rerouted};
 use reqwest::Url;
 use servers::*;
 use sqlx::Row;

@@ -3,13 +3,12 @@ use std::sync::{
     atomic::{AtomicUsize, Ordering},
 };
 
+use reqwest::Url;
 use tokio::{
     io::{AsyncReadExt, AsyncWriteExt},
     net::{TcpListener, TcpStream},
     sync::watch,
 };
-
-use super::{address_of, rerouted};
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Link {
@@ -124,4 +123,17 @@ async fn relay(client: &mut TcpStream, address: String, traffic: Arc<Traffic>) -
             (_, false) => client.write_all(&answered[..length]).await?,
         }
     }
+}
+
+/// The URL with another host and port.
+pub fn rerouted(url: &str, host: &str, port: u16) -> String {
+    let mut url = Url::parse(url).unwrap();
+    url.set_host(Some(host)).unwrap();
+    url.set_port(Some(port)).unwrap();
+    url.into()
+}
+
+pub fn address_of(url: &str) -> String {
+    let url = Url::parse(url).unwrap();
+    format!("{}:{}", url.host_str().unwrap(), url.port().expect("the server's URL names its port"))
 }

@@ -27,19 +27,6 @@ pub fn server_url(dialect: &str) -> String {
     std::env::var(variable).unwrap_or(default.to_owned())
 }
 
-/// The URL with another host and port.
-pub fn rerouted(url: &str, host: &str, port: u16) -> String {
-    let mut url = Url::parse(url).unwrap();
-    url.set_host(Some(host)).unwrap();
-    url.set_port(Some(port)).unwrap();
-    url.into()
-}
-
-pub fn address_of(url: &str) -> String {
-    let url = Url::parse(url).unwrap();
-    format!("{}:{}", url.host_str().unwrap(), url.port().expect("the server's URL names its port"))
-}
-
 /// Runs a script and returns the first column of what it selects, which must be text.
 pub async fn query(url: &str, script: &str) -> Vec<String> {
     macro_rules! on {
