@@ -122,7 +122,11 @@ impl World {
     /// Accepts `text` as `grant` from now on, and gives its expiry.
     pub(super) fn honour(&mut self, text: String, grant: Grant, lifetime: Duration) -> DateTime<Utc> {
         let now = Utc::now();
-        self.grants.retain(|_, (_, ends_at)| *ends_at > now);
+        // A sweep visits every grant, so it waits until the map would have to grow.
+        if self.grants.len() == self.grants.capacity() {
+            self.grants.retain(|_, (_, ends_at)| *ends_at > now);
+            self.grants.reserve(self.grants.len());
+        }
         let ends_at = saturating_add(now, lifetime);
         self.grants.insert(text, (grant, ends_at));
         ends_at
