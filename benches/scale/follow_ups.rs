@@ -53,9 +53,9 @@ async fn fill(pool: &SqlPool, digits: u32) -> Result<(), BoxError> {
          SELECT ({n}) * 7919 % 1000003, '{STATE}', 0, FALSE, {n} FROM {tables}"
     ));
     match (pool.sqlx::<Sqlite>(), pool.sqlx::<Postgres>()) {
-        (Ok(own), _) => drop(raw_sql(script).execute(&own).await?),
-        (_, Ok(own)) => drop(raw_sql(script).execute(&own).await?),
-        _ => drop(raw_sql(script).execute(&pool.sqlx::<MySql>()?).await?),
+        (Ok(own), _) => _ = raw_sql(script).execute(&own).await?,
+        (_, Ok(own)) => _ = raw_sql(script).execute(&own).await?,
+        _ => _ = raw_sql(script).execute(&pool.sqlx::<MySql>()?).await?,
     }
     Ok(())
 }

@@ -8,6 +8,7 @@ pub(in crate::store::sql) struct Statement {
     /// The name of each `?`, in order.
     pub(super) names: Arc<[String]>,
     /// Whether a power cut may undo it, which spares a sync to disk.
+    #[allow(dead_code, reason = "MySQL cannot choose that for one transaction")]
     pub(super) is_fleeting: bool,
 }
 
