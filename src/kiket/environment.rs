@@ -1,7 +1,6 @@
 use std::{fmt, sync::Arc};
 
-use super::blank::secret_unless_blank;
-use crate::support::Secret;
+use crate::support::{Secret, blank::secret_unless_blank};
 
 type Lookup = dyn Fn(&str) -> Option<String> + Send + Sync;
 

@@ -3,7 +3,6 @@
 // back through `api` and answer with `decision` or `oauth`. `config` reads Kiket's YAML files.
 
 pub mod api;
-mod blank;
 pub mod config;
 mod decision;
 mod environment;

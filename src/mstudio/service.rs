@@ -9,15 +9,3 @@ pub(super) fn api_service(
 ) -> Result<Service, ConfigError> {
     Ok(Service::new("api_url", api_url.unwrap_or(DEFAULT_API_URL), client)?.without_suffix("/v2"))
 }
-
-/// Refuses a secret that is given but blank, as an unset environment variable leaves it.
-#[cfg(any(feature = "api", feature = "frontend"))]
-pub(super) fn required_secret(
-    setting: &'static str,
-    secret: Option<&crate::support::Secret>,
-) -> Result<(), ConfigError> {
-    match secret.is_some_and(|secret| secret.expose().trim().is_empty()) {
-        true => Err(ConfigError::new(setting, "must not be empty")),
-        false => Ok(()),
-    }
-}

@@ -1,5 +1,12 @@
 //! Small parts that every layer uses and that use nothing else in the crate.
+//!
+//! `secret`, `error` and `clock` are basic types, and `blank` refuses empty secrets.
+//! `budget`, `single_flight` and `cache` limit and share
+//! calls to other services. `json` and `jwt` parse without quoting their input, and `hashed` speeds up
+//! the maps in memory.
 
+#[cfg(any(feature = "api", feature = "frontend", feature = "kiket"))]
+pub(crate) mod blank;
 mod budget;
 #[cfg(any(feature = "api", feature = "frontend"))]
 mod cache;

@@ -2,9 +2,9 @@ use std::sync::Arc;
 
 use super::{ApiClient, Shared};
 use crate::{
-    kiket::{blank::refuse_blank, environment::Environment},
+    kiket::environment::Environment,
     outbound::Service,
-    support::{ConfigError, Secret, required_id},
+    support::{ConfigError, Secret, blank::refuse_blank, required_id},
 };
 
 const DEFAULT_BASE_URL: &str = "https://kiket.dev";

@@ -4,8 +4,8 @@ use serde_json::Value;
 
 use super::{FileError, Manifest, node::parse_flag};
 use crate::{
-    kiket::{blank::secret_unless_blank, environment::Environment, record::as_text},
-    support::{ConfigError, Secret},
+    kiket::{environment::Environment, record::as_text},
+    support::{ConfigError, Secret, blank::secret_unless_blank},
 };
 
 /// The values of an extension's settings. From weakest to strongest: the manifest's default,

@@ -14,12 +14,11 @@ use crate::{
     chain::Chain,
     inbound::{Limits, LogDelivery, Receiver},
     kiket::{
-        blank::refuse_blank,
         config::{FileError, Settings},
         telemetry::Telemetry,
     },
     replay::MemoryLedger,
-    support::{ConfigError, Secret, required_id},
+    support::{ConfigError, Secret, blank::refuse_blank, required_id},
 };
 
 const DUPLICATE_WINDOW: Duration = Duration::from_secs(24 * 3600);

@@ -11,10 +11,8 @@ use super::{Claims, authenticate::Authenticated};
 use crate::{
     chain::{Rejection, Reply},
     inbound::Request,
-    kiket::{
-        ApiClient, blank::secret_unless_blank, config::Settings, environment::Environment, record::strings,
-    },
-    support::{Secret, json, lock},
+    kiket::{ApiClient, config::Settings, environment::Environment, record::strings},
+    support::{Secret, blank::secret_unless_blank, json, lock},
 };
 
 /// An authenticated event, with all that its handler needs. Clones are cheap.

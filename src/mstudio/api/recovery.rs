@@ -5,9 +5,8 @@ use serde_json::{Value, json};
 
 use super::{ApiClient, ApiError, InstanceClient};
 use crate::{
-    mstudio::service::required_secret,
     outbound::client::Call,
-    support::{ConfigError, Secret, required_id},
+    support::{ConfigError, Secret, blank::refuse_blank, required_id},
 };
 
 /// What mStudio makes of an instance's stored secrets. [`InstanceClient::audit`] finds out.
@@ -51,7 +50,7 @@ impl ApiClient {
         api_token: impl Into<Secret>,
     ) -> Result<ContributorClient, ConfigError> {
         let api_token = api_token.into();
-        required_secret("api_token", Some(&api_token))?;
+        refuse_blank("api_token", std::slice::from_ref(&api_token))?;
         Ok(ContributorClient {
             api: self.clone(),
             contributor_id: required_id("contributor_id", contributor_id)?,

@@ -10,13 +10,13 @@ use crate::{
         access_token::OwnWrites,
         event::{Context, Id},
         keys::{ApiKeys, KeyCache, KeyError},
-        service::{api_service, required_secret},
+        service::api_service,
     },
     outbound::{
         Service,
         client::{ApiError, Call},
     },
-    support::{BoxError, ConfigError, Secret, jwt, required_id},
+    support::{BoxError, ConfigError, Secret, blank::refuse_blank, jwt, required_id},
 };
 
 /// Recognises the users of frontend fragments by their session token. Clones share a key cache.
@@ -112,7 +112,7 @@ impl FragmentsBuilder {
     /// # Errors
     /// If the ID or secret is empty, or the URL or HTTP settings are unusable.
     pub fn build(self) -> Result<Fragments, ConfigError> {
-        required_secret("extension_secret", self.extension_secret.as_ref())?;
+        refuse_blank("extension_secret", self.extension_secret.as_slice())?;
         let service = api_service(self.api_url.as_deref(), Service::confined(self.client)?)?;
         Ok(Fragments(Arc::new(Shared {
             extension_id: required_id("extension_id", &self.extension_id)?,

@@ -17,12 +17,11 @@ use super::{
     session::Stored,
 };
 use crate::{
-    mstudio::service::required_secret,
     outbound::{
         Service,
         client::{ApiError, Call},
     },
-    support::{ConfigError, Secret, required_id, saturating_add},
+    support::{ConfigError, Secret, blank::refuse_blank, required_id, saturating_add},
 };
 
 const FLOW_SECONDS: i64 = 600;
@@ -58,7 +57,7 @@ impl OAuthClient {
         if !reqwest::Url::parse(&self.redirect_uri).is_ok_and(|url| url.has_host()) {
             return Err(ConfigError::new("redirect_uri", "must be a whole URL"));
         }
-        required_secret("client_secret", self.secret.as_ref())?;
+        refuse_blank("client_secret", self.secret.as_slice())?;
         Ok(Self { id: required_id("client_id", &self.id)?, ..self })
     }
 
