@@ -67,7 +67,7 @@ impl Rejection {
         if redacted != text {
             self.0.cause = Some(redacted.into());
         }
-        // A test's one-letter secret would garble the crate's own messages.
+        // Tests use secrets like "a", which occur in any sentence. Such short ones are left in the message.
         let message = secret.redact(self.message());
         if secret.expose().len() >= 8 && message != self.message() {
             let cause = self.0.cause.take();

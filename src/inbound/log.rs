@@ -54,7 +54,7 @@ pub(super) fn delivery_span() -> Span {
 /// Says in the delivery's span what has been verified.
 pub(crate) fn name_span(kind: &str, instance: Option<&str>, request: Option<&str>) {
     let span = Span::current();
-    // With logging off, the current span is the user's.
+    // With logging off there is no span of ours, and the user's own must not get these fields.
     if span.metadata().is_some_and(|span| span.target() == "exthooks") {
         tracing::record_all!(span, kind = kind, instance = instance, request = request);
     }

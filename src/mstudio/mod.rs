@@ -1,4 +1,8 @@
 //! mittwald's mStudio: its events, keys and checks, and the builder that puts them together.
+//!
+//! The `builder` chains the `steps`. The signature step takes its key from `keys`, has `parse` read
+//! the `event` and makes a `delivery`; the last step calls the user's `storage`. `follow_up`, `api` and
+//! `frontend` are features, and work on a stored `instance`. `wire` has mStudio's names, and `service` its address.
 
 #[cfg(any(feature = "api", feature = "frontend"))]
 mod access_token;

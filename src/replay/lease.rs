@@ -34,7 +34,7 @@ pub(crate) async fn run_once(
         ledger.complete(&claim).await.map_err(unavailable)?;
         lease.held = false;
     } else {
-        // Awaited, so that a prompt retry does not find the subject busy.
+        // The reply waits for the release, or a prompt retry would find the subject still busy.
         lease.held = ledger.release(&claim).await.is_err();
     }
     outcome
@@ -58,7 +58,8 @@ impl Drop for Lease<'_> {
         {
             let (ledger, claim) = (self.ledger.clone(), self.claim.clone());
             let mut release = Box::pin(async move { ledger.release(&claim).await });
-            // A ledger in memory is done at the first poll. While unwinding, a second panic would abort.
+            // A ledger in memory releases at once, so that is tried before a task is spawned. During a
+            // panic it is not, because a second panic in the ledger would abort the process.
             if std::thread::panicking() || (&mut release).now_or_never().is_none() {
                 runtime.spawn(async { tokio::time::timeout(RELEASE_TIMEOUT, release).await });
             }

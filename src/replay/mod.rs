@@ -4,6 +4,8 @@
 //! or you pass one. Several replicas need one that they share. To write your own, implement
 //! [`Ledger`] and run `testing::check_ledger` on it.
 
+// `claim` is what a ledger is asked and the rule it answers by, `lease` wraps a delivery in a claim,
+// and `memory` is the default ledger.
 mod claim;
 mod lease;
 mod memory;

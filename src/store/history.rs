@@ -37,7 +37,7 @@ impl SecretHistory {
     /// `stored` is the instance's secret before the news.
     pub(super) fn learn(&mut self, stored: Option<&Secret>, news: News<'_>) {
         match news {
-            // A retry brings the same secret, which is no more and no less acknowledged than before.
+            // A retry that brings the stored secret again replaces nothing.
             News::Delivered(secret) if stored == Some(secret) => {}
             News::Delivered(secret) => {
                 if let Some(replaced) = stored.filter(|stored| self.unacknowledged.as_ref() != Some(stored)) {

@@ -27,7 +27,7 @@ pub struct MemoryStore(Arc<Mutex<Content>>);
 struct Content {
     instances: HashedMap<Box<Write>>,
     histories: HashedMap<SecretHistory>,
-    /// When each removed instance was removed, by the latest of all clocks.
+    /// When each instance was removed: the latest of the sender's time, the system's and `newest`.
     removed: HashedMap<i64>,
     /// The latest time on any write. It serves as the clock, since the receiver's may be replaced.
     newest: i64,
@@ -137,7 +137,7 @@ impl ExtensionStorage for MemoryStore {
 
     async fn remove_instance(&self, event: &InstanceRemoved) -> Result<(), BoxError> {
         let mut content = lock(&self.0);
-        // A removal's time is unchecked, so it must not move the clock.
+        // A removal passes at any age, even from the future, so its time must not advance `newest`.
         let removed_at = content.newest.max(event.created_at().max(Utc::now()).timestamp_micros());
         let id = Hashed::new(event.instance_id().0.clone());
         content.instances.remove(&id);

@@ -79,7 +79,8 @@ impl KeyCache {
     async fn look_up(&self, serial: &str) -> Lookup {
         match self.fetch_once(serial, &self.0.serial_budget).await {
             Err(KeyError::Limited) => {
-                // Whatever comes of it, only the cache can say whether it was the key we want.
+                // Made-up serials may have used up the look-ups. A new real key is the latest one, so that is
+                // fetched into the cache, and the serial is looked for there.
                 self.fetch_once(LATEST, &self.0.latest_budget).await.ok();
                 self.known(serial).ok_or(KeyError::Limited)
             }

@@ -3,6 +3,8 @@
 //! A receiver fetches them from the API unless you give it a [`KeyProvider`], such as
 //! [`FixedKeys`] for offline use.
 
+// `cache` stands between the signature step and any provider. `api` is the default provider, and
+// `public_key` the parsed key.
 #[cfg(feature = "https")]
 mod api;
 mod cache;

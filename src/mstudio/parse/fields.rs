@@ -160,7 +160,7 @@ impl<'a> Visitor<'a> for Slot<'_, 'a> {
                 Some(field) if matches!(self.fields.get(field), Found::Absent) => {
                     entries.next_value_seed(Slot { fields: self.fields, field })?;
                 }
-                // Two readers of one body must not see different events.
+                // Parsers differ on which of two equal keys wins, so a body with both is refused.
                 Some(field) => return Err(A::Error::duplicate_field(field.path())),
             }
         }

@@ -1,4 +1,5 @@
-//! From a signed body to an [`Event`].
+//! From a signed body to an [`Event`]. `fields` reads the JSON in one pass, and this file checks
+//! what the event's kind needs of it.
 
 mod fields;
 

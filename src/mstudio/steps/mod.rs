@@ -23,6 +23,7 @@
 //! }
 //! ```
 
+// One file per step. Those that only look at a delivery implement `Check`, which needs no future.
 mod age;
 mod dry_run;
 mod kind;

@@ -34,7 +34,8 @@ impl CheckReplay {
     fn claim(&self, delivery: &Delivery) -> Claim {
         let now = self.window.clock.now();
         let is_removal = delivery.kind() == EventKind::Removed;
-        // A removal must outlast every delivery made before it, whatever time it bears itself.
+        // A removal must be remembered until every earlier delivery is too old to pass. Its own time
+        // is not checked, so this counts from the newest time that any delivery can have now.
         let newest_to_stop = match is_removal {
             true => saturating_add(now, self.window.max_ahead),
             false => delivery.created_at(),

@@ -209,7 +209,7 @@ impl Queue for SqlQueue {
 
     async fn forget(&self, id: &str, holder: i64, now: i64) -> Result<(), BoxError> {
         self.write(&self.sql.forget, id, now, &[("holder", Int(holder))]).await?;
-        // With a ledger elsewhere, nothing else would delete the marks.
+        // If the receiver's ledger is in Redis or in memory, nothing else prunes the `f/ID` rows.
         self.pruner.run_if_due(chrono::Utc::now().timestamp_micros());
         Ok(())
     }

@@ -26,7 +26,8 @@ pub(super) async fn verify_and_record(setup: &mut Setup, key: &EncryptionKey) ->
     }
     let mut in_use = BTreeSet::from([Some(KeyIndex::WRITING)]);
     if recorded.is_empty() {
-        // A table taken over has only its secrets to go by. One damaged row must not stop the start.
+        // A table from mitthooks has no samples, so the key is tried on its secrets. It counts as wrong
+        // only if it opens none, because one damaged row must not stop the start.
         let found = keys_of(setup, SELECT_SOME_SECRETS, key).await.map_err(StoreError::database)?;
         if found == BTreeSet::from([None]) {
             return Err(StoreError::WrongKey);

@@ -177,7 +177,8 @@ impl Statements {
         let leased_row = ":subject, :never, FALSE, '', :holder, :lease_until, :keep_until";
         let keep = "expires_at = {greatest}(exthooks_ledger.expires_at, :keep_until)";
         let lease = format!("holder = :holder, lease_until = :lease_until, {keep}");
-        // `Claim::judge` as one statement. `last_id` catches a twin that completed after `NOT EXISTS` looked.
+        // This is `Claim::judge` as one statement. A copy of the same request may complete just after
+        // `NOT EXISTS` has looked for it, so the subject's row also remembers the last ID.
         let lease_if_granted = format!(
             "{insert} SELECT {leased_row} WHERE NOT EXISTS (SELECT 1 FROM exthooks_ledger WHERE entry = :request)
              {on_conflict} {lease}

@@ -132,7 +132,7 @@ impl SqlStore {
         };
         match written {
             Ok(()) => Ok(()),
-            // A required column of the user's fails an upsert even where the row exists.
+            // If the user has added a required column, an upsert fails even where the row exists. An update does not.
             Err(error)
                 if state_at != NEVER
                     && lacks_required_value(&error)

@@ -45,7 +45,7 @@ impl Table {
                 .ok_or_else(|| StoreError::Column { column, problem: "is missing: add it".to_owned() })?;
             limits.extend(found.max_chars.map(|max| (column, parameter, max)));
             if column == "context" && setup.dialect.casts_to_enums {
-                // The server has quoted the type's name.
+                // `format_type` has quoted this name already, so it is safe in SQL.
                 context = format!("CAST(:context AS {})", found.type_name);
             }
         }
@@ -89,7 +89,7 @@ impl Table {
             limits,
             upsert: [dialect.statement(&raise), dialect.statement(&upsert)],
             update_existing: [dialect.statement(&raise), dialect.statement(&update)],
-            // The mark comes first and takes the lock, so the deletions see whatever it had to wait for.
+            // Marking the removal waits for a write that is under way, so the deletions after it see that row.
             remove: [
                 dialect.statement(&format!("{insert_version} VALUES (:id, :never, :never, :expires_at) {on_conflict} expires_at = :expires_at")),
                 dialect.statement("DELETE FROM extension_instance WHERE id = :id"),

@@ -86,7 +86,8 @@ impl Writer {
                     .into_iter()
                     .zip(counts)
                     .for_each(|(write, count)| drop(write.answer.send(Ok(count)))),
-                // After an error nothing was written. One by one, it reaches only the write that caused it.
+                // An error has rolled the whole group back. The writes are repeated one by one, so that
+                // only the one that caused it fails.
                 None => {
                     for write in writes.into_iter().filter(|write| !write.answer.is_closed()) {
                         let result = pool.execute_alone(&write.statements, &write.params()).await;

@@ -9,6 +9,7 @@ use super::{
     has_code,
     pool::{AnyPool, Pool},
     source::CONNECT_TIMEOUT,
+    with_remedy,
 };
 use crate::{store::StoreError, support::ConfigError};
 
@@ -19,6 +20,7 @@ const DEADLOCK: &str = "40P01";
 /// A connection that has been idle for this long is pinged before use.
 const TRUSTED_FOR: Duration = Duration::from_secs(1);
 const PING_TIMEOUT: Duration = Duration::from_secs(3);
+const LOCK_TIMEOUT: Duration = Duration::from_secs(60);
 
 /// Connections to a SQL database. Clones share them.
 ///
@@ -104,6 +106,16 @@ impl SqlPool {
 
     pub(in crate::store::sql) async fn session(&self) -> sqlx::Result<Box<dyn Session>> {
         self.pool.clone().session(TRUSTED_FOR).await
+    }
+
+    /// A session that no other replica's overlaps, to be ended as the dialect's `exclusive` says.
+    pub(in crate::store::sql) async fn exclusive(&self) -> Result<Box<dyn Session>, StoreError> {
+        let mut session = self.session().await.map_err(with_remedy)?;
+        timeout(LOCK_TIMEOUT, session.begin(self.dialect().exclusive.0))
+            .await
+            .map_err(|_| StoreError::database("another process has held the migration lock for a minute"))?
+            .map_err(with_remedy)?;
+        Ok(session)
     }
 
     /// A session in a transaction, to be ended with `COMMIT`.

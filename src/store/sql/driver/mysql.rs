@@ -38,7 +38,8 @@ static DIALECT: Dialect = Dialect {
     columns:
         "SELECT column_name, data_type, CAST(IF(data_type = 'varchar', character_maximum_length, 0) AS SIGNED)
               FROM information_schema.columns WHERE table_schema = DATABASE() AND table_name = :table",
-    // MariaDB and MySQL name it differently. `utf8mb4_bin` would ignore trailing spaces.
+    // IDs must compare exactly, and `utf8mb4_bin` ignores trailing spaces. MariaDB and MySQL each have
+    // a name of their own for the collation that does not.
     exact_collation: Some(
         "SELECT collation_name FROM information_schema.collations
          WHERE collation_name IN ('utf8mb4_nopad_bin', 'utf8mb4_0900_bin') ORDER BY collation_name DESC",

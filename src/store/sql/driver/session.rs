@@ -60,7 +60,8 @@ impl<B: Backend> Loan<B> {
     }
 
     fn finish<T>(&mut self, result: sqlx::Result<T>) -> sqlx::Result<T> {
-        // Any other error may be the connection's, such as one to a primary that is now read-only.
+        // Only a violated constraint says nothing against the connection. After any other error it is
+        // closed, since it may lead to a former primary that is now read-only.
         let is_about_data = |error: &sqlx::Error| {
             error.as_database_error().is_some_and(|error| error.kind() != ErrorKind::Other)
         };
@@ -98,7 +99,7 @@ impl<B: Backend> Session for Loan<B> {
         self.finish(result)
     }
 
-    // The caller limits this, since waiting for the migration lock may rightly take long.
+    // This has no time limit of its own, because waiting for the migration lock may rightly take long.
     async fn begin(&mut self, sql: &str) -> sqlx::Result<()> {
         self.in_transaction = true;
         let (backend, link, _) = self.start();
@@ -135,7 +136,8 @@ async fn wind_up<B: Backend>(
     due: Instant,
 ) {
     if B::IS_EMBEDDED {
-        // Closing would erase a database that lives in memory. This fails if no transaction is open.
+        // The connection is kept, since closing it would erase a database that lives in memory.
+        // The rollback fails, harmlessly, if no transaction is open.
         B::script(link.raw(), "ROLLBACK").await.ok();
         pool.put_back(link);
     } else {

@@ -125,7 +125,7 @@ pub(super) async fn connect(url: &str) -> Result<SqlPool, StoreError> {
     }
     // There is one writer at a time, and a queue for one connection is fairer than SQLite's busy handler.
     let pool = SqlPool::new(Pool::new(Sqlite, Source::url(options), 1));
-    // Switching a new file to WAL does not wait for others who do the same.
+    // When two processes switch a new file to WAL at once, one fails without waiting, so it tries again.
     for _ in 0..50 {
         match pool.session().await {
             Ok(_) => return Ok(pool),

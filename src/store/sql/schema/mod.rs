@@ -1,11 +1,10 @@
 //! Versioned migrations. They keep their own table, so they cannot collide with the user's sqlx migrations.
-
-use std::time::Duration;
+//!
+//! Each database has a folder with one script per part and version. A released script never changes.
 
 use super::driver::{Dialect, Session, SqlPool, Value::*, with_remedy};
 use crate::store::StoreError;
 
-const LOCK_TIMEOUT: Duration = Duration::from_secs(60);
 const CREATE_SCHEMA_TABLE: &str =
     "CREATE TABLE exthooks_schema (part varchar(32) NOT NULL PRIMARY KEY, version bigint NOT NULL)";
 
@@ -43,13 +42,7 @@ pub(super) struct Setup {
 impl Setup {
     /// Takes the lock, brings each part to its newest version, and makes sure that it can be written.
     pub(super) async fn begin(pool: &SqlPool, parts: &[Part]) -> Result<Self, StoreError> {
-        let dialect = pool.dialect();
-        let mut session = pool.session().await.map_err(with_remedy)?;
-        tokio::time::timeout(LOCK_TIMEOUT, session.begin(dialect.exclusive.0))
-            .await
-            .map_err(|_| StoreError::database("another process has held the migration lock for a minute"))?
-            .map_err(with_remedy)?;
-        let mut setup = Self { session, dialect };
+        let mut setup = Self { session: pool.exclusive().await?, dialect: pool.dialect() };
         setup.migrate(parts).await?;
         for Part { written: (table, key), .. } in parts {
             setup.check_writable(table, key).await?;

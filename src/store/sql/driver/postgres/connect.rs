@@ -1,6 +1,6 @@
 use sqlx::postgres::{PgConnectOptions, PgSslMode};
 
-use super::{LOCK, Postgres, quoted_name};
+use super::{Postgres, quoted_name};
 use crate::{
     store::{
         StoreError,
@@ -80,9 +80,8 @@ async fn can_move_to(pool: &SqlPool, schema: &str) -> Result<bool, StoreError> {
                 COALESCE(to_regclass('exthooks_schema') <> COALESCE(to_regclass(:schema || '.exthooks_schema'), 0), FALSE),
                 to_regclass(:schema || '.extension_instance') IS NOT NULL, to_regclass('extension_instance') IS NOT NULL",
     );
+    let mut session = pool.exclusive().await?;
     let decide = async {
-        let mut session = pool.transaction().await?;
-        session.script(LOCK).await?;
         let rows = session.fetch(&select, &[("schema", Text(&name))]).await?;
         let found = |column: usize| rows.first().ok_or(sqlx::Error::RowNotFound)?.flag(column);
         let (exists, ours_there, ours_elsewhere) = (found(0)?, found(1)?, found(2)?);
@@ -103,7 +102,7 @@ async fn can_move_to(pool: &SqlPool, schema: &str) -> Result<bool, StoreError> {
         } else if !exists {
             session.script(&format!("CREATE SCHEMA {name}")).await?;
         }
-        session.end("COMMIT").await?;
+        session.end(pool.dialect().exclusive.1).await?;
         Ok(!strands)
     };
     decide.await.map_err(with_remedy)

@@ -22,8 +22,6 @@ use super::{
     source::Link,
 };
 
-/// The number spells "exthooks" in ASCII.
-const LOCK: &str = "SELECT pg_advisory_xact_lock(7311721986930994035)";
 const TOO_MANY_CONNECTIONS: &str = "53300";
 const UNKNOWN_STATEMENT: &str = "26000";
 const DUPLICATE_STATEMENT: &str = "42P05";
@@ -42,6 +40,7 @@ static DIALECT: Dialect = Dialect {
     begin: "BEGIN ISOLATION LEVEL READ COMMITTED; SET LOCAL idle_in_transaction_session_timeout = '10s'",
     has_conditional_upsert: true,
     casts_to_enums: true,
+    // The lock's number spells "exthooks" in ASCII.
     exclusive: ("BEGIN ISOLATION LEVEL READ COMMITTED; SET LOCAL idle_in_transaction_session_timeout = '10s';
          SELECT pg_advisory_xact_lock(7311721986930994035)", "COMMIT"),
     columns: "SELECT CAST(attname AS text), format_type(atttypid, NULL),

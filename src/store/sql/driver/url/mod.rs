@@ -69,7 +69,7 @@ pub(super) async fn connect<B: Backend>(
     else {
         return Err(with_remedy(error));
     };
-    // People paste the key itself where its path belongs.
+    // The value may be a private key that was pasted in place of its path, so that one is not shown.
     let missing =
         if option == "ssl-key" || path.contains("-----") { "a file".to_owned() } else { format!("{path:?}") };
     Err(StoreError::database(format!("the URL's {option} names {missing}, which does not exist")))
