@@ -82,6 +82,7 @@ pub async fn proofs(store: impl Store) {
 
     rotate("b").await;
     refuse("suffix", "b").await;
+    assert_eq!(kept().await, ["b", "a"]);
     refuse("suffix", "y").await;
     assert_eq!(kept().await, ["y", "b", "a"], "mStudio may or may not have heard the 2xx for b");
     accept("unknown").await;
