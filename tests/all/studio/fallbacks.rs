@@ -98,6 +98,20 @@ async fn no_more_than_eight_fallbacks_are_tried() {
     assert!(matches!(result, Err(ApiError::SecretRefused)));
     assert_eq!((world.studio.calls("/tokens"), reader.accepted.len()), (9, 0));
     assert!(logs::take().contains("8 of 9"));
+
+    let eight = Reader::with(None, &["1", "2", "3", "4", "5", "6", "7", "8"]);
+    eight.client(world.studio.url(), Duration::ZERO).access_token().await.unwrap_err();
+    assert_eq!(logs::take(), "");
+}
+
+#[tokio::test]
+async fn a_refused_secret_is_offered_ever_less_often_and_once_in_an_audit() {
+    let world = World::new().await;
+    let client = Reader::with(Some("wrong"), &[]).client(world.studio.url(), Duration::from_millis(600));
+    assert_eq!((client.audit().await.unwrap(), world.studio.calls("/tokens")), (Audit::Refused, 1));
+    client.access_token().await.unwrap_err();
+    // The pauses are 200 and 400 ms. A slow machine can only lower this count.
+    assert!(world.studio.calls("/tokens") <= 1 + 3);
 }
 
 #[tokio::test]

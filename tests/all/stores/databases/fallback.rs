@@ -51,6 +51,7 @@ async fn fallbacks_are_encrypted_and_go_when_no_longer_needed(database: &Databas
     }
     assert!(!refused_at("suffix", signer.rotated("refused")).send(&receiver).await.is_success());
     assert!(signer.removed("removed").send(&receiver).await.is_success());
+    store.secret_accepted("acknowledged", &"some other".into()).await.unwrap();
     store.secret_accepted("in use", &"marker".into()).await.unwrap();
     let sealed = database.query("SELECT secret FROM exthooks_secret").await;
     assert!(sealed.len() == 5 && !sealed.concat().contains("marker"), "{sealed:?}");
