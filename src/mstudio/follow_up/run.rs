@@ -36,7 +36,7 @@ const MAX_ERROR_CHARS: usize = 1000;
 enum Ending {
     Succeeded,
     Failed(String),
-    /// Through no fault of the function, so the next run is due at once.
+    /// Through no fault of the function, so the entry stays due and keeps its place in the line.
     CutOff(&'static str),
 }
 
@@ -164,7 +164,7 @@ impl Entry {
                     ..self
                 }
             }
-            Ending::CutOff(cause) => Self { due_at: Some(now), last_error: Some(cause.to_owned()), ..self },
+            Ending::CutOff(cause) => Self { last_error: Some(cause.to_owned()), ..self },
         }
     }
 }

@@ -106,6 +106,12 @@ async fn a_run_that_has_lost_its_claim_is_cancelled() {
 async fn retries_that_hang_leave_room_for_new_work() {
     for (concurrency, most_retries) in [(8, 6), (2, 1), (1, 1)] {
         let scene = Scene::new(FollowUps::in_memory());
+        // It has failed once, but its success since then puts it in the line for new work again.
+        scene.set_variant("recovered", "1").await;
+        scene.fail_with(Some("down"));
+        scene.run().await;
+        scene.fail_with(None);
+        scene.run_after(1).await;
         scene.fail_with(Some("down"));
         for id in 0..20 {
             scene.set_variant(&id.to_string(), "1").await;
@@ -115,7 +121,8 @@ async fn retries_that_hang_leave_room_for_new_work() {
         let _worker = worker.concurrency(concurrency).start().unwrap();
         pass(&scene, 2).await;
         assert_eq!(scene.told.take().len(), most_retries);
-        scene.set_variant("new", "1").await;
+        scene.set_variant("recovered", "2").await;
+        assert_eq!(scene.follow_ups.waiting(Some("9"), 1).await.unwrap()[0].last_error(), None);
         settle().await;
         assert_eq!(scene.told.take().len(), usize::from(concurrency > 1));
     }
@@ -164,6 +171,8 @@ async fn stopping_waits_for_the_grace_and_frees_the_rest() {
     });
     assert_eq!(began.elapsed().as_secs(), 5);
     assert_eq!(runs.take(), ["installed applied None 4", "installed cancelled None 5"]);
+    let waiting = scene.follow_ups.waiting(Some("0"), 1).await.unwrap();
+    assert_eq!(waiting[0].last_error(), Some("the worker was stopped"));
     assert_eq!(scene.run().await.len(), 2);
 }
 
