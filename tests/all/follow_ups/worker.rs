@@ -162,7 +162,7 @@ async fn stopping_waits_for_the_grace_and_frees_the_rest() {
     for seconds in ["4", "60"] {
         scene.set_variant(seconds, "1").await;
     }
-    let running = worker.start().unwrap();
+    let running = worker.clone().start().unwrap();
     settle().await;
     let began = Instant::now();
     tokio::join!(running.stop(), async {
@@ -174,6 +174,12 @@ async fn stopping_waits_for_the_grace_and_frees_the_rest() {
     let waiting = scene.follow_ups.waiting(Some("0"), 1).await.unwrap();
     assert_eq!(waiting[0].last_error(), Some("the worker was stopped"));
     assert_eq!(scene.run().await.len(), 2);
+
+    scene.set_variant("60", "2").await;
+    let patient = worker.grace(Duration::from_secs(70)).start().unwrap();
+    settle().await;
+    patient.stop().await;
+    assert_eq!(runs.take(), ["changed applied None 60"]);
 }
 
 #[tokio::test]

@@ -145,7 +145,9 @@ async fn claims_that_fail_together_cost_one_pause() {
         .await;
     logs::start();
     let worker = scene.worker().concurrency(200).start().unwrap();
-    eventually("a warning", async || logs::take().contains("database is unavailable")).await;
+    for _ in 0..3 {
+        eventually("a warning", async || logs::take().contains("database is unavailable")).await;
+    }
     database.query("DROP TRIGGER refuse").await;
     // A pause for each claim would outlast the minute that this waits.
     eventually("all runs", async || scene.told.len() == 200).await;
