@@ -89,11 +89,13 @@ impl Worker {
             _ = cut_off.wait_for(|is_time| *is_time) => Ending::CutOff("the worker was stopped"),
         };
         // A function in blocking code ends only at its next `await`, and the entry stays claimed until then.
-        tokio::select! {
-            () = task.shutdown() => {}
-            () = lease_lost => task.shutdown().await,
-        }
-        ending
+        task.abort_all();
+        let last_word = tokio::select! {
+            result = task.join_next() => result,
+            () = lease_lost => task.join_next().await,
+        };
+        // It may have succeeded just as it was being cancelled.
+        if matches!(last_word, Some(Ok(Ok(())))) { Ending::Succeeded } else { ending }
     }
 
     /// Ends when the lease is lost, or could be.

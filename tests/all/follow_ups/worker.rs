@@ -238,3 +238,18 @@ async fn a_function_that_blocks_past_its_time_limit_keeps_its_claim() {
     tokio::join!(running.stop(), async { tokio::task::spawn_blocking(move || gate.wait()).await.unwrap() });
     assert!(renewed.is_ok());
 }
+
+#[tokio::test(flavor = "multi_thread", worker_threads = 2)]
+async fn a_success_counts_even_if_it_comes_after_the_time_limit() {
+    let scene = Scene::new(FollowUps::in_memory());
+    let worker = scene.follow_ups.worker(scene.told.clone(), async |told, _| {
+        told.push("blocking");
+        tokio::task::block_in_place(|| std::thread::sleep(Duration::from_millis(300)));
+        Ok::<(), BoxError>(())
+    });
+    scene.set_variant("i", "1").await;
+    let running = worker.time_limit(Duration::from_millis(50)).start().unwrap();
+    eventually("the success", async || scene.waiting().await.is_empty()).await;
+    running.stop().await;
+    assert_eq!(scene.told.len(), 1);
+}
