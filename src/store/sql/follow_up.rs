@@ -84,19 +84,23 @@ impl Statements {
         );
         let line = |failing: &str| {
             format!(
-                "SELECT * FROM ({select} WHERE failing = {failing} AND due_at <= :now ORDER BY due_at LIMIT :limit) AS line"
+                "SELECT * FROM ({select} {{by_due_time}} WHERE failing = {failing} AND due_at <= :now ORDER BY due_at LIMIT :limit) AS line"
             )
         };
         let update = |rest: &str| [dialect.statement(&format!("UPDATE {table} SET {rest}"))];
         let held = "id = :id AND running AND holder = :holder";
         let unchanged = "state = :state AND removed = :removed";
-        let idle = "id = :id AND due_at IS NOT NULL AND (NOT running OR due_at <= :now)";
+        // A plain `due_at` would let PostgreSQL look for one row in the index of all that are due.
+        // After a quiet time it believes that index empty, and in a backlog would read it whole for each row.
+        let due_at = "COALESCE(due_at, :never)";
+        let waits = format!("id = :id AND {due_at} <> :never");
+        let idle = format!("{waits} AND (NOT running OR {due_at} <= :now)");
         Self {
             record: [record, mark_removed.clone()],
             due: dialect.statement(&format!("{} UNION ALL {}", line("FALSE"), line("TRUE"))),
             claim: update(&format!(
                 "holder = :holder, running = TRUE, due_at = :until, attempts = attempts + 1
-                 WHERE id = :id AND holder = :seen_holder AND due_at = :seen_due_at AND {unchanged}"
+                 WHERE id = :id AND holder = :seen_holder AND {due_at} = :seen_due_at AND {unchanged}"
             )),
             renew: update(&format!("due_at = :until WHERE {held}")),
             settle: update(&format!(
@@ -105,7 +109,7 @@ impl Statements {
             )),
             forget: [dialect.statement(&format!("DELETE FROM {table} WHERE id = :id AND holder = :holder")), mark_removed.clone()],
             waiting: dialect.statement(&format!("{select} WHERE due_at IS NOT NULL AND id > :id ORDER BY id LIMIT :limit")),
-            retry: update("due_at = :now WHERE id = :id AND due_at IS NOT NULL AND NOT running"),
+            retry: update(&format!("due_at = :now WHERE {waits} AND NOT running")),
             clear: update(&format!(
                 "due_at = NULL, running = FALSE, failing = FALSE, last_error = NULL WHERE {idle} AND NOT removed"
             )),
@@ -180,6 +184,7 @@ impl Queue for SqlQueue {
             ("id", Text(&seen.id)),
             ("holder", Int(holder)),
             ("until", Int(until)),
+            ("never", Int(NEVER)),
             ("seen_holder", Int(seen.holder)),
             ("seen_due_at", Int(seen.due_at.unwrap_or(NEVER))),
             ("state", Text(&seen.state)),

@@ -20,6 +20,8 @@ static DIALECT: Dialect = Dialect {
     name: "MySQL",
     name_quote: "`",
     fragments: &[
+        // Left to itself, MariaDB goes by `failing` alone in a backlog, and steps over every finished follow-up.
+        ("{by_due_time}", "FORCE INDEX (exthooks_follow_up_due)"),
         ("{greatest}", "GREATEST"),
         // A plain INSERT must name every required column, even for no rows.
         ("{lenient_insert}", "INSERT IGNORE"),

@@ -22,6 +22,7 @@ static DIALECT: Dialect = Dialect {
     name: "SQLite",
     name_quote: "\"",
     fragments: &[
+        ("{by_due_time}", ""),
         ("{greatest}", "max"),
         ("{lenient_insert}", "INSERT"),
         ("{now}", "CURRENT_TIMESTAMP"),

@@ -1,5 +1,6 @@
 //! Real databases. `POSTGRES_URL`, `MYSQL_URL` and `REDIS_URL` name the servers, if not the usual local ones.
 
+mod backlog;
 mod connections;
 mod crashes;
 mod encrypted;

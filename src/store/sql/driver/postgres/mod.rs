@@ -30,6 +30,7 @@ static DIALECT: Dialect = Dialect {
     name: "PostgreSQL",
     name_quote: "\"",
     fragments: &[
+        ("{by_due_time}", ""),
         ("{greatest}", "GREATEST"),
         ("{lenient_insert}", "INSERT"),
         ("{now}", "now()"),
