@@ -28,11 +28,17 @@ struct Reader {
 #[async_trait]
 impl InstanceReader for Reader {
     async fn read_instance(&self, id: &str) -> Result<Option<Instance>, BoxError> {
+        if self.fault == "slow instance" {
+            tokio::time::sleep(Duration::from_secs(11)).await;
+        }
         let instance = Instance::new(id, Context::new("project", "p")).with_enabled(!self.disabled);
         Ok(Some(instance.with_secret(self.stored.map(Secret::new))))
     }
 
     async fn fallback_secrets(&self, _: &str) -> Result<Vec<Secret>, BoxError> {
+        if self.fault == "slow fallbacks" {
+            tokio::time::sleep(Duration::from_secs(11)).await;
+        }
         match self.fault {
             "unreadable" => Err("disk".into()),
             _ => Ok(self.fallbacks.iter().copied().map(Secret::new).collect()),
@@ -86,6 +92,16 @@ async fn fallbacks_are_tried_at_once_and_storage_hears_which_secret_won() {
         assert_eq!((world.studio.calls("/tokens"), reader.accepted.take()), (calls, vec!["i s-good".into()]));
         let log = logs::take();
         assert!(log.contains("only a fallback") == warns && !log.contains("s-good"), "{log}");
+    }
+}
+
+#[tokio::test(start_paused = true)]
+async fn storage_has_ten_seconds_for_a_read() {
+    let api = Mock::answering(500, json!({})).await;
+    for fault in ["slow instance", "slow fallbacks"] {
+        let result =
+            Reader { fault, ..Reader::default() }.client(&api.url, Duration::ZERO).access_token().await;
+        assert!(matches!(result, Err(ApiError::Storage(_))), "{fault}: {result:?}");
     }
 }
 

@@ -1,5 +1,7 @@
 //! The guards of both kinds of session, behind axum's extractors on a real socket.
 
+use std::time::Duration;
+
 use axum::{Router, routing::get};
 use exthooks::{
     BoxError, Instance, InstanceReader, async_trait,
@@ -18,6 +20,16 @@ struct Broken;
 impl InstanceReader for Broken {
     async fn read_instance(&self, _: &str) -> Result<Option<Instance>, BoxError> {
         Err("marker".into())
+    }
+}
+
+struct Slow;
+
+#[async_trait]
+impl InstanceReader for Slow {
+    async fn read_instance(&self, _: &str) -> Result<Option<Instance>, BoxError> {
+        tokio::time::sleep(Duration::from_secs(11)).await;
+        Ok(None)
     }
 }
 
@@ -107,6 +119,16 @@ async fn a_webhook_that_has_not_arrived_is_told_from_a_disabled_instance_and_a_b
     // Only storage has it as disabled.
     assert!(late.enabled(false).send(&app.world.receiver).await.is_success());
     app.both_answer("stored", "late", "403 access denied: the instance is disabled").await;
+}
+
+#[tokio::test]
+async fn storage_has_ten_seconds_to_find_the_instance() {
+    let studio = World::new().await.studio;
+    let fragments = Fragments::builder(EXTENSION).api_url(studio.url()).build().unwrap();
+    let session = fragments.verify(&studio.session_token("i")).await.unwrap();
+    tokio::time::pause();
+    let result = session.require_stored(&Slow).await;
+    assert!(matches!(result, Err(SignInError::Storage(_))), "{result:?}");
 }
 
 #[tokio::test]
