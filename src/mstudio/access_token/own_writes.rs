@@ -63,6 +63,10 @@ impl Actor {
     pub(super) fn begin_write(&self) -> Write<'_> {
         Write(self)
     }
+
+    fn remember(&self, etag: &str) {
+        lock(&self.writes.etags).insert(self.name.to_string(), (etag.to_owned(), Instant::now()));
+    }
 }
 
 /// A write under way. One that fails or is cancelled may still have happened, so it reports on drop.
@@ -72,7 +76,7 @@ impl Write<'_> {
     pub(super) fn succeeded(self, response: &ApiResponse) {
         if let Some(etag) = response.header("etag").filter(|etag| (1..=MAX_ETAG_BYTES).contains(&etag.len()))
         {
-            lock(&self.0.writes.etags).insert(self.0.name.to_string(), (etag.to_owned(), Instant::now()));
+            self.0.remember(etag);
         }
     }
 }
@@ -80,5 +84,18 @@ impl Write<'_> {
 impl Drop for Write<'_> {
     fn drop(&mut self) {
         (self.0.writes.after_write)(&self.0.name);
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn only_the_last_ten_thousand_writers_are_remembered() {
+        let writes = OwnWrites::new(|_| {});
+        (0..=10_000).for_each(|number| writes.actor(&number.to_string()).remember("etag"));
+        let waits = |name| !writes.actor(name).after_last_write(&Call::new("GET", "/")).headers.is_empty();
+        assert_eq!(["0", "1", "10000"].map(waits), [false, true, true]);
     }
 }

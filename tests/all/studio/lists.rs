@@ -95,6 +95,13 @@ async fn a_repeated_page_is_never_taken_silently_for_the_whole_list() {
 }
 
 #[tokio::test]
+async fn a_list_of_more_than_ten_thousand_pages_is_given_up() {
+    let (items, calls) = read(|seen, _| with_counts(part(seen, 10_001, 1), 1, 10_001)).await;
+    assert_eq!(calls, 10_000);
+    assert!(items.unwrap_err().to_string().contains("goes on past 10000 pages"));
+}
+
+#[tokio::test]
 async fn a_bad_item_is_reported_in_its_place_and_a_failed_page_ends_the_stream() {
     let (builder, mock) = mocked(&World::new().await, |_, earlier| match earlier {
         1 => with_counts(json!([1, "marker", 3]).into(), 3, 9),
