@@ -33,6 +33,9 @@ async fn secret_1_opens_whole(database: &Database) {
 
 async fn format_1_opens_whole(database: &Database) {
     load(database, "format-1").await;
+    // A removal's mark lasts a day by the system's clock, and the fixture's day is over.
+    let century_micros = 100 * 365 * 86_400 * 1_000_000_i64;
+    database.query(&format!("UPDATE exthooks_version SET expires_at = expires_at + {century_micros}")).await;
     assert!(SqlStore::connect(&database.url, key(9)).await.is_err());
     let store = SqlStore::connect(&database.url, password_key()).await.unwrap();
 
