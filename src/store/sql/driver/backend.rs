@@ -73,27 +73,37 @@ impl Answer {
     }
 }
 
-/// A statement with its values bound, for the databases that take them apart from the SQL.
+/// [`Backend::run`] for the databases that take a statement's values apart from its SQL.
 #[cfg(any(feature = "sqlite", feature = "mysql-own-tls"))]
-pub(super) fn bound<DB>(
-    statement: &Statement,
+pub(super) async fn run_bound<DB>(
+    connection: &mut DB::Connection,
+    statements: &[Statement],
     params: Params<'_>,
-) -> sqlx::Result<sqlx::query::Query<'static, DB, DB::Arguments>>
+    matched: fn(&DB::QueryResult) -> u64,
+) -> sqlx::Result<Answer>
 where
-    DB: Database,
+    DB: Database<Row: Row, Arguments: sqlx::IntoArguments<DB>>,
+    for<'a> &'a mut DB::Connection: sqlx::Executor<'a, Database = DB>,
     for<'a> i64: sqlx::Encode<'a, DB> + sqlx::Type<DB>,
     for<'a> bool: sqlx::Encode<'a, DB> + sqlx::Type<DB>,
     for<'a> Option<&'a str>: sqlx::Encode<'a, DB> + sqlx::Type<DB>,
 {
+    use sqlx::Executor;
+
     use super::Value;
 
-    let query = sqlx::query(sqlx::AssertSqlSafe(statement.sql.clone()));
-    Ok(statement.values(params)?.into_iter().fold(query, |query, value| match value {
-        Value::Int(value) => query.bind(value),
-        Value::Flag(value) => query.bind(value),
-        Value::Text(value) => query.bind(Some(value)),
-        Value::MaybeText(value) => query.bind(value),
-    }))
+    let mut answer = Answer::default();
+    for statement in statements {
+        let query = sqlx::query(sqlx::AssertSqlSafe(statement.sql.clone()));
+        let query = statement.values(params)?.into_iter().fold(query, |query, value| match value {
+            Value::Int(value) => query.bind(value),
+            Value::Flag(value) => query.bind(value),
+            Value::Text(value) => query.bind(Some(value)),
+            Value::MaybeText(value) => query.bind(value),
+        });
+        answer.read(connection.fetch_many(query), matched).await?;
+    }
+    Ok(answer)
 }
 
 pub(in crate::store::sql) trait Row: Send + Sync {

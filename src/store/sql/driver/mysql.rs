@@ -6,7 +6,7 @@ use sqlx::{
 
 use super::{
     Dialect, Params, SqlPool, Statement,
-    backend::{Answer, Backend, bound},
+    backend::{Answer, Backend, run_bound},
     pool::Pool,
     source::Link,
     url::{self, ServerUrl, Settings, Tls},
@@ -80,13 +80,7 @@ impl Backend for MySql {
         params: Params<'_>,
         _: bool,
     ) -> sqlx::Result<Answer> {
-        let mut answer = Answer::default();
-        for statement in statements {
-            answer
-                .read(link.raw().fetch_many(bound(statement, params)?), MySqlQueryResult::rows_affected)
-                .await?;
-        }
-        Ok(answer)
+        run_bound::<Self::Db>(link.raw(), statements, params, MySqlQueryResult::rows_affected).await
     }
 
     async fn script(connection: &mut MySqlConnection, sql: &str) -> sqlx::Result<()> {

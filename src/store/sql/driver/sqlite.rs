@@ -8,7 +8,7 @@ use sqlx::{
 
 use super::{
     Dialect, Params, SqlPool, Statement,
-    backend::{Answer, Backend, bound},
+    backend::{Answer, Backend, run_bound},
     has_code,
     pool::Pool,
     source::{Link, Source},
@@ -69,13 +69,7 @@ impl Backend for Sqlite {
         if !in_transaction {
             set_syncing(link, !matches!(statements, [only] if only.is_fleeting)).await?;
         }
-        let mut answer = Answer::default();
-        for statement in statements {
-            answer
-                .read(link.raw().fetch_many(bound(statement, params)?), SqliteQueryResult::rows_affected)
-                .await?;
-        }
-        Ok(answer)
+        run_bound::<Self::Db>(link.raw(), statements, params, SqliteQueryResult::rows_affected).await
     }
 
     async fn begin(&self, link: &mut Link<Self>, sql: &str) -> sqlx::Result<()> {
