@@ -1,5 +1,7 @@
 //! Telling the databases' errors apart, and naming the remedy for those that stop a start.
 
+use tokio::time::{Instant, timeout_at};
+
 use crate::store::{StoreError, error::Remedies};
 
 const REMEDIES: Remedies = &[
@@ -25,6 +27,11 @@ const REMEDIES: Remedies = &[
     ),
     (&["unable to open database file"], "check that the path is a file that this user may read and write"),
 ];
+
+/// A command that has not ended when it is `due` counts as a fault of the network.
+pub(super) async fn by<T>(due: Instant, command: impl Future<Output = sqlx::Result<T>>) -> sqlx::Result<T> {
+    timeout_at(due, command).await.map_err(|elapsed| sqlx::Error::Io(elapsed.into()))?
+}
 
 pub(in crate::store::sql) fn has_code(error: &sqlx::Error, codes: &[&str]) -> bool {
     error.as_database_error().and_then(|error| error.code()).is_some_and(|code| codes.contains(&&*code))

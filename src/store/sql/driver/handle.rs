@@ -1,10 +1,11 @@
 use std::{fmt, sync::Arc, time::Duration};
 
-use tokio::time::timeout;
+use tokio::time::{Instant, timeout};
 
 use super::{
     Dialect, Params, Row, Session, Statement,
     backend::Backend,
+    errors::by,
     group::Group,
     has_code,
     pool::{AnyPool, Pool},
@@ -121,8 +122,7 @@ impl SqlPool {
     /// A session in a transaction, to be ended with `COMMIT`.
     pub(in crate::store::sql) async fn transaction(&self) -> sqlx::Result<Box<dyn Session>> {
         let mut session = self.session().await?;
-        let begun = timeout(CONNECT_TIMEOUT, session.begin(self.dialect().begin)).await;
-        begun.map_err(|elapsed| sqlx::Error::Io(elapsed.into()))??;
+        by(Instant::now() + CONNECT_TIMEOUT, session.begin(self.dialect().begin)).await?;
         Ok(session)
     }
 

@@ -11,6 +11,7 @@ use tokio::{
 use super::{
     Params, Row, Statement,
     backend::{Answer, Backend},
+    errors::by,
     pool::Pool,
     source::Link,
 };
@@ -70,10 +71,6 @@ impl<B: Backend> Loan<B> {
         }
         result
     }
-}
-
-async fn by<T>(due: Instant, command: impl Future<Output = sqlx::Result<T>>) -> sqlx::Result<T> {
-    timeout_at(due, command).await.map_err(|elapsed| sqlx::Error::Io(elapsed.into()))?
 }
 
 #[async_trait]

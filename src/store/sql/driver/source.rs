@@ -12,7 +12,10 @@ use sqlx::{
 };
 use tokio::time::{Instant, timeout};
 
-use super::backend::{Backend, Options, Raw};
+use super::{
+    backend::{Backend, Options, Raw},
+    errors::by,
+};
 use crate::support::lock;
 
 pub(super) const CONNECT_TIMEOUT: Duration = Duration::from_secs(10);
@@ -66,9 +69,7 @@ impl<B: Backend> Source<B> {
         match self {
             Self::Url { options, idle, .. } => match reuse(idle, trusted_for).await {
                 Some(link) => Ok(link),
-                None => timeout(CONNECT_TIMEOUT, open(options))
-                    .await
-                    .map_err(|elapsed| sqlx::Error::Io(elapsed.into()))?,
+                None => by(Instant::now() + CONNECT_TIMEOUT, open(options)).await,
             },
             Self::Program(pool) if B::IS_EMBEDDED => pool.acquire().await.map(Link::Borrowed),
             Self::Program(pool) => borrow(pool, attempt).await,
