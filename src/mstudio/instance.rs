@@ -139,3 +139,9 @@ impl<R: InstanceReader + ?Sized> InstanceReader for Arc<R> {
         (**self).secret_accepted(id, secret).await
     }
 }
+
+/// Gives an [`InstanceReader`] ten seconds to answer.
+#[cfg(any(feature = "api", feature = "frontend"))]
+pub(super) async fn in_time<T>(read: impl Future<Output = Result<T, BoxError>>) -> Result<T, BoxError> {
+    tokio::time::timeout(std::time::Duration::from_secs(10), read).await?
+}

@@ -10,13 +10,12 @@ use tokio::time::{Instant, sleep, timeout};
 
 use super::{AccessToken, ApiError, Audit};
 use crate::{
-    mstudio::{InstanceReader, access_token::OwnWrites},
+    mstudio::{InstanceReader, access_token::OwnWrites, instance::in_time},
     outbound::{Service, client::Call},
     support::{BoxError, Secret, describe},
 };
 
 const MAX_FALLBACKS: usize = 8;
-const READ_TIMEOUT: Duration = Duration::from_secs(10);
 /// Shorter than a read, because callers are waiting for a token that has already been issued.
 const REPORT_TIMEOUT: Duration = Duration::from_secs(2);
 const FIRST_PAUSE: Duration = Duration::from_millis(200);
@@ -151,6 +150,5 @@ impl Exchange {
 }
 
 async fn read<T>(from_storage: impl Future<Output = Result<T, BoxError>>) -> Result<T, ApiError> {
-    let result = timeout(READ_TIMEOUT, from_storage).await.unwrap_or_else(|elapsed| Err(elapsed.into()));
-    result.map_err(|error| ApiError::Storage(error.into()))
+    in_time(from_storage).await.map_err(|error| ApiError::Storage(error.into()))
 }

@@ -1,7 +1,5 @@
 //! One-call checks of scopes, storage and role, for both kinds of session.
 
-use std::time::Duration;
-
 use serde::Deserialize;
 
 use super::{AccessToken, FragmentSession, Session, SignInError};
@@ -9,11 +7,10 @@ use crate::{
     mstudio::{
         Instance, InstanceReader,
         event::{Context, ContextKind, Id},
+        instance::in_time,
     },
     outbound::client::ApiError,
 };
-
-const STORAGE_TIMEOUT: Duration = Duration::from_secs(10);
 
 /// Guards. Each [confirms](Self::confirm) the instance first, so it fails whenever that does.
 impl Session {
@@ -88,8 +85,7 @@ fn check_scopes(consented: &[String], required: &[&str]) -> Result<(), SignInErr
 }
 
 async fn enabled_in(storage: &(impl InstanceReader + ?Sized), id: &str) -> Result<Instance, SignInError> {
-    let read = tokio::time::timeout(STORAGE_TIMEOUT, storage.read_instance(id)).await;
-    match read.unwrap_or_else(|elapsed| Err(elapsed.into())) {
+    match in_time(storage.read_instance(id)).await {
         Ok(Some(instance)) if instance.is_enabled() => Ok(instance),
         Ok(Some(_)) => Err(SignInError::Forbidden("the instance is disabled")),
         Ok(None) => Err(SignInError::NotStoredYet),
