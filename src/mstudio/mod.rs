@@ -28,3 +28,4 @@ pub use builder::{ReceiverBuilder, SeparateReceivers};
 pub use delivery::Delivery;
 pub use instance::{Instance, InstanceReader};
 pub use storage::ExtensionStorage;
+pub(crate) use storage::{MAX_FALLBACKS, REMOVAL_MEMORY};

@@ -5,6 +5,13 @@ use async_trait::async_trait;
 use super::event::{ExtensionAdded, InstanceRemoved, InstanceUpdated, SecretRotated};
 use crate::{replay::Ledger, support::BoxError};
 
+/// How long stores and follow-ups remember a removal, in microseconds. This only has to outlast a
+/// stalled write and the removal's own retries; replays are the ledger's job.
+pub(crate) const REMOVAL_MEMORY: i64 = 24 * 3600 * 1_000_000;
+
+/// How many fallback secrets a store keeps, and so how many the API client tries.
+pub(crate) const MAX_FALLBACKS: usize = 8;
+
 /// Where your extension's instances live. Implement it under [`#[async_trait]`](crate::async_trait),
 /// or pick a ready-made [`store`](crate::store).
 ///

@@ -4,9 +4,7 @@
 //! *not* sent one, but never that one arrived. So a secret is dropped only if it was never
 //! acknowledged and has been replaced, or if mStudio has accepted a newer one.
 
-use crate::support::Secret;
-
-const MAX_FALLBACKS: usize = 8;
+use crate::{mstudio::MAX_FALLBACKS, support::Secret};
 
 /// How long fallbacks outlast an acknowledged rotation if no token request settles the matter,
 /// in microseconds.

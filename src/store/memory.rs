@@ -9,11 +9,11 @@ use chrono::Utc;
 
 use super::{
     history::{News, SecretHistory},
-    write::{MAX_PAGE, NEVER, REMOVAL_MEMORY, Write},
+    write::{MAX_PAGE, NEVER, Write},
 };
 use crate::{
     mstudio::{
-        ExtensionStorage, Instance, InstanceReader,
+        ExtensionStorage, Instance, InstanceReader, REMOVAL_MEMORY,
         event::{ExtensionAdded, InstanceRemoved, InstanceUpdated, SecretRotated},
     },
     support::{BoxError, Hashed, HashedMap, Secret, lock},

@@ -11,10 +11,6 @@ use crate::mstudio::{
 /// The time of a part that a write does not carry, or that was never written.
 pub(super) const NEVER: i64 = i64::MIN;
 
-/// How long a store remembers a removal, in microseconds. This only has to outlast a stalled
-/// write; replays are the ledger's job.
-pub(super) const REMOVAL_MEMORY: i64 = 24 * 3600 * 1_000_000;
-
 /// The most instances on one page of a list.
 pub(super) const MAX_PAGE: usize = 1000;
 

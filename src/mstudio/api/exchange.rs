@@ -10,12 +10,11 @@ use tokio::time::{Instant, sleep, timeout};
 
 use super::{AccessToken, ApiError, Audit};
 use crate::{
-    mstudio::{InstanceReader, access_token::OwnWrites, instance::in_time},
+    mstudio::{InstanceReader, MAX_FALLBACKS, access_token::OwnWrites, instance::in_time},
     outbound::{Service, client::Call},
     support::{BoxError, Secret, describe},
 };
 
-const MAX_FALLBACKS: usize = 8;
 /// Shorter than a read, because callers are waiting for a token that has already been issued.
 const REPORT_TIMEOUT: Duration = Duration::from_secs(2);
 const FIRST_PAUSE: Duration = Duration::from_millis(200);

@@ -6,9 +6,9 @@ use std::{
 
 use async_trait::async_trait;
 
-use super::queue::{Entry, Queue, REMOVAL_MEMORY, Update};
+use super::queue::{Entry, Queue, Update};
 use crate::{
-    mstudio::event::Id,
+    mstudio::{REMOVAL_MEMORY, event::Id},
     support::{BoxError, lock},
 };
 

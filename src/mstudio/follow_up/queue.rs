@@ -5,9 +5,6 @@ use async_trait::async_trait;
 
 use crate::{mstudio::event::Id, support::BoxError};
 
-/// How long a removal is remembered, so that its retries and late writes cause no run.
-pub(crate) const REMOVAL_MEMORY: i64 = 24 * 3600 * 1_000_000;
-
 /// What a delivery says about an instance.
 pub(crate) struct Update<'a> {
     pub(crate) id: &'a Id,

@@ -12,9 +12,12 @@ use super::{
     schema::{Part, Setup},
 };
 use crate::{
-    mstudio::follow_up::{
-        FollowUps,
-        queue::{Entry, Queue, REMOVAL_MEMORY, Update},
+    mstudio::{
+        REMOVAL_MEMORY,
+        follow_up::{
+            FollowUps,
+            queue::{Entry, Queue, Update},
+        },
     },
     store::{StoreError, write::NEVER},
     support::BoxError,

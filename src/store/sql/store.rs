@@ -15,14 +15,14 @@ use super::{
 };
 use crate::{
     mstudio::{
-        ExtensionStorage,
+        ExtensionStorage, REMOVAL_MEMORY,
         event::{ExtensionAdded, InstanceRemoved, InstanceUpdated, SecretRotated},
     },
     replay::Ledger,
     store::{
         EncryptionKey, StoreError,
         history::News,
-        write::{NEVER, REMOVAL_MEMORY, Write},
+        write::{NEVER, Write},
     },
     support::BoxError,
 };
