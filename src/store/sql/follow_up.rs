@@ -8,7 +8,8 @@ use async_trait::async_trait;
 use super::{
     SqlPool,
     driver::{Dialect, Params, Row, Statement, Value::*},
-    prune::{Pruner, expired},
+    ledger::{self, INSERT_ENTRY},
+    prune::Pruner,
     schema::{Part, Setup},
 };
 use crate::{
@@ -32,8 +33,7 @@ impl FollowUps {
     pub async fn open(pool: impl Into<SqlPool>) -> Result<Self, StoreError> {
         let pool = pool.into();
         Setup::begin(&pool, &[Part::LEDGER, Part::FOLLOW_UP]).await?.finish().await?;
-        let pruner = Pruner::new(&pool, &[&expired("exthooks_ledger", "entry")]);
-        Ok(Self::on(SqlQueue { sql: Statements::new(pool.dialect()), pruner, pool }))
+        Ok(Self::on(SqlQueue { sql: Statements::new(pool.dialect()), pruner: ledger::pruner(&pool), pool }))
     }
 }
 
@@ -78,8 +78,7 @@ impl Statements {
             dialect.on_conflict("id")
         ));
         let mark_removed = dialect.statement(&format!(
-            "INSERT INTO exthooks_ledger (entry, applied_at, removed, last_id, holder, lease_until, expires_at)
-             VALUES (:mark, :never, TRUE, '', 0, :never, :expires_at) {} expires_at = :expires_at",
+            "{INSERT_ENTRY} VALUES (:mark, :never, TRUE, '', 0, :never, :expires_at) {} expires_at = :expires_at",
             dialect.on_conflict("entry")
         ));
         let select = format!(

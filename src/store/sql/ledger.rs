@@ -57,8 +57,7 @@ impl SqlLedger {
     }
 
     pub(super) fn migrated(pool: SqlPool) -> Self {
-        let pruner = Pruner::new(&pool, &[&expired("exthooks_ledger", "entry")]);
-        Self(Arc::new(Shared { sql: Statements::new(pool.dialect()), pruner, pool }))
+        Self(Arc::new(Shared { sql: Statements::new(pool.dialect()), pruner: pruner(&pool), pool }))
     }
 
     /// Reads, judges, and takes the lease only if nothing has changed in between.
@@ -130,6 +129,12 @@ impl fmt::Debug for SqlLedger {
     }
 }
 
+pub(super) fn pruner(pool: &SqlPool) -> Pruner {
+    Pruner::new(pool, &[&expired("exthooks_ledger", "entry")])
+}
+
+pub(super) const INSERT_ENTRY: &str =
+    "INSERT INTO exthooks_ledger (entry, applied_at, removed, last_id, holder, lease_until, expires_at)";
 const REQUEST: &str = "r/";
 const SUBJECT: &str = "s/";
 
@@ -173,20 +178,19 @@ struct Statements {
 impl Statements {
     fn new(dialect: &Dialect) -> Self {
         let on_conflict = dialect.on_conflict("entry");
-        let insert = "INSERT INTO exthooks_ledger (entry, applied_at, removed, last_id, holder, lease_until, expires_at)";
         let leased_row = ":subject, :never, FALSE, '', :holder, :lease_until, :keep_until";
         let keep = "expires_at = {greatest}(exthooks_ledger.expires_at, :keep_until)";
         let lease = format!("holder = :holder, lease_until = :lease_until, {keep}");
         // This is `Claim::judge` as one statement. A copy of the same request may complete just after
         // `NOT EXISTS` has looked for it, so the subject's row also remembers the last ID.
         let lease_if_granted = format!(
-            "{insert} SELECT {leased_row} WHERE NOT EXISTS (SELECT 1 FROM exthooks_ledger WHERE entry = :request)
+            "{INSERT_ENTRY} SELECT {leased_row} WHERE NOT EXISTS (SELECT 1 FROM exthooks_ledger WHERE entry = :request)
              {on_conflict} {lease}
              WHERE exthooks_ledger.lease_until <= :now AND exthooks_ledger.last_id <> :id
                AND (:removal OR (NOT exthooks_ledger.removed AND exthooks_ledger.applied_at <= :created_at))"
         );
         let complete = format!(
-            "{insert} VALUES (:request, :never, FALSE, '', 0, :never, :keep_until),
+            "{INSERT_ENTRY} VALUES (:request, :never, FALSE, '', 0, :never, :keep_until),
                              (:subject, :created_at, :removal, :id, :holder, :never, :keep_until)
              {on_conflict} applied_at = {{greatest}}(exthooks_ledger.applied_at, :created_at),
                 removed = (exthooks_ledger.removed OR :removal), last_id = :id, {keep},
@@ -199,7 +203,7 @@ impl Statements {
             read: dialect.statement(
                 "SELECT entry, applied_at, removed, holder, lease_until FROM exthooks_ledger WHERE entry IN (:request, :subject)",
             ),
-            lease_new: [dialect.statement(&format!("{insert} VALUES ({leased_row})"))],
+            lease_new: [dialect.statement(&format!("{INSERT_ENTRY} VALUES ({leased_row})"))],
             lease_unchanged: [dialect.statement(&format!(
                 "UPDATE exthooks_ledger SET {lease}
                  WHERE entry = :subject AND holder = :seen_holder AND lease_until = :seen_lease AND applied_at = :seen_applied"
