@@ -40,7 +40,7 @@ impl Receiver {
             dry_run: AnswerDryRun::new(),
             before_storage: Chain::new(),
             unknown: None,
-            acknowledge_duplicate: AcknowledgeDuplicate::new(write.storage()),
+            acknowledge_duplicate: AcknowledgeDuplicate(write.storage()),
             storage: Chain::new().with(write),
             suffix: Chain::new(),
             observer: None,

@@ -26,34 +26,28 @@ impl<S: ExtensionStorage> WriteToStorage<S> {
     pub(in crate::mstudio) fn storage(&self) -> Arc<dyn ExtensionStorage> {
         self.0.clone()
     }
+}
 
-    fn acknowledgement(&self, event: &SecretRotated) -> LastWork {
-        let (storage, event) = (self.0.clone(), event.clone());
-        Box::pin(async move {
-            // This runs outside the signature step, which cuts the secret out of all other errors.
-            storage
-                .acknowledge_rotation(&event)
-                .await
-                .map_err(|error| event.secret().redact(&describe(&*error)).into())
-        })
-    }
+fn acknowledgement(storage: Arc<dyn ExtensionStorage>, event: &SecretRotated) -> LastWork {
+    let event = event.clone();
+    Box::pin(async move {
+        // This runs outside the signature step, which cuts the secret out of all other errors.
+        storage
+            .acknowledge_rotation(&event)
+            .await
+            .map_err(|error| event.secret().redact(&describe(&*error)).into())
+    })
 }
 
 /// Goes in front of the ledger, which completes a rotation before it is acknowledged. If that last
 /// step fails and a proxy repeats the request, the 2xx for the duplicate makes the secret valid.
 #[derive(Clone)]
-pub(in crate::mstudio) struct AcknowledgeDuplicate(WriteToStorage<Arc<dyn ExtensionStorage>>);
-
-impl AcknowledgeDuplicate {
-    pub(in crate::mstudio) fn new(storage: Arc<dyn ExtensionStorage>) -> Self {
-        Self(WriteToStorage::new(storage))
-    }
-}
+pub(in crate::mstudio) struct AcknowledgeDuplicate(pub(in crate::mstudio) Arc<dyn ExtensionStorage>);
 
 impl Check<Delivery> for AcknowledgeDuplicate {
     fn check(&self, delivery: &Delivery) -> Result<(), Rejection> {
         if let (Event::Rotated(event), Some(progress)) = (delivery.event(), delivery.request().progress()) {
-            let (acknowledgement, later) = (self.0.acknowledgement(event), progress.clone());
+            let (acknowledgement, later) = (acknowledgement(self.0.clone(), event), progress.clone());
             let if_duplicate = async move {
                 match later.edit(|notes| notes.outcome) {
                     Some(Disposition::Duplicate) => acknowledgement.await,
@@ -78,7 +72,7 @@ impl<S: ExtensionStorage> Handler<Delivery> for WriteToStorage<S> {
             Event::Unknown(_) => return Err(unknown_event()),
             Event::Rotated(event) => {
                 storage.rotate_secret(event).await?;
-                let acknowledgement = self.acknowledgement(event);
+                let acknowledgement = acknowledgement(self.storage(), event);
                 // The ledger or an outer handler can still refuse, so the receiver has the last word.
                 let Some(progress) = delivery.request().progress() else {
                     let reply = next.run(delivery).await?;
