@@ -14,7 +14,7 @@ use tokio::{
 
 use crate::common::{
     EXTENSION, client, eventually,
-    process::{Server, command, free_port, run, with_settings},
+    process::{Server, command, free_port, run, signal, with_settings},
 };
 
 /// `cargo test` builds an example that has `test = true` only as a test, so this builds the program.
@@ -48,7 +48,7 @@ fn text_field(json: &str, name: &str) -> Option<String> {
 }
 
 async fn terminate(child: &mut Child) -> Option<i32> {
-    run(command("sh").args(["-c", &format!("kill {}", child.id().unwrap())])).await;
+    signal(child, "TERM").await;
     child.wait().await.unwrap().code()
 }
 

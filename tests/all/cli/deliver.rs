@@ -149,6 +149,6 @@ async fn serve_installs_gives_a_lasting_link_and_removes_at_the_end() {
     assert_eq!(answer["webhookResult"], json!({ "failure": false, "statusCode": "200" }));
     assert_eq!(answer["secret"], store.instance("i").unwrap().secret().unwrap().expose());
 
-    run(command("sh").arg("-c").arg(format!("kill -INT {}", serving.id().unwrap()))).await;
+    process::signal(&serving, "INT").await;
     assert_eq!((serving.wait().await.unwrap().code(), store.instance("i")), (Some(0), None));
 }

@@ -91,3 +91,8 @@ pub async fn run(command: &mut Command) -> (i32, String) {
     let output = command.output().await.unwrap();
     (output.status.code().unwrap(), String::from_utf8_lossy(&[output.stdout, output.stderr].concat()).into())
 }
+
+/// Sends a signal such as `TERM` or `INT`.
+pub async fn signal(child: &Child, name: &str) {
+    run(command("sh").args(["-c", &format!("kill -{name} {}", child.id().unwrap())])).await;
+}

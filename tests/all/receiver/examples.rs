@@ -93,7 +93,7 @@ async fn the_server_takes_untidy_settings_and_stops_despite_a_stalled_client() {
     assert!(studio.deliver(&(server.webhooks() + "/"), studio.signer().added("i")).await.is_acknowledged());
     assert_eq!(client().get(format!("{}/health", server.origin)).send().await.unwrap().status(), 200);
 
-    run(process::command("sh").args(["-c", &format!("kill {}", server.child.id().unwrap())])).await;
+    process::signal(&server.child, "TERM").await;
     let output =
         tokio::time::timeout(std::time::Duration::from_secs(60), server.child.wait_with_output()).await;
     let output = output.expect("it must stop").unwrap();

@@ -1,7 +1,7 @@
 use std::time::Duration;
 
 use axum::{Router, routing::get};
-use exthooks::frontend::{Frontend, FrontendBuilder, OAuthClient, Redirect, Session, SignInError};
+use exthooks::frontend::{Frontend, FrontendBuilder, OAuthClient, Session, SignInError};
 use futures_util::future::join_all;
 use reqwest::{Response, Url};
 use serde_json::json;
@@ -77,18 +77,6 @@ impl App {
 
 fn cookie_of(response: &Response) -> Option<String> {
     Some(response.headers().get("set-cookie")?.to_str().unwrap().split(';').next()?.to_owned())
-}
-
-fn first_cookie(redirect: &Redirect) -> String {
-    redirect
-        .headers()
-        .find(|(name, _)| *name == "set-cookie")
-        .unwrap()
-        .1
-        .split(';')
-        .next()
-        .unwrap()
-        .to_owned()
 }
 
 #[tokio::test]

@@ -60,3 +60,16 @@ impl World {
         );
     }
 }
+
+#[cfg(feature = "frontend")]
+fn first_cookie(redirect: &exthooks::frontend::Redirect) -> String {
+    redirect
+        .headers()
+        .find(|(name, _)| *name == "set-cookie")
+        .unwrap()
+        .1
+        .split(';')
+        .next()
+        .unwrap()
+        .to_owned()
+}

@@ -2,7 +2,7 @@
 
 use exthooks::{
     Reply,
-    frontend::{Frontend, OAuthClient, Redirect, SignInError},
+    frontend::{Frontend, OAuthClient, SignInError},
 };
 use serde_json::json;
 
@@ -20,15 +20,12 @@ fn public_client() -> OAuthClient {
     OAuthClient::new("my client", "http://localhost/back")
 }
 
-fn cookie_of(redirect: &Redirect) -> &str {
-    redirect.headers().find(|(name, _)| *name == "set-cookie").unwrap().1
-}
-
 async fn sign_in(frontend: &Frontend) -> String {
     let begun = frontend.begin_oauth("/").unwrap();
     let (_, query) = begun.location().split_once('?').unwrap();
-    cookie_of(&frontend.finish_oauth(&format!("/back?code=c&{query}"), cookie_of(&begun)).await.unwrap())
-        .to_owned()
+    first_cookie(
+        &frontend.finish_oauth(&format!("/back?code=c&{query}"), &first_cookie(&begun)).await.unwrap(),
+    )
 }
 
 /// Its tokens have expired when they arrive, and its session route answers `session_status`.
@@ -98,6 +95,6 @@ async fn the_grant_is_not_tried_after_an_outage_or_for_a_session_from_a_link() {
     let refusing = api(400).await;
     let by_link = frontend(&refusing.url, public_client());
     let landed = by_link.land("/?atrek=k&userId=u").await.unwrap().unwrap();
-    assert!(matches!(by_link.session(cookie_of(&landed)).await, Err(SignInError::NotSignedIn)));
+    assert!(matches!(by_link.session(&first_cookie(&landed)).await, Err(SignInError::NotSignedIn)));
     assert_eq!((down.seen().len(), refusing.seen().len()), (2, 2));
 }

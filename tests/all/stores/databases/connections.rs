@@ -23,16 +23,6 @@ async fn on_every_pool(test: impl AsyncFn(&Database, Origin)) {
     .await;
 }
 
-async fn burst(site: &Site, size: usize) -> Vec<u16> {
-    join_all((0..size).map(async |_| site.signer.added(&unique()).send(&site.receiver).await.status())).await
-}
-
-fn with_deadline(store: &SqlStore, deadline: Duration) -> Site {
-    let signer = Signer::new(EXTENSION);
-    let builder = Receiver::builder(store.clone(), EXTENSION).key_provider(signer.keys()).deadline(deadline);
-    Site { receiver: builder.build().unwrap(), signer }
-}
-
 #[tokio::test(flavor = "multi_thread", worker_threads = 2)]
 #[ignore = "needs PostgreSQL and MySQL or MariaDB"]
 async fn the_size_holds_on_the_server_while_it_waits_for_a_lock() {
@@ -54,15 +44,15 @@ async fn the_size_holds_on_the_server_while_it_waits_for_a_lock() {
                 "information_schema.processlist WHERE db = DATABASE() AND info LIKE 'INSERT INTO extension%'",
             )
         };
-        let (site, mut most) = (with_deadline(&store, Duration::from_secs(1)), 0);
+        let (site, mut most) = (Site::with_deadline(&store, Duration::from_secs(1)), 0);
         // Longer than a statement may take, so that the server must end some.
         for _ in 0..14 {
-            assert!(burst(&site, 3).await.iter().all(|status| *status >= 500));
+            assert!(site.burst(3).await.iter().all(|status| *status >= 500));
             most = most.max(database.count(waiting).await);
         }
         assert!((1..=3).contains(&most), "{} {origin:?}: {most} waiting", database.dialect);
         drop(lock);
-        eventually("recovery", async || burst(&site, 3).await == [200; 3]).await;
+        eventually("recovery", async || site.burst(3).await == [200; 3]).await;
     })
     .await;
 }
@@ -73,8 +63,8 @@ async fn deliveries_queue_when_the_server_allows_fewer_connections() {
     on_every_pool(async |database, origin| {
         let account = database.account("ALL", Some(3)).await;
         let store = SqlStore::open(origin.pool(&account, 10).await, key(1)).await.unwrap();
-        let site = with_deadline(&store, Duration::from_secs(30));
-        assert_eq!(burst(&site, 40).await, [200; 40], "{} {origin:?}", database.dialect);
+        let site = Site::with_deadline(&store, Duration::from_secs(30));
+        assert_eq!(site.burst(40).await, [200; 40], "{} {origin:?}", database.dialect);
     })
     .await;
 }
@@ -85,15 +75,15 @@ async fn idle_connections_that_a_firewall_dropped_cost_no_delivery() {
     on_every_pool(async |database, origin| {
         let proxy = Proxy::to(&database.url).await;
         let store = SqlStore::open(origin.pool(&proxy.url, 10).await, key(1)).await.unwrap();
-        let site = with_deadline(&store, Duration::from_secs(8));
+        let site = Site::with_deadline(&store, Duration::from_secs(8));
         eventually("ten connections", async || {
-            burst(&site, 30).await == [200; 30] && proxy.connections() >= 10
+            site.burst(30).await == [200; 30] && proxy.connections() >= 10
         })
         .await;
         // Lets the user's pool finish taking its connections back.
         sleep(Duration::from_secs(1)).await;
         proxy.drop_silently().await;
-        assert_eq!(burst(&site, 1).await, [200], "{} {origin:?}", database.dialect);
+        assert_eq!(site.burst(1).await, [200], "{} {origin:?}", database.dialect);
     })
     .await;
 }

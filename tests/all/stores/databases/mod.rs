@@ -22,11 +22,14 @@ mod syncs;
 mod take_over;
 mod urls;
 
+use std::time::Duration;
+
 use exthooks::{
     ExtensionStorage, Receiver,
     store::{EncryptionKey, SqlPool, SqlStore},
     testing::{Draft, Signer},
 };
+use futures_util::future::join_all;
 use proxy::{address_of, rerouted};
 use reqwest::Url;
 use servers::*;
@@ -77,6 +80,19 @@ impl Site {
                 .unwrap(),
             signer,
         }
+    }
+
+    fn with_deadline(store: &SqlStore, deadline: Duration) -> Self {
+        let signer = Signer::new(EXTENSION);
+        let builder =
+            Receiver::builder(store.clone(), EXTENSION).key_provider(signer.keys()).deadline(deadline);
+        Self { receiver: builder.build().unwrap(), signer }
+    }
+
+    /// The statuses of this many adds at once.
+    async fn burst(&self, size: usize) -> Vec<u16> {
+        join_all((0..size).map(async |_| self.signer.added(&unique()).send(&self.receiver).await.status()))
+            .await
     }
 
     async fn apply(&self, make: impl FnOnce(&Signer) -> Draft) {

@@ -14,23 +14,16 @@ use super::{
 async fn an_outage_gives_5xx_and_ends_by_itself() {
     for dialect in ["postgres", "mysql"] {
         let database = Database::new(dialect).await;
-        let (proxy, signer) = (Proxy::to(&database.url).await, Signer::new(EXTENSION));
+        let proxy = Proxy::to(&database.url).await;
         let store = SqlStore::connect(&proxy.url, key(1)).await.unwrap();
-        let receiver = Receiver::builder(store, EXTENSION)
-            .key_provider(signer.keys())
-            .deadline(Duration::from_millis(500))
-            .build()
-            .unwrap();
-        let burst = async || {
-            join_all((0..30).map(async |_| signer.added(&unique()).send(&receiver).await.status())).await
-        };
+        let site = Site::with_deadline(&store, Duration::from_millis(500));
         for outage in [Link::Cut, Link::Silent] {
-            eventually("every delivery succeeds", async || burst().await == [200; 30]).await;
+            eventually("every delivery succeeds", async || site.burst(30).await == [200; 30]).await;
             proxy.set(outage);
-            assert_eq!(burst().await, [503; 30], "{dialect} {outage:?}");
+            assert_eq!(site.burst(30).await, [503; 30], "{dialect} {outage:?}");
             proxy.set(Link::Up);
         }
-        eventually("every delivery succeeds", async || burst().await == [200; 30]).await;
+        eventually("every delivery succeeds", async || site.burst(30).await == [200; 30]).await;
     }
 }
 
