@@ -5,7 +5,7 @@
 
 use super::{
     driver::{Dialect, Params, Statement, Value, with_remedy},
-    schema::{Column, Setup},
+    schema::{Column, INSTANCE_TABLE, Setup},
 };
 use crate::store::StoreError;
 
@@ -124,6 +124,6 @@ async fn columns(setup: &mut Setup) -> sqlx::Result<Vec<Column>> {
     if !existing.is_empty() {
         return Ok(existing);
     }
-    setup.run(setup.dialect.create_instance_table).await?;
+    setup.run((setup.dialect.pick)(&INSTANCE_TABLE)).await?;
     setup.columns("extension_instance").await
 }

@@ -19,10 +19,16 @@ pub(in crate::store::sql) struct Dialect {
     pub(in crate::store::sql) exact_collation: Option<&'static str>,
     /// Selects the remedy for each setting under which a commit can be lost.
     pub(in crate::store::sql) durability_warnings: &'static str,
-    /// Each part of the schema with its scripts. The one at index `n` leads from version `n` to `n + 1`.
-    pub(in crate::store::sql) migrations: &'static [(&'static str, &'static [&'static str])],
-    /// Run only where there is no table to take over.
-    pub(in crate::store::sql) create_instance_table: &'static str,
+    /// Chooses this database's version of some SQL.
+    pub(in crate::store::sql) pick: fn(&PerDatabase) -> &'static str,
+}
+
+/// One piece of SQL, as each database needs it.
+#[allow(dead_code, reason = "a database whose feature is off does not read its own")]
+pub(in crate::store::sql) struct PerDatabase {
+    pub(in crate::store::sql) sqlite: &'static str,
+    pub(in crate::store::sql) postgres: &'static str,
+    pub(in crate::store::sql) mysql: &'static str,
 }
 
 impl Dialect {

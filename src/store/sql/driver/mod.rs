@@ -33,7 +33,7 @@ mod statement;
 mod url;
 
 pub(super) use backend::Row;
-pub(super) use dialect::Dialect;
+pub(super) use dialect::{Dialect, PerDatabase};
 pub(super) use errors::{has_code, with_remedy};
 pub use handle::SqlPool;
 pub(super) use session::Session;

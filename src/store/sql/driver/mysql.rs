@@ -47,13 +47,7 @@ static DIALECT: Dialect = Dialect {
          WHERE collation_name IN ('utf8mb4_nopad_bin', 'utf8mb4_0900_bin') ORDER BY collation_name DESC",
     ),
     durability_warnings: "SELECT 'set innodb_flush_log_at_trx_commit to 1' FROM DUAL WHERE @@innodb_flush_log_at_trx_commit IN (0, 2)",
-    migrations: &[
-        ("ledger", &[include_str!("../schema/mysql/ledger_1.sql")]),
-        ("store", &[include_str!("../schema/mysql/store_1.sql")]),
-        ("secret", &[include_str!("../schema/mysql/secret_1.sql")]),
-        ("follow_up", &[include_str!("../schema/mysql/follow_up_1.sql")]),
-    ],
-    create_instance_table: include_str!("../schema/mysql/extension_instance.sql"),
+    pick: |sql| sql.mysql,
 };
 
 struct MySql;

@@ -39,13 +39,7 @@ static DIALECT: Dialect = Dialect {
          UNION ALL SELECT 'set synchronous to FULL' FROM pragma_synchronous WHERE synchronous < 2
          UNION ALL SELECT 'set journal_mode to WAL' FROM pragma_journal_mode, pragma_database_list
                    WHERE journal_mode IN ('off', 'memory') AND name = 'main' AND file <> ''",
-    migrations: &[
-        ("ledger", &[include_str!("../schema/sqlite/ledger_1.sql")]),
-        ("store", &[include_str!("../schema/sqlite/store_1.sql")]),
-        ("secret", &[include_str!("../schema/sqlite/secret_1.sql")]),
-        ("follow_up", &[include_str!("../schema/sqlite/follow_up_1.sql")]),
-    ],
-    create_instance_table: include_str!("../schema/sqlite/extension_instance.sql"),
+    pick: |sql| sql.sqlite,
 };
 
 struct Sqlite;

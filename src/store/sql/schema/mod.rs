@@ -2,30 +2,15 @@
 //!
 //! Each database has a folder with one script per part and version. A released script never changes.
 
+mod parts;
+
+pub(super) use parts::{INSTANCE_TABLE, Part};
+
 use super::driver::{Dialect, Session, SqlPool, Value::*, with_remedy};
 use crate::store::StoreError;
 
 const CREATE_SCHEMA_TABLE: &str =
     "CREATE TABLE exthooks_schema (part varchar(32) NOT NULL PRIMARY KEY, version bigint NOT NULL)";
-
-/// Tables that are versioned together. A release ignores the parts that it does not know, so new
-/// tables come as a new part, and the release before still starts on the upgraded database.
-#[derive(Clone, Copy)]
-pub(super) struct Part {
-    name: &'static str,
-    /// The table that deliveries write to, and its key.
-    written: (&'static str, &'static str),
-}
-
-impl Part {
-    pub(super) const LEDGER: Self = Self { name: "ledger", written: ("exthooks_ledger", "entry") };
-    pub(super) const FOLLOW_UP: Self = Self { name: "follow_up", written: ("exthooks_follow_up", "id") };
-    pub(super) const OF_A_STORE: &[Self] = &[
-        Self::LEDGER,
-        Self { name: "store", written: ("exthooks_version", "id") },
-        Self { name: "secret", written: ("exthooks_secret", "id") },
-    ];
-}
 
 pub(super) struct Column {
     pub(super) name: String,
@@ -77,18 +62,17 @@ impl Setup {
     /// Changes nothing if any part is newer than this release.
     async fn migrate(&mut self, parts: &[Part]) -> Result<(), StoreError> {
         let mut pending = Vec::new();
-        let wanted =
-            self.dialect.migrations.iter().filter(|(name, _)| parts.iter().any(|part| part.name == *name));
-        for (part, scripts) in wanted {
-            let (found, supported) = (self.version(part).await.map_err(with_remedy)?, scripts.len() as i64);
+        for part in parts {
+            let found = self.version(part.name).await.map_err(with_remedy)?;
+            let supported = part.scripts.len() as i64;
             if found > supported {
                 return Err(StoreError::NewerFormat { found, supported });
             }
-            pending
-                .extend((1..).zip(*scripts).filter(|(version, _)| *version > found).map(|step| (part, step)));
+            let missing = (1..).zip(part.scripts).filter(|(version, _)| *version > found);
+            pending.extend(missing.map(|(version, script)| (part.name, version, script)));
         }
-        for (part, (version, script)) in pending {
-            self.apply(part, version, script).await.map_err(with_remedy)?;
+        for (part, version, script) in pending {
+            self.apply(part, version, (self.dialect.pick)(script)).await.map_err(with_remedy)?;
         }
         Ok(())
     }

@@ -49,13 +49,7 @@ static DIALECT: Dialect = Dialect {
               FROM pg_attribute WHERE attrelid = to_regclass(:table) AND attnum > 0 AND NOT attisdropped",
     exact_collation: None,
     durability_warnings: "SELECT 'set ' || name || ' to on' FROM pg_settings WHERE name IN ('fsync', 'synchronous_commit') AND setting = 'off'",
-    migrations: &[
-        ("ledger", &[include_str!("../../schema/postgres/ledger_1.sql")]),
-        ("store", &[include_str!("../../schema/postgres/store_1.sql")]),
-        ("secret", &[include_str!("../../schema/postgres/secret_1.sql")]),
-        ("follow_up", &[include_str!("../../schema/postgres/follow_up_1.sql")]),
-    ],
-    create_instance_table: include_str!("../../schema/postgres/extension_instance.sql"),
+    pick: |sql| sql.postgres,
 };
 
 struct Postgres {

@@ -1,0 +1,45 @@
+//! The parts of the stored format, and the scripts that make them.
+
+use crate::store::sql::driver::PerDatabase;
+
+/// The file of this name in each database's folder.
+macro_rules! script {
+    ($file:literal) => {
+        PerDatabase {
+            sqlite: include_str!(concat!("sqlite/", $file)),
+            postgres: include_str!(concat!("postgres/", $file)),
+            mysql: include_str!(concat!("mysql/", $file)),
+        }
+    };
+}
+
+/// Belongs to no part: it runs only where there is no table to take over.
+pub(in crate::store::sql) const INSTANCE_TABLE: PerDatabase = script!("extension_instance.sql");
+
+/// Tables that are versioned together. A release ignores the parts that it does not know, so new
+/// tables come as a new part, and the release before still starts on the upgraded database.
+#[derive(Clone, Copy)]
+pub(in crate::store::sql) struct Part {
+    pub(in crate::store::sql) name: &'static str,
+    /// The table that deliveries write to, and its key.
+    pub(in crate::store::sql) written: (&'static str, &'static str),
+    /// The script at index `n` leads from version `n` to `n + 1`.
+    pub(in crate::store::sql) scripts: &'static [PerDatabase],
+}
+
+impl Part {
+    pub(in crate::store::sql) const LEDGER: Self =
+        Self { name: "ledger", written: ("exthooks_ledger", "entry"), scripts: &[script!("ledger_1.sql")] };
+
+    pub(in crate::store::sql) const FOLLOW_UP: Self = Self {
+        name: "follow_up",
+        written: ("exthooks_follow_up", "id"),
+        scripts: &[script!("follow_up_1.sql")],
+    };
+
+    pub(in crate::store::sql) const OF_A_STORE: &[Self] = &[
+        Self::LEDGER,
+        Self { name: "store", written: ("exthooks_version", "id"), scripts: &[script!("store_1.sql")] },
+        Self { name: "secret", written: ("exthooks_secret", "id"), scripts: &[script!("secret_1.sql")] },
+    ];
+}
