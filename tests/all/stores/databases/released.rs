@@ -1,17 +1,28 @@
-//! The last release and this one take turns on one database, as in a rolling deployment or a roll-back.
+//! Each release and this code take turns on one database, as in a rolling deployment or a roll-back.
 
 use exthooks::testing::LocalStudio;
 
 use super::*;
 use crate::stores::fallback::{refused_at, refusing, secrets};
 
+/// The path of each release's server example, oldest first.
+pub fn released_servers() -> Vec<String> {
+    let paths = std::env::var("RELEASED_SERVERS").expect("`.ci/released` builds them");
+    paths.split(':').map(str::to_owned).collect()
+}
+
 #[tokio::test(flavor = "multi_thread", worker_threads = 2)]
-#[ignore = "needs PostgreSQL, MySQL or MariaDB, and the last release's server example in RELEASED_SERVER"]
+#[ignore = "needs PostgreSQL, MySQL or MariaDB, and the releases' server examples in RELEASED_SERVERS"]
 async fn each_copes_with_what_the_other_wrote() {
-    let program = std::env::var("RELEASED_SERVER").expect("`.ci/released` builds it");
+    for program in released_servers() {
+        take_turns_with(&program).await;
+    }
+}
+
+async fn take_turns_with(program: &str) {
     for dialect in ["sqlite", "postgres", "mysql"] {
         let (database, studio) = (Database::new(dialect).await, LocalStudio::start(EXTENSION).await.unwrap());
-        let (signer, mut command) = (studio.signer(), process::with_settings(process::command(&program)));
+        let (signer, mut command) = (studio.signer(), process::with_settings(process::command(program)));
         command.env("DATABASE_URL", &database.url).env("MITTWALD_API_URL", studio.url());
         let deliver = async |old: &process::Server, draft: Draft| {
             assert!(studio.deliver(&old.webhooks(), draft).await.is_acknowledged());
