@@ -9,6 +9,7 @@ mod follow_ups;
 mod format;
 mod key_rotation;
 mod network;
+mod own_storage;
 #[cfg(unix)]
 mod pooler;
 mod proxy;

@@ -1,0 +1,1 @@
+//! A storage of the user's own, with the protection around it.
