@@ -1,12 +1,13 @@
-//! The route with which an extension's publisher asks for an instance's new secret.
+//! The routes for an extension's publisher: its instances, their deliveries, and new secrets.
 
 use std::sync::Mutex;
 
-use serde_json::json;
+use serde_json::{Value, json};
 
 use super::{
     LocalStudio,
-    wire::{Input, error},
+    resources::describe_instance,
+    wire::{Input, error, invalid, page},
     world::World,
 };
 use crate::{
@@ -15,13 +16,59 @@ use crate::{
     testing::{Draft, random},
 };
 
+const EXECUTION_STATES: [&str; 5] = ["running", "queued", "halted", "failed", "successful"];
+
 impl LocalStudio {
-    /// The personal API token with which the contributor can ask for an instance's new secret.
+    /// The personal API token with which the contributor lists instances and deliveries, and asks for new secrets.
     ///
     /// The contributor ID is that of the instance's add; by default, [the signer's](crate::testing::Signer::contributor_id).
     pub fn contributor_token(&self) -> String {
         lock(&self.world).contributor_token.clone()
     }
+}
+
+/// The instances that are installed now, by ID.
+pub(super) fn instances(world: &World, input: &Input) -> Result<Reply, Reply> {
+    require_contributor(world, input)?;
+    let mut instances: Vec<Value> = world.instances.values().map(describe_instance).collect();
+    instances.retain(|instance| passes_filters(instance, &["extensionId"], input));
+    instances.sort_by(|one, other| one["id"].as_str().cmp(&other["id"].as_str()));
+    page(&instances, input)
+}
+
+pub(super) fn executions(world: &World, contributor_id: &str, input: &Input) -> Result<Reply, Reply> {
+    require_contributor(world, input)?;
+    let state = input.field("state");
+    if !state.is_empty() && !EXECUTION_STATES.contains(&state) {
+        return Err(invalid(&[("state", &format!("must be one of: {}", EXECUTION_STATES.join(", ")))]));
+    }
+    let mut executions = world.executions.list();
+    executions.retain(|execution| is_same_id(&execution["contributorId"], contributor_id));
+    if executions.is_empty() && contributor_id != world.signer.contributor_id() {
+        return Err(error(404, "no delivery has named this contributor"));
+    }
+    let filters = ["extensionId", "extensionInstanceId", "state"];
+    executions.retain(|execution| passes_filters(execution, &filters, input));
+    page(&executions, input)
+}
+
+fn require_contributor(world: &World, input: &Input) -> Result<(), Reply> {
+    if input.access_token != world.contributor_token {
+        return Err(error(401, "this route needs the contributor's personal API token"));
+    }
+    Ok(())
+}
+
+/// Whether `item` has the value that the call asks for in each of `filters`.
+fn passes_filters(item: &Value, filters: &[&str], input: &Input) -> bool {
+    filters.iter().all(|name| {
+        let wanted = input.field(name);
+        wanted.is_empty() || is_same_id(&item[name], wanted)
+    })
+}
+
+fn is_same_id(id: &Value, wanted: &str) -> bool {
+    id.as_str().is_some_and(|id| id.eq_ignore_ascii_case(wanted))
 }
 
 /// Sends one rotation at once, to where the instance's deliveries last went, and never repeats it.
@@ -35,14 +82,13 @@ pub(super) async fn rotate_secret(
     let secret = random::id();
     let (to, draft) = {
         let world = lock(world);
-        if input.access_token != world.contributor_token {
-            return error(401, "this route needs the contributor's personal API token");
+        if let Err(refusal) = require_contributor(&world, input) {
+            return refusal;
         }
         let Some(installed) = world.instances.get(id).filter(|installed| {
             let meta = &installed.state["meta"];
-            [("contributorId", contributor_id), ("extensionId", extension_id)]
-                .iter()
-                .all(|(name, wanted)| meta[name].as_str().is_some_and(|id| id.eq_ignore_ascii_case(wanted)))
+            is_same_id(&meta["contributorId"], contributor_id)
+                && is_same_id(&meta["extensionId"], extension_id)
         }) else {
             return error(404, "this contributor's extension has no such instance");
         };
@@ -54,7 +100,13 @@ pub(super) async fn rotate_secret(
         };
         (to, ["context", "meta", "variantKey"].into_iter().fold(draft, copy))
     };
+    let executions = lock(world).executions.clone();
+    let mut execution = executions.begin(&draft);
+    execution.begin_attempt();
     let attempt = to.attempt(&draft, |request| request).await;
+    if attempt.is_acknowledged() {
+        execution.acknowledge();
+    }
     if attempt.is_acknowledged() || input.is_true("allowWebhookFailure") {
         lock(world).after_acknowledgement(id, &draft.body);
     }

@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use super::{Attempt, Destination, LocalStudio};
+use super::{Attempt, Destination, LocalStudio, executions::Execution};
 use crate::{mstudio::event::EventKind, support::lock, testing::Draft};
 
 const FIRST_PAUSE: Duration = Duration::from_millis(100);
@@ -54,10 +54,13 @@ impl LocalStudio {
         }
         let mut removals = queue.removals.subscribe();
         let mut report = Report::default();
+        let executions = lock(&self.world).executions.clone();
+        let mut execution = executions.begin(&draft);
         let in_turn = async {
             let _turn = queue.turn.lock().await;
-            self.try_until_acknowledged(&to, &draft, &mut report).await;
+            self.try_until_acknowledged(&to, &draft, &mut report, &mut execution).await;
             if report.is_acknowledged() {
+                execution.acknowledge();
                 lock(&self.world).after_acknowledgement(id, &draft.body);
             }
         };
@@ -65,13 +68,22 @@ impl LocalStudio {
         report
     }
 
-    async fn try_until_acknowledged(&self, to: &Destination, draft: &Draft, report: &mut Report) {
-        let (attempts, mut pause) = (lock(&self.world).attempts, FIRST_PAUSE);
+    async fn try_until_acknowledged(
+        &self,
+        to: &Destination,
+        draft: &Draft,
+        report: &mut Report,
+        execution: &mut Execution<'_>,
+    ) {
+        let attempts = lock(&self.world).attempts;
+        let mut pause = FIRST_PAUSE;
         loop {
+            execution.begin_attempt();
             report.0.push(to.attempt(draft, |request| request).await);
             if report.is_acknowledged() || report.0.len() >= attempts as usize {
                 return;
             }
+            execution.retry_after(pause);
             tokio::time::sleep(pause).await;
             pause = LONGEST_PAUSE.min(pause * 2);
         }

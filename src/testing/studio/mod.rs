@@ -7,6 +7,7 @@
 mod contributor;
 mod deliver;
 mod destination;
+mod executions;
 mod names;
 mod oauth;
 mod resources;
@@ -28,7 +29,7 @@ use tokio::{net::TcpListener, task::JoinHandle};
 use world::World;
 
 use super::Signer;
-use crate::support::lock;
+use crate::support::{Secret, lock};
 
 /// Plays mStudio on a loopback port until it is dropped: it delivers webhooks, and serves the
 /// routes for keys, tokens, sign-in, instances, project names and memberships.
@@ -65,6 +66,16 @@ impl LocalStudio {
     /// What to pass as `api_url`.
     pub fn url(&self) -> &str {
         &self.url
+    }
+
+    /// The extension that it was started for.
+    pub fn extension_id(&self) -> String {
+        lock(&self.world).signer.extension_id().to_owned()
+    }
+
+    /// What [`set_extension_secret`](Self::set_extension_secret) was given.
+    pub fn extension_secret(&self) -> Option<Secret> {
+        lock(&self.world).extension_secret.clone().map(Secret::new)
     }
 
     /// Signs with the current webhook key.
@@ -116,7 +127,7 @@ impl LocalStudio {
     }
 
     /// Sets how long reads lag behind each write from now on, unless they send its `etag` as
-    /// `if-event-reached`. The one write is `PATCH /v2/projects/{id}/description`. Default: no lag.
+    /// `if-event-reached`. The one write is `PATCH /v2/projects/{id}`. Default: no lag.
     pub fn set_read_lag(&self, lag: Duration) {
         lock(&self.world).names.lag = lag;
     }

@@ -103,6 +103,14 @@ fn route(world: &mut World, method: &str, segments: &[&str], input: &Input) -> R
         ("GET", ["v2", "customers", id, "memberships"]) => {
             resources::memberships(world, "customer", id, input)
         }
+        ("PATCH", ["v2", "projects", id]) => resources::update_project(world, id, input),
+        ("GET", ["v2", "customers", id]) => resources::customer(world, id, input),
+        ("GET", ["v2", "customer-memberships"]) => resources::own_customer_memberships(world, input),
+        ("GET", ["v2", "extension-instances"]) => contributor::instances(world, input),
+        ("GET", ["v2", "contributors", id, "webhook-executions"]) => {
+            contributor::executions(world, id, input)
+        }
+        ("PUT", ["v2", "logout"]) => sign_in::log_out(world, input),
         ("POST", ["v2", "authenticate-token-retrieval-key"]) => sign_in::redeem_retrieval_key(world, input),
         ("PUT", ["v2", "users", "self", "sessions"]) => sign_in::refresh(world, input),
         ("POST", ["v2", "authenticate-session-token"]) => sign_in::redeem_session_token(world, input),

@@ -153,6 +153,14 @@ pub(super) fn refresh(world: &mut World, input: &Input) -> Result<Reply, Reply> 
     }
 }
 
+pub(super) fn log_out(world: &mut World, input: &Input) -> Result<Reply, Reply> {
+    if !matches!(world.grant(&input.access_token), Some(Grant::UserToken(_))) {
+        return Err(error(401, "the access token is not a user's valid one"));
+    }
+    world.end_session(&input.access_token);
+    Ok(Reply::json(204, &Value::Null))
+}
+
 pub(super) fn redeem_session_token(world: &mut World, input: &Input) -> Result<Reply, Reply> {
     input.require(&["sessionToken"])?;
     let Some(Grant::SessionToken { instance }) = world.grant(input.field("sessionToken")) else {

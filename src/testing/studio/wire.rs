@@ -31,6 +31,10 @@ impl Input {
         Self { access_token: token.unwrap_or_default().to_owned(), awaited_event, fields }
     }
 
+    pub(super) fn has(&self, name: &str) -> bool {
+        self.fields.contains_key(name)
+    }
+
     /// Empty if absent or not text.
     pub(super) fn field(&self, name: &str) -> &str {
         self.fields.get(name).and_then(Value::as_str).unwrap_or_default()
@@ -44,7 +48,7 @@ impl Input {
     }
 
     fn number(&self, name: &str, least: usize) -> Result<Option<usize>, Reply> {
-        if !self.fields.contains_key(name) {
+        if !self.has(name) {
             return Ok(None);
         }
         let number = self.field(name).parse().ok().filter(|number| *number >= least);

@@ -7,7 +7,7 @@ use std::{
 use chrono::{DateTime, Utc};
 use serde_json::Value;
 
-use super::{Destination, names::Names};
+use super::{Destination, executions::Executions, names::Names};
 use crate::{
     mstudio::event::EventKind,
     support::saturating_add,
@@ -31,6 +31,7 @@ pub(super) struct World {
     pub(super) enforces_scopes: bool,
     pub(super) instances: HashMap<String, Installed>,
     pub(super) queues: HashMap<String, Arc<Queue>>,
+    pub(super) executions: Arc<Executions>,
     /// By the text that their holder presents.
     grants: HashMap<String, (Grant, DateTime<Utc>)>,
     pub(super) calls: VecDeque<String>,
@@ -93,6 +94,7 @@ impl World {
             enforces_scopes: false,
             instances: HashMap::new(),
             queues: HashMap::new(),
+            executions: Arc::default(),
             grants: HashMap::new(),
             calls: VecDeque::new(),
             outage: false,
@@ -138,6 +140,14 @@ impl World {
 
     pub(super) fn revoke(&mut self, text: &str) {
         self.grants.remove(text);
+    }
+
+    /// Revokes a user's access token and the refresh token that belongs to it.
+    pub(super) fn end_session(&mut self, token: &str) {
+        self.revoke(token);
+        self.grants.retain(
+            |_, (grant, _)| !matches!(grant, Grant::RefreshToken { access_token, .. } if access_token == token),
+        );
     }
 
     pub(super) fn accepts_secret(&self, instance: &str, secret: &str) -> bool {

@@ -120,3 +120,12 @@ async fn later_events_keep_the_context_and_contributor_of_the_add_unless_told_ot
         );
     }
 }
+
+#[tokio::test]
+async fn its_settings_can_be_read_back() {
+    let studio = LocalStudio::start(EXTENSION).await.unwrap();
+    assert_eq!(studio.extension_id(), EXTENSION);
+    assert!(studio.extension_secret().is_none());
+    studio.set_extension_secret("s");
+    assert_eq!(studio.extension_secret().unwrap().expose(), "s");
+}

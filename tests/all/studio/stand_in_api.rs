@@ -1,5 +1,8 @@
 //! The stand-in's API as a client in another language sees it.
 
+mod contributor;
+mod users;
+
 use base64::{Engine, prelude::BASE64_URL_SAFE_NO_PAD};
 use serde_json::{Value, json};
 
@@ -13,7 +16,53 @@ async fn token(world: &World) -> String {
 }
 
 fn get(world: &World, path: &str, token: &str) -> reqwest::RequestBuilder {
-    client().get(format!("{}/v2{path}", world.studio.url())).bearer_auth(token)
+    request(world, &format!("GET {path}"), token)
+}
+
+/// The answer to a sign-in by link, with `token` and `refreshToken`.
+async fn sign_in(world: &World, instance: &str) -> Value {
+    let key = world.studio.landing_url(":accessTokenRetrievalKey", instance);
+    let body = json!({ "userId": world.studio.user_id(), "accessTokenRetrievalKey": key });
+    call(request(world, "POST /authenticate-token-retrieval-key", "").body(body.to_string())).await.1
+}
+
+/// `line` is a method and a path below `/v2`.
+fn request(world: &World, line: &str, token: &str) -> reqwest::RequestBuilder {
+    let (method, path) = line.split_once(' ').unwrap();
+    client().request(method.parse().unwrap(), format!("{}/v2{path}", world.studio.url())).bearer_auth(token)
+}
+
+async fn status(request: reqwest::RequestBuilder) -> u16 {
+    request.send().await.unwrap().status().as_u16()
+}
+
+/// These fields of each item of a list.
+async fn columns(request: reqwest::RequestBuilder, fields: &[&str]) -> Value {
+    let list = call(request).await.1;
+    let items = list.as_array().unwrap_or_else(|| panic!("{list}"));
+    items.iter().map(|item| fields.iter().map(|field| item[field].clone()).collect::<Value>()).collect()
+}
+
+async fn add_to_customer(world: &World, instance: &str, customer: &str) {
+    let add = world.studio.signer().added(instance).context("customer", customer);
+    assert!(world.studio.deliver(&world.receiver, add).await.is_acknowledged());
+}
+
+#[tokio::test]
+async fn a_project_is_renamed_by_the_current_route_and_the_deprecated_one() {
+    let world = World::new().await;
+    let token = token(&world).await;
+    for (line, body, expected, name) in [
+        ("PATCH /projects/p", json!({ "description": "a" }), 204, "a"),
+        ("PATCH /projects/p", json!({}), 204, "a"),
+        ("PATCH /projects/p", json!({ "description": 1 }), 400, "a"),
+        ("PATCH /projects/other", json!({}), 404, "a"),
+        ("PATCH /projects/p/description", json!({}), 400, "a"),
+        ("PATCH /projects/p/description", json!({ "description": "b" }), 204, "b"),
+    ] {
+        assert_eq!(status(request(&world, line, &token).body(body.to_string())).await, expected, "{line}");
+        assert_eq!(call(get(&world, "/projects/p", &token)).await.1["description"], name);
+    }
 }
 
 #[tokio::test]
