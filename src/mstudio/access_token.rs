@@ -1,6 +1,6 @@
 mod own_writes;
 
-use std::fmt;
+use std::{fmt, sync::Arc};
 
 use async_trait::async_trait;
 use chrono::{DateTime, Utc};
@@ -25,11 +25,24 @@ pub struct AccessToken {
     secret: Secret,
     expires_at: DateTime<Utc>,
     actor: Actor,
+    successor: Option<Arc<dyn Successor>>,
+}
+
+/// Finds the token that has replaced one which mStudio refused.
+#[async_trait]
+pub(super) trait Successor: Send + Sync {
+    async fn find(&self) -> Option<AccessToken>;
 }
 
 impl AccessToken {
     pub(super) fn new(service: &Service, secret: Secret, expires_at: DateTime<Utc>, actor: Actor) -> Self {
-        Self { service: service.clone(), secret, expires_at, actor }
+        Self { service: service.clone(), secret, expires_at, actor, successor: None }
+    }
+
+    /// For a user's token, which a refresh can end while a request still uses it.
+    #[cfg(feature = "frontend")]
+    pub(super) fn with_successor(self, successor: impl Successor + 'static) -> Self {
+        Self { successor: Some(Arc::new(successor)), ..self }
     }
 
     /// Makes a call that answers with a `publicToken`.
@@ -64,11 +77,8 @@ impl AccessToken {
     pub fn request(&self, method: &str, path: &str) -> ApiRequest {
         ApiRequest::new(self.clone(), Call::new(method, path))
     }
-}
 
-#[async_trait]
-impl Caller for AccessToken {
-    async fn send(&self, call: &Call) -> Result<ApiResponse, ApiError> {
+    async fn send_as_is(&self, call: &Call) -> Result<ApiResponse, ApiError> {
         let credentials = [("x-access-token", "", &self.secret)];
         if call.is_read() {
             let read = self.actor.after_last_write(call);
@@ -79,6 +89,21 @@ impl Caller for AccessToken {
         }
         let write = self.actor.begin_write();
         call.send(&self.service, &credentials).await.inspect(|answer| write.succeeded(answer))
+    }
+}
+
+#[async_trait]
+impl Caller for AccessToken {
+    async fn send(&self, call: &Call) -> Result<ApiResponse, ApiError> {
+        let result = self.send_as_is(call).await;
+        // After a 401 nothing has happened, so even a write can be repeated.
+        if matches!(result, Err(ApiError::Status { status: 401, .. }))
+            && let Some(successor) = &self.successor
+            && let Some(token) = successor.find().await
+        {
+            return token.send(call).await;
+        }
+        result
     }
 
     fn paging(&self) -> Paging {
