@@ -2,8 +2,9 @@ use async_trait::async_trait;
 use futures_util::{Stream, TryStreamExt};
 use sqlx::{ColumnIndex, Connection, Database, Decode, Either};
 
-use super::{Dialect, Params, Statement, source::Link};
+use super::{Dialect, Params, Statement, link};
 
+pub(super) type Link<B> = link::Link<<B as Backend>::Db, <B as Backend>::Memory>;
 pub(super) type Options<B> = <Raw<B> as Connection>::Options;
 pub(super) type Raw<B> = <<B as Backend>::Db as Database>::Connection;
 
@@ -11,7 +12,7 @@ pub(super) type Raw<B> = <<B as Backend>::Db as Database>::Connection;
 #[async_trait]
 pub(super) trait Backend: Sized + Send + Sync + 'static {
     type Db: Database;
-    /// What is remembered about each connection that this crate has opened.
+    /// What is remembered about each connection.
     type Memory: Default + Send;
 
     const DIALECT: &'static Dialect;
@@ -19,8 +20,13 @@ pub(super) trait Backend: Sized + Send + Sync + 'static {
     const IS_EMBEDDED: bool = false;
     /// Whether [`run`](Self::run) makes one transaction of its statements by itself.
     const RUNS_ATOMICALLY: bool = false;
-    /// Scripts that set this crate's time limits for a connection, and put the earlier ones back.
-    const SESSION_LIMITS: Option<(&'static str, &'static str)> = None;
+
+    /// Readies a connection that has just been opened or borrowed, whatever its session's defaults.
+    ///
+    /// What it changes on a borrowed one, it notes in the link's `undo`.
+    async fn adjust(&self, _: &mut Link<Self>) -> sqlx::Result<()> {
+        Ok(())
+    }
 
     /// Runs the statements in order. The count in the answer is the last one's.
     async fn run(

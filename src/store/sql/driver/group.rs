@@ -10,7 +10,10 @@ use std::{
 
 use tokio::sync::oneshot;
 
-use super::{Params, SqlPool, Statement, Value};
+use super::{
+    Params, Statement, Value,
+    any_pool::{self, AnyPool},
+};
 use crate::support::lock;
 
 /// Keeps a backlog from holding the write lock, and its first caller, for long.
@@ -49,7 +52,7 @@ impl Write {
 impl Group {
     pub(super) async fn execute(
         self: &Arc<Self>,
-        pool: &SqlPool,
+        pool: &Arc<dyn AnyPool>,
         statements: &[Statement],
         params: Params<'_>,
     ) -> sqlx::Result<u64> {
@@ -78,22 +81,21 @@ impl Group {
 struct Writer(Option<Arc<Group>>);
 
 impl Writer {
-    async fn work(mut self, pool: SqlPool) {
+    async fn work(mut self, pool: Arc<dyn AnyPool>) {
         while let Some(writes) = self.next_group() {
-            let together = if writes.len() > 1 { commit_together(&pool, &writes).await.ok() } else { None };
-            match together {
-                Some(counts) => writes
-                    .into_iter()
-                    .zip(counts)
-                    .for_each(|(write, count)| drop(write.answer.send(Ok(count)))),
-                // An error has rolled the whole group back. The writes are repeated one by one, so that
-                // only the one that caused it fails.
-                None => {
-                    for write in writes.into_iter().filter(|write| !write.answer.is_closed()) {
-                        let result = pool.execute_alone(&write.statements, &write.params()).await;
-                        write.answer.send(result).ok();
-                    }
+            if writes.len() > 1
+                && let Ok(counts) = commit_together(&pool, &writes).await
+            {
+                for (write, count) in writes.into_iter().zip(counts) {
+                    write.answer.send(Ok(count)).ok();
                 }
+                continue;
+            }
+            // An error rolls a whole group back. Its writes are then repeated one by one, so that only
+            // the one that caused it fails.
+            for write in writes.into_iter().filter(|write| !write.answer.is_closed()) {
+                let result = any_pool::execute(&pool, &write.statements, &write.params()).await;
+                write.answer.send(result).ok();
             }
         }
     }
@@ -102,10 +104,13 @@ impl Writer {
         let group = self.0.take()?;
         let mut line = lock(&group.0);
         line.writes.retain(|write| !write.answer.is_closed());
-        line.has_writer = !line.writes.is_empty();
-        self.0 = line.has_writer.then(|| group.clone());
+        if line.writes.is_empty() {
+            line.has_writer = false;
+            return None;
+        }
+        self.0 = Some(group.clone());
         let size = line.writes.len().min(MAX_GROUP);
-        line.has_writer.then(|| line.writes.drain(..size).collect())
+        Some(line.writes.drain(..size).collect())
     }
 }
 
@@ -118,8 +123,9 @@ impl Drop for Writer {
     }
 }
 
-async fn commit_together(pool: &SqlPool, writes: &[Write]) -> sqlx::Result<Vec<u64>> {
-    let (mut session, mut counts) = (pool.transaction().await?, Vec::with_capacity(writes.len()));
+async fn commit_together(pool: &Arc<dyn AnyPool>, writes: &[Write]) -> sqlx::Result<Vec<u64>> {
+    let mut session = any_pool::transaction(pool).await?;
+    let mut counts = Vec::with_capacity(writes.len());
     for write in writes {
         counts.push(session.execute(&write.statements, &write.params()).await?);
     }

@@ -1,25 +1,18 @@
 use std::{fmt, sync::Arc, time::Duration};
 
-use tokio::time::{Instant, timeout};
+use tokio::time::timeout;
 
 use super::{
     Dialect, Params, Row, Session, Statement,
+    any_pool::{self, AnyPool, TRUSTED_FOR},
     backend::Backend,
-    errors::by,
     group::Group,
-    has_code,
-    pool::{AnyPool, Pool},
-    source::CONNECT_TIMEOUT,
+    pool::Pool,
+    retry::retrying,
     with_remedy,
 };
 use crate::{store::StoreError, support::ConfigError};
 
-/// A database picks a loser when two writes collide, and expects it to try again.
-const ATTEMPTS: usize = 4;
-const SERIALIZATION_FAILURE: &str = "40001";
-const DEADLOCK: &str = "40P01";
-/// A connection that has been idle for this long is pinged before use.
-const TRUSTED_FOR: Duration = Duration::from_secs(1);
 const PING_TIMEOUT: Duration = Duration::from_secs(3);
 const LOCK_TIMEOUT: Duration = Duration::from_secs(60);
 
@@ -35,36 +28,6 @@ pub struct SqlPool {
 }
 
 impl SqlPool {
-    /// Connects to `sqlite://PATH` (created if absent), `postgres://…` or `mysql://…`.
-    ///
-    /// A server's URL takes sqlx's options and these. Any other is named in a warning.
-    ///
-    /// | Option | Meaning |
-    /// |---|---|
-    /// | `connection_limit=10` | the most connections; callers queue for them |
-    /// | `sslmode=verify-full` | TLS with a checked certificate; `require` leaves it unchecked |
-    /// | `pgbouncer=true` | PostgreSQL: prepare no statements, as a pooler is in between |
-    /// | `schema=name` | PostgreSQL: keep the tables in this schema, unless they already exist elsewhere |
-    ///
-    /// # Errors
-    /// If the URL is malformed, its database's feature is off, or there is no connection within 10 seconds.
-    pub async fn connect(url: &str) -> Result<Self, StoreError> {
-        let url = url.trim();
-        let scheme = url.split_once(':').map_or("", |(scheme, _)| scheme);
-        match scheme {
-            #[cfg(feature = "sqlite")]
-            "sqlite" => super::sqlite::connect(url).await,
-            #[cfg(feature = "postgres-own-tls")]
-            "postgres" | "postgresql" => super::postgres::connect(url).await,
-            #[cfg(feature = "mysql-own-tls")]
-            "mysql" | "mariadb" => super::mysql::connect(url).await,
-            _ => {
-                let problem = "must start with sqlite://, postgres:// or mysql://, and the feature of that name must be on";
-                Err(ConfigError::new("url", problem).into())
-            }
-        }
-    }
-
     /// Asks the database for an answer, for a health check.
     ///
     /// # Errors
@@ -121,9 +84,7 @@ impl SqlPool {
 
     /// A session in a transaction, to be ended with `COMMIT`.
     pub(in crate::store::sql) async fn transaction(&self) -> sqlx::Result<Box<dyn Session>> {
-        let mut session = self.session().await?;
-        by(Instant::now() + CONNECT_TIMEOUT, session.begin(self.dialect().begin)).await?;
-        Ok(session)
+        any_pool::transaction(&self.pool).await
     }
 
     pub(in crate::store::sql) async fn fetch(
@@ -150,30 +111,16 @@ impl SqlPool {
         params: Params<'_>,
     ) -> sqlx::Result<u64> {
         match &self.group {
-            Some(group) => group.execute(self, statements, params).await,
-            None => self.execute_alone(statements, params).await,
+            Some(group) => group.execute(&self.pool, statements, params).await,
+            None => any_pool::execute(&self.pool, statements, params).await,
         }
-    }
-
-    pub(super) async fn execute_alone(
-        &self,
-        statements: &[Statement],
-        params: Params<'_>,
-    ) -> sqlx::Result<u64> {
-        Self::retrying(|| async { self.session().await?.execute(statements, params).await }).await
     }
 
     /// Repeats a transaction that the database has aborted in favour of another.
     pub(in crate::store::sql) async fn retrying<T, F: Future<Output = sqlx::Result<T>>>(
         transaction: impl Fn() -> F,
     ) -> sqlx::Result<T> {
-        for _ in 1..ATTEMPTS {
-            match transaction().await {
-                Err(error) if has_code(&error, &[SERIALIZATION_FAILURE, DEADLOCK]) => {}
-                result => return result,
-            }
-        }
-        transaction().await
+        retrying(transaction).await
     }
 }
 

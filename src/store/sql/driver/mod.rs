@@ -1,29 +1,39 @@
 //! One interface over sqlx's three drivers.
 //!
 //! The rest of `store::sql` writes a [`Statement`] once and runs it through a [`SqlPool`]. From
-//! the top down:
+//! the top down, each file importing only from those below it:
 //!
 //! | File | Job |
 //! |---|---|
+//! | `connect` | chooses the database by a URL's scheme |
+//! | `postgres`, `mysql`, `sqlite` | what is particular to each |
+//! | `url` | reads a server's URL |
 //! | `handle` | `SqlPool`, which hides which database this is |
 //! | `group` | has concurrent writes to SQLite share a commit |
+//! | `any_pool` | a pool without its type |
+//! | `loan` | one connection on loan: transactions, and what becomes of it after a cancellation |
 //! | `pool` | limits the connections, and queues for them |
 //! | `source` | opens connections from a URL, or borrows them from the program's own sqlx pool |
-//! | `session` | one connection on loan: transactions, and what becomes of it after a cancellation |
-//! | `backend` | the trait that `postgres`, `mysql` and `sqlite` implement |
+//! | `session` | what can be done with a connection on loan |
+//! | `backend`, `link` | the trait that each database implements, and the connection that it works on |
 //! | `dialect`, `statement` | how their SQL differs, and the templates that bridge it |
-//! | `url`, `errors` | reading a server's URL; telling errors apart, and naming their remedy |
+//! | `retry`, `errors` | telling errors apart: which to try again, and their remedies |
 
+mod any_pool;
 mod backend;
+mod connect;
 mod dialect;
 mod errors;
 mod group;
 mod handle;
+mod link;
+mod loan;
 #[cfg(feature = "mysql-own-tls")]
 mod mysql;
 mod pool;
 #[cfg(feature = "postgres-own-tls")]
 mod postgres;
+mod retry;
 mod session;
 mod source;
 #[cfg(feature = "sqlite")]

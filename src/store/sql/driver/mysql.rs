@@ -6,9 +6,8 @@ use sqlx::{
 
 use super::{
     Dialect, Params, SqlPool, Statement,
-    backend::{Answer, Backend, run_bound},
+    backend::{Answer, Backend, Link, run_bound},
     pool::Pool,
-    source::Link,
     url::{self, ServerUrl, Settings, Tls},
 };
 use crate::store::StoreError;
@@ -50,6 +49,15 @@ static DIALECT: Dialect = Dialect {
     pick: |sql| sql.mysql,
 };
 
+/// `wait_timeout` ends a transaction whose client has vanished. The other two end a wait for a lock.
+const SET_LIMITS: &str =
+    "SET @exthooks_idle = @@SESSION.wait_timeout, @exthooks_table = @@SESSION.lock_wait_timeout,
+    @exthooks_row = @@SESSION.innodb_lock_wait_timeout,
+    SESSION wait_timeout = 15, SESSION lock_wait_timeout = 10, SESSION innodb_lock_wait_timeout = 9";
+const RESTORE_LIMITS: &str =
+    "SET SESSION wait_timeout = @exthooks_idle, SESSION lock_wait_timeout = @exthooks_table,
+    SESSION innodb_lock_wait_timeout = @exthooks_row";
+
 struct MySql;
 
 #[async_trait]
@@ -58,14 +66,11 @@ impl Backend for MySql {
     type Memory = ();
 
     const DIALECT: &'static Dialect = &DIALECT;
-    // `wait_timeout` ends a transaction whose client has vanished. The other two end a wait for a lock.
-    const SESSION_LIMITS: Option<(&'static str, &'static str)> = Some((
-        "SET @exthooks_idle = @@SESSION.wait_timeout, @exthooks_table = @@SESSION.lock_wait_timeout,
-             @exthooks_row = @@SESSION.innodb_lock_wait_timeout,
-             SESSION wait_timeout = 15, SESSION lock_wait_timeout = 10, SESSION innodb_lock_wait_timeout = 9",
-        "SET SESSION wait_timeout = @exthooks_idle, SESSION lock_wait_timeout = @exthooks_table,
-             SESSION innodb_lock_wait_timeout = @exthooks_row",
-    ));
+
+    async fn adjust(&self, link: &mut Link<Self>) -> sqlx::Result<()> {
+        link.undo = link.is_borrowed().then(|| RESTORE_LIMITS.into());
+        Self::script(link.raw(), SET_LIMITS).await
+    }
 
     async fn run(
         &self,

@@ -1,39 +1,25 @@
 //! The one pool, whatever the source of its connections.
 
-use std::{any::Any, sync::Arc, time::Duration};
+use std::{sync::Arc, time::Duration};
 
-use async_trait::async_trait;
 use tokio::{
     sync::{OwnedSemaphorePermit, Semaphore},
     time::{Instant, sleep},
 };
 
 use super::{
-    Dialect, Session,
-    backend::Backend,
-    session::Loan,
-    source::{Link, Source},
+    backend::{Backend, Link},
+    source::Source,
 };
 
 /// How long the pool stays smaller after the server has refused a connection.
 const SHRINK_FOR: Duration = Duration::from_secs(5);
 const RETRY_PAUSE: Duration = Duration::from_millis(100);
 
-/// A [`Pool`] without its type.
-#[async_trait]
-pub(super) trait AnyPool: Send + Sync {
-    fn dialect(&self) -> &'static Dialect;
-    /// Queues for a connection. One that has been idle for `trusted_for` or longer is pinged first.
-    async fn session(self: Arc<Self>, trusted_for: Duration) -> sqlx::Result<Box<dyn Session>>;
-    /// The `sqlx::Pool` on which the program may run queries of its own.
-    fn for_program(&self) -> &dyn Any;
-    async fn close(&self);
-}
-
 pub(super) struct Pool<B: Backend> {
     pub(super) backend: B,
-    source: Source<B>,
-    size: u32,
+    pub(super) source: Source<B>,
+    pub(super) size: u32,
     /// A slot is held from before its connection is opened until the server has finished with it.
     slots: Arc<Semaphore>,
     /// How many slots may be taken out of use: all but one.
@@ -57,6 +43,30 @@ impl<B: Backend> Pool<B> {
         Self::new(backend, Source::Program(pool), size)
     }
 
+    /// Queues for a connection. One that has been idle for `trusted_for` or longer is pinged first.
+    pub(super) async fn take(&self, trusted_for: Duration) -> sqlx::Result<(Link<B>, OwnedSemaphorePermit)> {
+        let began = Instant::now();
+        let mut attempt = 0;
+        loop {
+            let slot = self.slots.clone().acquire_owned().await.map_err(|_| sqlx::Error::PoolClosed)?;
+            let error = match self.source.take(&self.backend, trusted_for, attempt).await {
+                Ok(link) => return Ok((link, slot)),
+                Err(error) => error,
+            };
+            let may_pass = B::is_full(&error) || matches!(error, sqlx::Error::PoolTimedOut);
+            if !may_pass || began.elapsed() >= self.source.patience() {
+                return Err(error);
+            }
+            self.shrink(slot, &error).await;
+            attempt += 1;
+        }
+    }
+
+    pub(super) async fn close(&self) {
+        self.slots.close();
+        self.source.close().await;
+    }
+
     pub(super) fn put_back(&self, link: Link<B>) {
         if !self.slots.is_closed() {
             self.source.put_back(link);
@@ -76,38 +86,5 @@ impl<B: Backend> Pool<B> {
             sleep(SHRINK_FOR).await;
             drop((slot, spare));
         });
-    }
-}
-
-#[async_trait]
-impl<B: Backend> AnyPool for Pool<B> {
-    fn dialect(&self) -> &'static Dialect {
-        B::DIALECT
-    }
-
-    async fn session(self: Arc<Self>, trusted_for: Duration) -> sqlx::Result<Box<dyn Session>> {
-        let (began, mut attempt) = (Instant::now(), 0);
-        loop {
-            let slot = self.slots.clone().acquire_owned().await.map_err(|_| sqlx::Error::PoolClosed)?;
-            let error = match self.source.take(trusted_for, attempt).await {
-                Ok(link) => return Ok(Box::new(Loan::new(self, link, slot))),
-                Err(error) => error,
-            };
-            let may_pass = B::is_full(&error) || matches!(error, sqlx::Error::PoolTimedOut);
-            if !may_pass || began.elapsed() >= self.source.patience() {
-                return Err(error);
-            }
-            self.shrink(slot, &error).await;
-            attempt += 1;
-        }
-    }
-
-    fn for_program(&self) -> &dyn Any {
-        self.source.for_program(&self.backend, self.size)
-    }
-
-    async fn close(&self) {
-        self.slots.close();
-        self.source.close().await;
     }
 }

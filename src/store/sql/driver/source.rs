@@ -1,19 +1,16 @@
 //! Where connections come from.
 
 use std::{
-    sync::{Mutex, OnceLock},
+    sync::{Arc, Mutex, OnceLock},
     time::Duration,
 };
 
 use futures_util::future::select_ok;
-use sqlx::{
-    ConnectOptions, Connection,
-    pool::{PoolConnection, PoolOptions},
-};
+use sqlx::{ConnectOptions, Connection, pool::PoolOptions};
 use tokio::time::{Instant, timeout};
 
 use super::{
-    backend::{Backend, Options, Raw},
+    backend::{Backend, Link, Options},
     errors::by,
 };
 use crate::support::lock;
@@ -21,29 +18,6 @@ use crate::support::lock;
 pub(super) const CONNECT_TIMEOUT: Duration = Duration::from_secs(10);
 /// A connection that takes longer than this to answer a ping counts as lost.
 const PING_TIMEOUT: Duration = Duration::from_secs(1);
-
-/// One connection.
-pub(super) enum Link<B: Backend> {
-    Own(Raw<B>, B::Memory),
-    Borrowed(PoolConnection<B::Db>),
-}
-
-impl<B: Backend> Link<B> {
-    pub(super) fn raw(&mut self) -> &mut Raw<B> {
-        match self {
-            Self::Own(raw, _) => raw,
-            Self::Borrowed(connection) => connection,
-        }
-    }
-
-    /// Takes the connection out of its pool. Dropping the result closes the socket.
-    pub(super) fn detach(self) -> Raw<B> {
-        match self {
-            Self::Own(raw, _) => raw,
-            Self::Borrowed(connection) => connection.detach(),
-        }
-    }
-}
 
 pub(super) enum Source<B: Backend> {
     /// Connections are opened and kept here. sqlx's pool would ping each one as it comes back,
@@ -65,28 +39,28 @@ impl<B: Backend> Source<B> {
     /// A working connection. One that has been idle for less than `trusted_for` is not pinged.
     ///
     /// `attempt` counts from 0. `PoolTimedOut` means that the caller may queue and try again.
-    pub(super) async fn take(&self, trusted_for: Duration, attempt: u32) -> sqlx::Result<Link<B>> {
+    pub(super) async fn take(
+        &self,
+        backend: &B,
+        trusted_for: Duration,
+        attempt: u32,
+    ) -> sqlx::Result<Link<B>> {
         match self {
-            Self::Url { options, idle, .. } => match reuse(idle, trusted_for).await {
+            Self::Url { options, idle, .. } => match reuse::<B>(idle, trusted_for).await {
                 Some(link) => Ok(link),
-                None => by(Instant::now() + CONNECT_TIMEOUT, open(options)).await,
+                None => by(Instant::now() + CONNECT_TIMEOUT, open(backend, options)).await,
             },
-            Self::Program(pool) if B::IS_EMBEDDED => pool.acquire().await.map(Link::Borrowed),
-            Self::Program(pool) => borrow(pool, attempt).await,
+            Self::Program(pool) if B::IS_EMBEDDED => pool.acquire().await.map(Link::<B>::borrowed),
+            Self::Program(pool) => borrow(backend, pool, attempt).await,
         }
     }
 
     /// Takes back a connection that is in no transaction.
-    pub(super) fn put_back(&self, link: Link<B>) {
-        match (self, B::SESSION_LIMITS) {
-            (Self::Url { idle, .. }, _) => lock(idle).push((link, Instant::now())),
-            (Self::Program(_), Some((_, restore))) => {
-                tokio::spawn(timeout(
-                    CONNECT_TIMEOUT,
-                    async move { check(link, Some(restore)).await.map(drop) },
-                ));
-            }
-            (Self::Program(_), None) => drop(link),
+    pub(super) fn put_back(&self, mut link: Link<B>) {
+        if let Self::Url { idle, .. } = self {
+            lock(idle).push((link, Instant::now()));
+        } else if let Some(undo) = link.undo.take() {
+            tokio::spawn(timeout(CONNECT_TIMEOUT, restore::<B>(link, undo)));
         }
     }
 
@@ -125,60 +99,64 @@ impl<B: Backend> Source<B> {
     }
 }
 
-async fn open<B: Backend>(options: &Options<B>) -> sqlx::Result<Link<B>> {
-    let mut raw = options.clone().disable_statement_logging().connect().await?;
-    if let Some((set, _)) = B::SESSION_LIMITS {
-        B::script(&mut raw, set).await?;
-    }
-    Ok(Link::Own(raw, B::Memory::default()))
+async fn open<B: Backend>(backend: &B, options: &Options<B>) -> sqlx::Result<Link<B>> {
+    let connection = options.clone().disable_statement_logging().connect().await?;
+    let mut link = Link::<B>::own(connection);
+    backend.adjust(&mut link).await?;
+    Ok(link)
 }
 
 /// The connection that was used last, if it still works.
 async fn reuse<B: Backend>(idle: &Mutex<Vec<(Link<B>, Instant)>>, trusted_for: Duration) -> Option<Link<B>> {
-    let (link, idle_since) = lock(idle).pop()?;
+    let (mut link, idle_since) = lock(idle).pop()?;
     if B::IS_EMBEDDED || idle_since.elapsed() < trusted_for {
         return Some(link);
     }
-    let checked = timeout(PING_TIMEOUT, check(link, None)).await.ok().and_then(Result::ok);
-    if checked.is_none() {
-        // Whatever dropped this one has dropped the older ones too. A ping each would use up the deadline.
-        lock(idle).retain(|(_, since)| *since > idle_since);
+    if let Ok(Ok(())) = timeout(PING_TIMEOUT, link.raw().ping()).await {
+        return Some(link);
     }
-    checked
+    // Whatever dropped this one has dropped the older ones too. A ping each would use up the deadline.
+    lock(idle).retain(|(_, since)| *since > idle_since);
+    None
 }
 
 /// sqlx waits without limit for an idle connection's ping, and goes on knocking at a full server
 /// while other connections come free. So each attempt is cut short, and the later ones try all idle
 /// connections and a new one at the same time.
-async fn borrow<B: Backend>(pool: &sqlx::Pool<B::Db>, attempt: u32) -> sqlx::Result<Link<B>> {
-    let acquire = async || {
-        let link = Link::Borrowed(pool.acquire().await?);
-        match B::SESSION_LIMITS {
-            None if pool.options().get_test_before_acquire() => Ok(link),
-            limits => check(link, limits.map(|(set, _)| set)).await,
-        }
-    };
+async fn borrow<B: Backend>(backend: &B, pool: &sqlx::Pool<B::Db>, attempt: u32) -> sqlx::Result<Link<B>> {
     let rivals = if attempt == 0 { 1 } else { pool.num_idle() + 1 };
+    let rivals = (0..rivals).map(|_| Box::pin(borrow_one(backend, pool)));
     // The limit grows, so that a server which is slow to accept connections is reached in the end.
-    let first = timeout(PING_TIMEOUT * (attempt + 1), select_ok((0..rivals).map(|_| Box::pin(acquire()))));
-    first.await.map_err(|_| sqlx::Error::PoolTimedOut)?.map(|(link, _)| link)
+    let limit = PING_TIMEOUT * (attempt + 1);
+    let (link, _) = timeout(limit, select_ok(rivals)).await.map_err(|_| sqlx::Error::PoolTimedOut)??;
+    Ok(link)
 }
 
-/// Runs `script`, or else a ping. If that fails or is cancelled, the connection goes to no pool again.
-async fn check<B: Backend>(link: Link<B>, script: Option<&str>) -> sqlx::Result<Link<B>> {
-    struct Suspect<B: Backend>(Option<Link<B>>);
-
-    impl<B: Backend> Drop for Suspect<B> {
-        fn drop(&mut self) {
-            drop(self.0.take().map(Link::detach));
-        }
-    }
-
-    let mut suspect = Suspect(None);
-    let raw = suspect.0.insert(link).raw();
-    match script {
-        Some(script) => B::script(raw, script).await?,
-        None => raw.ping().await?,
+async fn borrow_one<B: Backend>(backend: &B, pool: &sqlx::Pool<B::Db>) -> sqlx::Result<Link<B>> {
+    let mut suspect = Suspect::<B>(None);
+    let link = suspect.0.insert(Link::<B>::borrowed(pool.acquire().await?));
+    backend.adjust(link).await?;
+    let has_answered = link.undo.is_some() || pool.options().get_test_before_acquire();
+    if !has_answered {
+        link.raw().ping().await?;
     }
     Ok(suspect.0.take().expect("it was inserted above"))
+}
+
+async fn restore<B: Backend>(link: Link<B>, undo: Arc<str>) {
+    let mut suspect = Suspect::<B>(None);
+    let link = suspect.0.insert(link);
+    if B::script(link.raw(), &undo).await.is_ok() {
+        drop(suspect.0.take());
+    }
+}
+
+/// Closes a borrowed connection that is still in it after an error or a cancellation, so that it goes
+/// to no pool again.
+struct Suspect<B: Backend>(Option<Link<B>>);
+
+impl<B: Backend> Drop for Suspect<B> {
+    fn drop(&mut self) {
+        drop(self.0.take().map(Link::<B>::detach));
+    }
 }

@@ -8,10 +8,10 @@ use sqlx::{
 
 use super::{
     Dialect, Params, SqlPool, Statement,
-    backend::{Answer, Backend, run_bound},
+    backend::{Answer, Backend, Link, run_bound},
     has_code,
     pool::Pool,
-    source::{Link, Source},
+    source::Source,
     with_remedy,
 };
 use crate::{store::StoreError, support::ConfigError};
@@ -78,13 +78,13 @@ impl Backend for Sqlite {
 
 /// Turns the sync at each commit on or off. The settings of the program's own pool are left alone.
 async fn set_syncing(link: &mut Link<Sqlite>, is_wanted: bool) -> sqlx::Result<()> {
-    let Link::Own(connection, may_be_off) = link else { return Ok(()) };
-    if *may_be_off == is_wanted {
+    let may_be_off = link.memory;
+    if !link.is_borrowed() && may_be_off == is_wanted {
         // Noted first, so that a cancellation in between cannot leave syncing off unnoticed.
-        *may_be_off = true;
+        link.memory = true;
         let level = if is_wanted { "PRAGMA synchronous = FULL" } else { "PRAGMA synchronous = NORMAL" };
-        Sqlite::script(connection, level).await?;
-        *may_be_off = !is_wanted;
+        Sqlite::script(link.raw(), level).await?;
+        link.memory = !is_wanted;
     }
     Ok(())
 }

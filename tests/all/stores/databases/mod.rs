@@ -7,6 +7,7 @@ mod encrypted;
 mod fallback;
 mod follow_ups;
 mod format;
+mod imports;
 mod key_rotation;
 mod network;
 mod own_storage;

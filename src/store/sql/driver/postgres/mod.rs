@@ -16,10 +16,9 @@ use sqlx::{
 
 use super::{
     Dialect, Params, SqlPool, Statement,
-    backend::{Answer, Backend},
+    backend::{Answer, Backend, Link},
     has_code,
     pool::Pool,
-    source::Link,
 };
 
 const TOO_MANY_CONNECTIONS: &str = "53300";
@@ -106,10 +105,9 @@ impl Backend for Postgres {
             [_] => self.settings.clone(),
             _ => ["SET TRANSACTION ISOLATION LEVEL READ COMMITTED;", &self.settings].concat(),
         };
-        if let Link::Own(raw, prepared) = link
-            && !self.is_pooled.load(Relaxed)
-        {
-            match send(raw, message::by_name(opening(), statements, params, prepared)?).await {
+        if !link.is_borrowed() && !self.is_pooled.load(Relaxed) {
+            let message = message::by_name(opening(), statements, params, &mut link.memory)?;
+            match send(link.raw(), message).await {
                 Err(error) if has_code(&error, &[UNKNOWN_STATEMENT, DUPLICATE_STATEMENT]) => {}
                 result => return result,
             }

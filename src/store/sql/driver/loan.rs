@@ -1,0 +1,124 @@
+use std::{sync::Arc, time::Duration};
+
+use async_trait::async_trait;
+use sqlx::{Connection, error::ErrorKind};
+use tokio::{
+    runtime::Handle,
+    sync::OwnedSemaphorePermit,
+    time::{Instant, timeout_at},
+};
+
+use super::{
+    Params, Session, Statement,
+    backend::{Answer, Backend, Link},
+    errors::by,
+    pool::Pool,
+};
+
+/// The servers are told to give a statement up after 10 seconds. A second later, the network is at fault.
+const ANSWER_TIMEOUT: Duration = Duration::from_secs(11);
+
+/// Keeps a connection that was left in the middle of something from going back to the pool as it is.
+pub(super) struct Loan<B: Backend> {
+    pool: Arc<Pool<B>>,
+    /// Only `drop` takes these.
+    held: Option<(Link<B>, OwnedSemaphorePermit)>,
+    in_transaction: bool,
+    /// Set while a command is under way, and after one whose error may be the connection's.
+    answer_due: Option<Instant>,
+}
+
+impl<B: Backend> Loan<B> {
+    pub(super) fn new(pool: Arc<Pool<B>>, link: Link<B>, slot: OwnedSemaphorePermit) -> Self {
+        Self { pool, held: Some((link, slot)), in_transaction: false, answer_due: None }
+    }
+
+    fn start(&mut self) -> (&B, &mut Link<B>, Instant) {
+        let due = *self.answer_due.insert(Instant::now() + ANSWER_TIMEOUT);
+        (&self.pool.backend, &mut self.held.as_mut().expect("only `drop` takes the connection").0, due)
+    }
+
+    fn finish<T>(&mut self, result: sqlx::Result<T>) -> sqlx::Result<T> {
+        // Only a violated constraint says nothing against the connection. After any other error it is
+        // closed, since it may lead to a former primary that is now read-only.
+        let is_about_data = |error: &sqlx::Error| {
+            error.as_database_error().is_some_and(|error| error.kind() != ErrorKind::Other)
+        };
+        if result.as_ref().err().is_none_or(is_about_data) {
+            self.answer_due = None;
+        }
+        result
+    }
+}
+
+#[async_trait]
+impl<B: Backend> Session for Loan<B> {
+    async fn run(&mut self, statements: &[Statement], params: Params<'_>) -> sqlx::Result<Answer> {
+        let needs_transaction = statements.len() > 1 && !self.in_transaction && !B::RUNS_ATOMICALLY;
+        if needs_transaction {
+            by(Instant::now() + ANSWER_TIMEOUT, self.begin(B::DIALECT.begin)).await?;
+        }
+        let in_transaction = self.in_transaction;
+        let (backend, link, due) = self.start();
+        let result = by(due, backend.run(link, statements, params, in_transaction)).await;
+        let answer = self.finish(result)?;
+        if needs_transaction {
+            self.end("COMMIT").await?;
+        }
+        Ok(answer)
+    }
+
+    async fn script(&mut self, sql: &str) -> sqlx::Result<()> {
+        let (_, link, due) = self.start();
+        let result = by(due, B::script(link.raw(), sql)).await;
+        self.finish(result)
+    }
+
+    // This has no time limit of its own, because waiting for the migration lock may rightly take long.
+    async fn begin(&mut self, sql: &str) -> sqlx::Result<()> {
+        self.in_transaction = true;
+        let (backend, link, _) = self.start();
+        let result = backend.begin(link, sql).await;
+        self.finish(result)
+    }
+
+    async fn end(&mut self, sql: &str) -> sqlx::Result<()> {
+        self.script(sql).await?;
+        self.in_transaction = false;
+        Ok(())
+    }
+}
+
+impl<B: Backend> Drop for Loan<B> {
+    fn drop(&mut self) {
+        let Some((link, slot)) = self.held.take() else { return };
+        let Ok(runtime) = Handle::try_current() else { return drop(link.detach()) };
+        if self.in_transaction || self.answer_due.is_some() {
+            let due = self.answer_due.unwrap_or_else(|| Instant::now() + ANSWER_TIMEOUT);
+            runtime.spawn(wind_up(self.pool.clone(), link, slot, due));
+        } else {
+            self.pool.put_back(link);
+        }
+    }
+}
+
+/// A server that waits for a lock does not notice a closed socket. So the slot stays taken until
+/// the server has answered; otherwise each cancelled delivery would leave one more connection there.
+async fn wind_up<B: Backend>(
+    pool: Arc<Pool<B>>,
+    mut link: Link<B>,
+    slot: OwnedSemaphorePermit,
+    due: Instant,
+) {
+    if B::IS_EMBEDDED {
+        // The connection is kept, since closing it would erase a database that lives in memory.
+        // The rollback fails, harmlessly, if no transaction is open.
+        B::script(link.raw(), "ROLLBACK").await.ok();
+        pool.put_back(link);
+    } else {
+        // The ping's answer queues behind that of the cancelled command.
+        timeout_at(due, link.raw().ping()).await.ok();
+        timeout_at(due, link.detach().close()).await.ok();
+    }
+    drop(slot);
+}
