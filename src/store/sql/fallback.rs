@@ -1,9 +1,9 @@
-//! `exthooks_secret` holds an instance's [`SecretHistory`] as one ciphertext, from a rotation until
+//! A table holds an instance's [`SecretHistory`] as one ciphertext, from a rotation until
 //! it is no longer needed. Rotations are rare, so they read, decide and write in a transaction.
 
 use super::{
     driver::{Dialect, Params, Session, SqlPool, Statement, Value::*},
-    table::Table,
+    secret_tables::SecretTables,
 };
 use crate::{
     store::{
@@ -27,12 +27,19 @@ pub(super) struct Fallbacks {
     delete: [Statement; 1],
 }
 
-#[derive(Clone, Copy)]
 pub(super) struct Rotation<'a> {
     pub(super) id: &'a str,
     pub(super) secret: &'a Secret,
     pub(super) ciphertext: &'a str,
     pub(super) secret_at: i64,
+    /// Locks the instance, and raises the time of its secret.
+    pub(super) raise: &'a [Statement],
+    /// Writes the secret of an instance that is not stored yet.
+    pub(super) create: &'a [Statement],
+    /// Writes the secret of one that is.
+    pub(super) replace: &'a [Statement],
+    /// The values for these statements.
+    pub(super) params: Params<'a>,
 }
 
 /// One instance's secrets, as they are stored.
@@ -45,23 +52,24 @@ struct Stored {
 }
 
 impl Fallbacks {
-    pub(super) fn new(pool: &SqlPool, key: &EncryptionKey) -> Self {
+    pub(super) fn new(pool: &SqlPool, tables: &SecretTables, key: &EncryptionKey) -> Self {
+        let SecretTables { current, times, fallbacks, .. } = tables;
         let dialect: &Dialect = pool.dialect();
         let on_conflict = dialect.on_conflict("id");
         Self {
             pool: pool.clone(),
             key: key.clone(),
-            lock: [dialect.statement("UPDATE exthooks_version SET secret_at = secret_at WHERE id = :id")],
-            read: dialect.statement(
+            lock: [dialect.statement(&format!("UPDATE {times} SET secret_at = secret_at WHERE id = :id"))],
+            read: dialect.statement(&format!(
                 "SELECT i.secret, COALESCE(v.secret_at, :never), s.secret, COALESCE(s.expires_at, :never)
-                 FROM extension_instance i LEFT JOIN exthooks_version v ON v.id = :id
-                 LEFT JOIN exthooks_secret s ON s.id = :id WHERE i.id = :id",
-            ),
+                 FROM {current} i LEFT JOIN {times} v ON v.id = :id
+                 LEFT JOIN {fallbacks} s ON s.id = :id WHERE i.id = :id"
+            )),
             save: [dialect.statement(&format!(
-                "INSERT INTO exthooks_secret (id, secret, expires_at) VALUES (:id, :sealed, NULLIF(:expires_at, :never))
+                "INSERT INTO {fallbacks} (id, secret, expires_at) VALUES (:id, :sealed, NULLIF(:expires_at, :never))
                  {on_conflict} secret = :sealed, expires_at = NULLIF(:expires_at, :never)"
             ))],
-            delete: [dialect.statement("DELETE FROM exthooks_secret WHERE id = :id")],
+            delete: [dialect.statement(&format!("DELETE FROM {fallbacks} WHERE id = :id"))],
         }
     }
 
@@ -70,19 +78,15 @@ impl Fallbacks {
         Ok(stored.map(|stored| stored.history).unwrap_or_default())
     }
 
-    /// Writes a rotation, whose values are `params`, and keeps the secret that it replaces.
-    pub(super) async fn rotate(
-        &self,
-        table: &Table,
-        Rotation { id, secret, ciphertext, secret_at }: Rotation<'_>,
-        params: Params<'_>,
-    ) -> sqlx::Result<()> {
+    /// Writes a rotation, and keeps the secret that it replaces.
+    pub(super) async fn rotate(&self, rotation: Rotation<'_>) -> sqlx::Result<()> {
+        let Rotation { id, secret, ciphertext, secret_at, raise, create, replace, params } = rotation;
         SqlPool::retrying(|| async {
             let mut session = self.pool.transaction().await?;
-            let ([raise, upsert], [_, update]) = (table.upsert.clone(), table.update_existing.clone());
-            session.execute(&[raise], params).await?;
+            session.execute(raise, params).await?;
             let stored = self.read(&mut *session, id).await?;
-            session.execute(&[if stored.is_some() { update } else { upsert }], params).await?;
+            let write = if stored.is_some() { replace } else { create };
+            session.execute(write, params).await?;
             // A rotation that comes late replaces nothing.
             if let Some(stored) = stored.filter(|stored| stored.secret_at == secret_at) {
                 let stored = Stored { ciphertext: ciphertext.to_owned(), ..stored };

@@ -3,7 +3,8 @@ use super::{
     driver::Value::Text,
     key_check,
     schema::{Part, Setup},
-    sealed_rows::{FALLBACKS, INSTANCES, SealedRows},
+    sealed_rows::SealedRows,
+    secret_tables::SecretTables,
     table::Table,
 };
 use crate::{
@@ -29,15 +30,22 @@ impl SqlStore {
         let mut setup = Setup::begin(&pool, Part::OF_A_STORE).await?;
         Table::open(&mut setup).await?;
         setup.finish().await?;
-        let drop_all = async {
-            let dropped = erase(&pool, key, INSTANCES, "UPDATE extension_instance SET secret = NULL").await?;
-            erase(&pool, key, FALLBACKS, "DELETE FROM exthooks_secret").await?;
-            // Last, so that an interrupted call leaves a store that still refuses to open.
-            key_check::retire(&pool, key, |index| index.is_none()).await?;
-            Ok::<_, sqlx::Error>(dropped)
-        };
-        drop_all.await.map_err(StoreError::database)
+        drop_unreadable(&pool, SecretTables::OF_A_STORE, key).await.map_err(StoreError::database)
     }
+}
+
+/// Returns the instances whose current secret was dropped.
+pub(super) async fn drop_unreadable(
+    pool: &SqlPool,
+    tables: &SecretTables,
+    key: &EncryptionKey,
+) -> sqlx::Result<Vec<Id>> {
+    let SecretTables { current, fallbacks, .. } = tables;
+    let dropped = erase(pool, key, current, &format!("UPDATE {current} SET secret = NULL")).await?;
+    erase(pool, key, fallbacks, &format!("DELETE FROM {fallbacks}")).await?;
+    // Last, so that an interrupted call leaves a store that still refuses to open.
+    key_check::retire(pool, tables, key, |index| index.is_none()).await?;
+    Ok(dropped)
 }
 
 async fn erase(pool: &SqlPool, key: &EncryptionKey, table: &str, erasure: &str) -> sqlx::Result<Vec<Id>> {

@@ -17,6 +17,7 @@ mod read;
 mod reencrypt;
 mod schema;
 mod sealed_rows;
+mod secret_tables;
 mod store;
 mod table;
 

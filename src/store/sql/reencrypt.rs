@@ -1,12 +1,9 @@
 use super::{
-    SqlStore,
-    driver::Value::Text,
-    key_check,
-    sealed_rows::{FALLBACKS, INSTANCES, SealedRows},
+    SqlPool, SqlStore, driver::Value::Text, key_check, sealed_rows::SealedRows, secret_tables::SecretTables,
 };
 use crate::{
     mstudio::event::Id,
-    store::{StoreError, cipher::KeyIndex},
+    store::{EncryptionKey, StoreError, cipher::KeyIndex},
     support::BoxError,
 };
 
@@ -49,44 +46,53 @@ impl SqlStore {
     /// # Errors
     /// If the database fails.
     pub async fn reencrypt(&self) -> Result<Reencryption, StoreError> {
-        let mut report = Reencryption::default();
-        for _ in 0..MAX_PASSES {
-            // Fallbacks are not counted, and an unreadable one holds nothing up: no key would help it.
-            let mut fallbacks = Reencryption::default();
-            report = Reencryption { rewritten: report.rewritten, ..Reencryption::default() };
-            self.reencrypt_table(INSTANCES, &mut report).await.map_err(StoreError::Database)?;
-            self.reencrypt_table(FALLBACKS, &mut fallbacks).await.map_err(StoreError::Database)?;
-            report.contended |= fallbacks.contended;
-            if !report.contended {
-                break;
-            }
-        }
-        if report.is_complete() {
-            let only_reads = |index: Option<KeyIndex>| index.is_some_and(|index| index != KeyIndex::WRITING);
-            key_check::retire(self.pool(), &self.0.key, only_reads).await.map_err(StoreError::database)?;
-        }
-        Ok(report)
+        reencrypt(self.pool(), SecretTables::OF_A_STORE, &self.0.key).await
     }
+}
 
-    async fn reencrypt_table(&self, table: &str, report: &mut Reencryption) -> Result<(), BoxError> {
-        let (pool, key) = (self.pool(), &self.0.key);
-        let swap = [pool
-            .dialect()
-            .statement(&format!("UPDATE {table} SET secret = :new WHERE id = :id AND secret = :old"))];
-        let mut rows = SealedRows::of(pool, table);
-        while let Some((id, old)) = rows.next().await? {
-            match key.open(&old) {
-                None => report.unreadable.push(id.into()),
-                Some((_, KeyIndex::WRITING)) => {}
-                Some((secret, _)) => {
-                    let params =
-                        [("id", Text(&id)), ("old", Text(&old)), ("new", Text(&key.encrypt(&secret)?))];
-                    let swapped = pool.execute(&swap, &params).await?;
-                    report.rewritten += swapped;
-                    report.contended |= swapped == 0;
-                }
+pub(super) async fn reencrypt(
+    pool: &SqlPool,
+    tables: &SecretTables,
+    key: &EncryptionKey,
+) -> Result<Reencryption, StoreError> {
+    let mut report = Reencryption::default();
+    for _ in 0..MAX_PASSES {
+        let current = one_pass(pool, tables.current, key).await.map_err(StoreError::Database)?;
+        let fallbacks = one_pass(pool, tables.fallbacks, key).await.map_err(StoreError::Database)?;
+        // Fallbacks are not counted, and an unreadable one holds nothing up: no key would help it.
+        report = Reencryption {
+            rewritten: report.rewritten + current.rewritten,
+            unreadable: current.unreadable,
+            contended: current.contended || fallbacks.contended,
+        };
+        if !report.contended {
+            break;
+        }
+    }
+    if report.is_complete() {
+        let only_reads = |index: Option<KeyIndex>| index.is_some_and(|index| index != KeyIndex::WRITING);
+        key_check::retire(pool, tables, key, only_reads).await.map_err(StoreError::database)?;
+    }
+    Ok(report)
+}
+
+async fn one_pass(pool: &SqlPool, table: &str, key: &EncryptionKey) -> Result<Reencryption, BoxError> {
+    let swap = format!("UPDATE {table} SET secret = :new WHERE id = :id AND secret = :old");
+    let swap = [pool.dialect().statement(&swap)];
+    let mut report = Reencryption::default();
+    let mut rows = SealedRows::of(pool, table);
+    while let Some((id, old)) = rows.next().await? {
+        match key.open(&old) {
+            None => report.unreadable.push(id.into()),
+            Some((_, KeyIndex::WRITING)) => {}
+            Some((secret, _)) => {
+                let new = key.encrypt(&secret)?;
+                let params = [("id", Text(&id)), ("old", Text(&old)), ("new", Text(&new))];
+                let swapped = pool.execute(&swap, &params).await?;
+                report.rewritten += swapped;
+                report.contended |= swapped == 0;
             }
         }
-        Ok(())
     }
+    Ok(report)
 }

@@ -2,10 +2,6 @@
 
 use super::driver::{SqlPool, Statement, Value::Text};
 
-/// The tables with a ciphertext in the column `secret`.
-pub(super) const INSTANCES: &str = "extension_instance";
-pub(super) const FALLBACKS: &str = "exthooks_secret";
-
 pub(super) struct SealedRows<'a> {
     pool: &'a SqlPool,
     select: Statement,

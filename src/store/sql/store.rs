@@ -11,6 +11,7 @@ use super::{
     key_check,
     prune::{Pruner, expired},
     schema::{Part, Setup},
+    secret_tables::SecretTables,
     table::Table,
 };
 use crate::{
@@ -78,9 +79,10 @@ impl SqlStore {
         let pool = pool.into();
         let mut setup = Setup::begin(&pool, Part::OF_A_STORE).await?;
         let table = Table::open(&mut setup).await?;
-        key_check::verify_and_record(&mut setup, &key).await?;
+        key_check::verify_and_record(&mut setup, SecretTables::OF_A_STORE, &key).await?;
         setup.finish().await?;
-        let (ledger, fallbacks) = (SqlLedger::migrated(pool.clone()), Fallbacks::new(&pool, &key));
+        let ledger = SqlLedger::migrated(pool.clone());
+        let fallbacks = Fallbacks::new(&pool, SecretTables::OF_A_STORE, &key);
         let pruner = Pruner::new(
             &pool,
             &[&expired("exthooks_version", "id"), &expired("exthooks_secret", "id"), DELETE_ORPHANS],
@@ -124,9 +126,12 @@ impl SqlStore {
         let written = match instance.secret().zip(secret.as_deref()) {
             // Only a rotation has a secret and no state. An add is sent until it succeeds, so it needs no fallback.
             Some((secret, ciphertext)) if state_at == NEVER => {
-                fallbacks
-                    .rotate(table, Rotation { id: instance.id(), secret, ciphertext, secret_at }, &params)
-                    .await
+                let (raise, create) = table.upsert.split_at(1);
+                let replace = &table.update_existing[1..];
+                let id = instance.id();
+                let rotation =
+                    Rotation { id, secret, ciphertext, secret_at, raise, create, replace, params: &params };
+                fallbacks.rotate(rotation).await
             }
             _ => pool.execute(&table.upsert, &params).await.map(drop),
         };
