@@ -23,6 +23,9 @@ pub(super) struct SecretHistory {
 /// What can be learned about a secret.
 #[derive(Clone, Copy)]
 pub(super) enum News<'a> {
+    /// It is in the user's own storage, where a program without the protection may have put it.
+    #[allow(dead_code, reason = "only the SQL features have a protection")]
+    Found(&'a Secret),
     /// A rotation is about to store it.
     Delivered(&'a Secret),
     /// Its rotation is about to get a 2xx, at this time.
@@ -35,6 +38,9 @@ impl SecretHistory {
     /// `stored` is the instance's secret before the news.
     pub(super) fn learn(&mut self, stored: Option<&Secret>, news: News<'_>) {
         match news {
+            // After a refused rotation, what is found is one of the refused secrets, and must displace nothing.
+            News::Found(secret) if stored == Some(secret) || self.unacknowledged.is_some() => {}
+            News::Found(secret) => self.keep(secret),
             // A retry that brings the stored secret again replaces nothing.
             News::Delivered(secret) if stored == Some(secret) => {}
             News::Delivered(secret) => {

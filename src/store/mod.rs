@@ -4,6 +4,7 @@
 //! |---|---|---|---|
 //! | [`MemoryStore`] | | for tests | |
 //! | `SqlStore` | `sqlite`, `postgres` or `mysql` | yes, with encrypted secrets | yes |
+//! | `ProtectedStorage` | the same | yours, with encrypted secrets beside it | yes |
 //! | `SqlLedger` | the same | | yes |
 //! | `RedisLedger` | `redis` | | yes |
 //!
@@ -35,4 +36,4 @@ pub use memory::MemoryStore;
 #[cfg(feature = "redis")]
 pub use redis::RedisLedger;
 #[cfg(any(feature = "sqlite", feature = "postgres-own-tls", feature = "mysql-own-tls"))]
-pub use sql::{Reencryption, SqlLedger, SqlPool, SqlStore};
+pub use sql::{ProtectedStorage, Reencryption, SqlLedger, SqlPool, SqlStore};

@@ -21,6 +21,14 @@ pub(super) struct Write {
     pub(super) secret_at: i64,
 }
 
+#[cfg(any(feature = "sqlite", feature = "postgres-own-tls", feature = "mysql-own-tls"))]
+impl Write {
+    /// Only a rotation needs a fallback: an add is sent until it succeeds.
+    pub(super) fn is_rotation(&self) -> bool {
+        self.state_at == NEVER
+    }
+}
+
 impl From<&ExtensionAdded> for Write {
     fn from(event: &ExtensionAdded) -> Self {
         let at = event.created_at().timestamp_micros();

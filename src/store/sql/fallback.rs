@@ -1,13 +1,16 @@
 //! A table holds an instance's [`SecretHistory`] as one ciphertext, from a rotation until
 //! it is no longer needed. Rotations are rare, so they read, decide and write in a transaction.
 
+use chrono::Utc;
+
 use super::{
     driver::{Dialect, Params, Session, SqlPool, Statement, Value::*},
     secret_tables::SecretTables,
 };
 use crate::{
+    mstudio::event::SecretRotated,
     store::{
-        EncryptionKey,
+        EncryptionKey, StoreError,
         history::{News, SecretHistory},
         write::NEVER,
     },
@@ -32,6 +35,8 @@ pub(super) struct Rotation<'a> {
     pub(super) secret: &'a Secret,
     pub(super) ciphertext: &'a str,
     pub(super) secret_at: i64,
+    /// The secret in the user's own storage, which is about to be overwritten.
+    pub(super) found: Option<&'a Secret>,
     /// Locks the instance, and raises the time of its secret.
     pub(super) raise: &'a [Statement],
     /// Writes the secret of an instance that is not stored yet.
@@ -73,6 +78,25 @@ impl Fallbacks {
         }
     }
 
+    /// The instance's fallbacks, newest first.
+    pub(super) async fn of(&self, id: &str) -> Result<Vec<Secret>, StoreError> {
+        let history = self.history(id).await.map_err(StoreError::database)?;
+        Ok(history.fallbacks)
+    }
+
+    pub(super) async fn acknowledged(&self, event: &SecretRotated) -> Result<(), StoreError> {
+        let news = News::Acknowledged(event.secret(), Utc::now().timestamp_micros());
+        self.learn(event.instance_id(), news).await.map_err(StoreError::database)
+    }
+
+    pub(super) async fn accepted(&self, id: &str, secret: &Secret) -> Result<(), StoreError> {
+        // Most instances have no history, and a read finds that out without a transaction.
+        if self.history(id).await.map_err(StoreError::database)?.is_empty() {
+            return Ok(());
+        }
+        self.learn(id, News::Accepted(secret)).await.map_err(StoreError::database)
+    }
+
     pub(super) async fn history(&self, id: &str) -> sqlx::Result<SecretHistory> {
         let stored = self.read(&mut *self.pool.session().await?, id).await?;
         Ok(stored.map(|stored| stored.history).unwrap_or_default())
@@ -80,7 +104,7 @@ impl Fallbacks {
 
     /// Writes a rotation, and keeps the secret that it replaces.
     pub(super) async fn rotate(&self, rotation: Rotation<'_>) -> sqlx::Result<()> {
-        let Rotation { id, secret, ciphertext, secret_at, raise, create, replace, params } = rotation;
+        let Rotation { id, secret, ciphertext, secret_at, found, raise, create, replace, params } = rotation;
         SqlPool::retrying(|| async {
             let mut session = self.pool.transaction().await?;
             session.execute(raise, params).await?;
@@ -89,7 +113,10 @@ impl Fallbacks {
             session.execute(write, params).await?;
             // A rotation that comes late replaces nothing.
             if let Some(stored) = stored.filter(|stored| stored.secret_at == secret_at) {
-                let stored = Stored { ciphertext: ciphertext.to_owned(), ..stored };
+                let mut stored = Stored { ciphertext: ciphertext.to_owned(), ..stored };
+                if let Some(found) = found {
+                    stored.history.learn(stored.secret.as_ref(), News::Found(found));
+                }
                 self.apply(&mut *session, id, stored, News::Delivered(secret)).await?;
             }
             session.end("COMMIT").await

@@ -26,6 +26,19 @@ struct Shared {
     pool: SqlPool,
     sql: Statements,
     pruner: Pruner,
+    prefixes: Prefixes,
+}
+
+/// What the entries of one ledger begin with. A protected storage has its own, or it and a store in
+/// the same database would take each other's deliveries for duplicates.
+pub(super) struct Prefixes {
+    request: &'static str,
+    subject: &'static str,
+}
+
+impl Prefixes {
+    const USUAL: Self = Self { request: "r/", subject: "s/" };
+    pub(super) const OF_A_PROTECTION: Self = Self { request: "p/", subject: "q/" };
 }
 
 impl SqlLedger {
@@ -57,15 +70,28 @@ impl SqlLedger {
     }
 
     pub(super) fn migrated(pool: SqlPool) -> Self {
-        Self(Arc::new(Shared { sql: Statements::new(pool.dialect()), pruner: pruner(&pool), pool }))
+        Self::with_prefixes(pool, Prefixes::USUAL)
+    }
+
+    pub(super) fn with_prefixes(pool: SqlPool, prefixes: Prefixes) -> Self {
+        Self(Arc::new(Shared { sql: Statements::new(pool.dialect()), pruner: pruner(&pool), pool, prefixes }))
+    }
+
+    fn entries<'a>(&self, claim: &'a Claim) -> Entries<'a> {
+        let Prefixes { request, subject } = self.0.prefixes;
+        Entries {
+            claim,
+            request: [request, claim.id()].concat(),
+            subject: [subject, claim.subject()].concat(),
+        }
     }
 
     /// Reads, judges, and takes the lease only if nothing has changed in between.
     async fn claim_by_reading(&self, claim: &Claim, params: Params<'_>) -> sqlx::Result<Verdict> {
-        let Shared { pool, sql, .. } = &*self.0;
+        let Shared { pool, sql, prefixes, .. } = &*self.0;
         let (mut id_completed, mut subject) = (false, None);
         for row in pool.fetch(&sql.read, params).await? {
-            match row.text(0)?.starts_with(REQUEST) {
+            match row.text(0)?.starts_with(prefixes.request) {
                 true => id_completed = true,
                 false => {
                     subject = Some(Subject {
@@ -101,7 +127,7 @@ impl SqlLedger {
 #[async_trait]
 impl Ledger for SqlLedger {
     async fn claim(&self, claim: &Claim) -> Result<Verdict, BoxError> {
-        let entries = Entries::of(claim);
+        let entries = self.entries(claim);
         let params = entries.params();
         if let Some(lease) = &self.0.sql.lease_if_granted
             && self.0.pool.execute(lease, &params).await? == 1
@@ -112,13 +138,13 @@ impl Ledger for SqlLedger {
     }
 
     async fn complete(&self, claim: &Claim) -> Result<(), BoxError> {
-        self.0.pool.execute(&self.0.sql.complete, &Entries::of(claim).params()).await?;
+        self.0.pool.execute(&self.0.sql.complete, &self.entries(claim).params()).await?;
         self.0.pruner.run_if_due(claim.now().timestamp_micros());
         Ok(())
     }
 
     async fn release(&self, claim: &Claim) -> Result<(), BoxError> {
-        self.0.pool.execute(&self.0.sql.release, &Entries::of(claim).params()).await?;
+        self.0.pool.execute(&self.0.sql.release, &self.entries(claim).params()).await?;
         Ok(())
     }
 }
@@ -135,8 +161,6 @@ pub(super) fn pruner(pool: &SqlPool) -> Pruner {
 
 pub(super) const INSERT_ENTRY: &str =
     "INSERT INTO exthooks_ledger (entry, applied_at, removed, last_id, holder, lease_until, expires_at)";
-const REQUEST: &str = "r/";
-const SUBJECT: &str = "s/";
 
 struct Entries<'a> {
     claim: &'a Claim,
@@ -144,11 +168,7 @@ struct Entries<'a> {
     subject: String,
 }
 
-impl<'a> Entries<'a> {
-    fn of(claim: &'a Claim) -> Self {
-        Self { claim, request: [REQUEST, claim.id()].concat(), subject: [SUBJECT, claim.subject()].concat() }
-    }
-
+impl Entries<'_> {
     fn params(&self) -> [(&'static str, Value<'_>); 10] {
         let claim = self.claim;
         [

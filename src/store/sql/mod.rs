@@ -2,6 +2,7 @@
 //! per database, and `schema` creates and migrates the tables.
 //!
 //! - `store` opens a `SqlStore` and writes to it, with the SQL in `table`; `read` reads it.
+//! - `protected` is the `ProtectedStorage`. It shares the next two points with the store, through `secret_tables`.
 //! - `fallback` keeps the secret that a rotation replaces.
 //! - `key_check`, `reencrypt` and `lost_key` look after the encryption key; the last two walk `sealed_rows`.
 //! - `ledger` is the `SqlLedger`, `follow_up` keeps the follow-ups, and `prune` deletes what has expired.
@@ -12,6 +13,7 @@ mod follow_up;
 mod key_check;
 mod ledger;
 mod lost_key;
+mod protected;
 mod prune;
 mod read;
 mod reencrypt;
@@ -23,5 +25,6 @@ mod table;
 
 pub use driver::SqlPool;
 pub use ledger::SqlLedger;
+pub use protected::ProtectedStorage;
 pub use reencrypt::Reencryption;
 pub use store::SqlStore;

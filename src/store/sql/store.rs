@@ -22,7 +22,6 @@ use crate::{
     replay::Ledger,
     store::{
         EncryptionKey, StoreError,
-        history::News,
         write::{NEVER, Write},
     },
     support::BoxError,
@@ -129,8 +128,17 @@ impl SqlStore {
                 let (raise, create) = table.upsert.split_at(1);
                 let replace = &table.update_existing[1..];
                 let id = instance.id();
-                let rotation =
-                    Rotation { id, secret, ciphertext, secret_at, raise, create, replace, params: &params };
+                let rotation = Rotation {
+                    id,
+                    secret,
+                    ciphertext,
+                    secret_at,
+                    found: None,
+                    raise,
+                    create,
+                    replace,
+                    params: &params,
+                };
                 fallbacks.rotate(rotation).await
             }
             _ => pool.execute(&table.upsert, &params).await.map(drop),
@@ -189,8 +197,7 @@ impl ExtensionStorage for SqlStore {
     }
 
     async fn acknowledge_rotation(&self, event: &SecretRotated) -> Result<(), BoxError> {
-        let news = News::Acknowledged(event.secret(), Utc::now().timestamp_micros());
-        Ok(self.0.fallbacks.learn(event.instance_id(), news).await.map_err(StoreError::database)?)
+        Ok(self.0.fallbacks.acknowledged(event).await?)
     }
 
     fn ledger(&self) -> Option<Arc<dyn Ledger>> {

@@ -19,12 +19,12 @@ use tokio::{task::JoinSet, time::sleep};
 
 use crate::common::*;
 
-type Write = BoxFuture<'static, Result<(), BoxError>>;
+pub type Write = BoxFuture<'static, Result<(), BoxError>>;
 
 /// Storage whose every write goes through `meddle`.
-struct Meddled<S> {
-    store: S,
-    meddle: Box<dyn Fn(Write) -> Write + Send + Sync>,
+pub struct Meddled<S> {
+    pub store: S,
+    pub meddle: Box<dyn Fn(Write) -> Write + Send + Sync>,
 }
 
 macro_rules! meddled {
@@ -46,13 +46,22 @@ meddled!(
     remove_instance(InstanceRemoved)
 );
 
-/// Writes that were given up on, and land whenever the test says.
-type Stalled = Arc<Mutex<Vec<Write>>>;
+#[async_trait]
+impl<S: InstanceReader> InstanceReader for Meddled<S> {
+    async fn read_instance(&self, id: &str) -> Result<Option<Instance>, BoxError> {
+        self.store.read_instance(id).await
+    }
+}
 
-async fn land(stalled: &Stalled) {
+/// Writes that were given up on, and land whenever the test says.
+pub type Stalled = Arc<Mutex<Vec<Write>>>;
+
+pub async fn land(stalled: &Stalled) {
     let writes = std::mem::take(&mut *stalled.lock().unwrap());
     for write in writes {
-        write.await.unwrap();
+        if let Err(error) = write.await {
+            assert!(error.to_string().contains("a later delivery"), "only lateness may fail it: {error}");
+        }
     }
 }
 
@@ -134,7 +143,7 @@ async fn live(seed: u64, store: impl ExtensionStorage + InstanceReader + Clone, 
     assert_eq!(store.read_instance(&id).await.unwrap(), expected, "seed {seed}, at the end");
 }
 
-fn trouble(rng: Rng, stalled: Stalled) -> Box<dyn Fn(Write) -> Write + Send + Sync> {
+pub fn trouble(rng: Rng, stalled: Stalled) -> Box<dyn Fn(Write) -> Write + Send + Sync> {
     let rng = Mutex::new(rng);
     Box::new(move |write| {
         let (choice, stalled) = (rng.lock().unwrap().u8(..10), stalled.clone());

@@ -42,4 +42,13 @@ impl Part {
         Self { name: "store", written: ("exthooks_version", "id"), scripts: &[script!("store_1.sql")] },
         Self { name: "secret", written: ("exthooks_secret", "id"), scripts: &[script!("secret_1.sql")] },
     ];
+
+    pub(in crate::store::sql) const OF_A_PROTECTION: &[Self] = &[
+        Self::LEDGER,
+        Self {
+            name: "protected",
+            written: ("exthooks_protected", "id"),
+            scripts: &[script!("protected_1.sql")],
+        },
+    ];
 }

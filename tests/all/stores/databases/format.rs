@@ -7,7 +7,7 @@ use crate::{follow_ups::Scene, stores::fallback::secrets};
 
 on_every_database!(format_1_opens_whole, secret_1_opens_whole, follow_up_1_opens_whole);
 
-async fn load(database: &Database, fixture: &str) {
+pub(super) async fn load(database: &Database, fixture: &str) {
     let path = process::in_tests(&format!("fixtures/{fixture}/{}.sql", database.dialect));
     database.query(&std::fs::read_to_string(path).unwrap()).await;
 }
