@@ -13,7 +13,8 @@ pub(crate) const REMOVAL_MEMORY: i64 = 24 * 3600 * 1_000_000;
 pub(crate) const MAX_FALLBACKS: usize = 8;
 
 /// Where your extension's instances live. Implement it under [`#[async_trait]`](crate::async_trait),
-/// or pick a ready-made [`store`](crate::store).
+/// or pick a ready-made [`store`](crate::store). In production, put `store::ProtectedStorage` around
+/// your own: it adds a durable ledger, and keeps the secrets safe.
 ///
 /// - Return `Ok` only once the change is durable: mStudio never sends that secret again.
 /// - Return your own errors with `?`. The sender gets a 500 and tries again; the log gets the error.
@@ -41,13 +42,16 @@ pub trait ExtensionStorage: Send + Sync + 'static {
     /// Called as the last thing before a rotation gets its 2xx, also if it is a replay. Default: does nothing.
     ///
     /// A delivered secret becomes valid only if mStudio hears that 2xx, and a rotation that a
-    /// contributor asked for is never sent again. So that a refused one costs no secret:
+    /// contributor asked for is never sent again. `store::ProtectedStorage` sees to it that this
+    /// costs no secret. To do it yourself, keep a *list* of fallbacks, since any number of replies can be lost:
     ///
-    /// 1. In `rotate_secret`, keep the secret that you replace as a fallback, unless it is itself
-    ///    marked as unacknowledged. Mark the new one so.
-    /// 2. Here, remove that mark if the stored secret is still this event's. Keep the fallback: the
-    ///    reply can yet be lost.
-    /// 3. Return it from [`fallback_secrets`](crate::InstanceReader::fallback_secrets).
+    /// 1. In `rotate_secret`, put the secret that you replace at the front of the list, unless it is
+    ///    marked as unacknowledged. Mark the new one so. If they are the same, change nothing.
+    /// 2. Here, remove that mark if the stored secret is this event's. If another secret has the mark,
+    ///    add this event's to the list. Drop nothing: the reply can yet be lost.
+    /// 3. Return the list from [`fallback_secrets`](crate::InstanceReader::fallback_secrets).
+    /// 4. In [`secret_accepted`](crate::InstanceReader::secret_accepted), drop the secrets that are
+    ///    older than the accepted one.
     ///
     /// Storage that wraps a built-in store must pass this call on.
     async fn acknowledge_rotation(&self, _event: &SecretRotated) -> Result<(), BoxError> {

@@ -1,8 +1,9 @@
 //! Suites for those who implement storage or a ledger.
 //!
-//! `storage` and `ledger` list the checks, and `probe` drives the storage under test. This file runs
+//! `storage`, `fallbacks` and `ledger` list the checks, and `probe` drives the storage under test. This file runs
 //! them and gathers what they find.
 
+mod fallbacks;
 mod ledger;
 mod probe;
 mod storage;

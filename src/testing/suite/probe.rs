@@ -23,7 +23,7 @@ pub(super) struct Probe {
     chain: Chain<Request>,
     /// Fails after the write, as a suffix handler may.
     refusing: Chain<Request>,
-    pub(super) reader: Arc<dyn InstanceReader>,
+    reader: Arc<dyn InstanceReader>,
     made: Arc<Mutex<Vec<String>>>,
 }
 
@@ -58,6 +58,20 @@ impl Probe {
         let fallbacks =
             fallbacks.map_err(|error| format!("`fallback_secrets` failed: {}", describe(&*error)))?;
         Ok(stored.iter().chain(&fallbacks).map(|secret| secret.expose().to_owned()).collect())
+    }
+
+    pub(super) async fn expect_kept(&self, id: &str, secret: &str, advice: &str) -> Finding {
+        let kept = self.secrets(id).await?;
+        if kept.iter().any(|kept| kept == secret) {
+            return Ok(());
+        }
+        Err(format!("{advice} ({secret:?} may be the valid secret, and only {kept:?} are left)"))
+    }
+
+    /// Says that mStudio has issued a token for `secret`.
+    pub(super) async fn accept(&self, id: &str, secret: &str) -> Finding {
+        let accepted = self.reader.secret_accepted(id, &secret.into()).await;
+        accepted.map_err(|error| format!("`secret_accepted` failed: {}", describe(&*error)))
     }
 
     pub(super) fn new_id(&self) -> String {

@@ -1,17 +1,18 @@
 use super::{
-    Finding, SuiteFailure, checks, expect,
+    Finding, SuiteFailure, checks,
+    fallbacks::{a_refused_rotation_costs_no_secret, lost_replies_cost_no_secret},
     probe::{Probe, added, blank, disabled, in_customer, seconds_ago},
     race, run,
 };
 use crate::{
     mstudio::{ExtensionStorage, InstanceReader},
-    support::describe,
     testing::Draft,
 };
 
 /// Tests an [`ExtensionStorage`] against its contract, late writes and races included.
 ///
-/// Fallback secrets are checked if the storage keeps any.
+/// If the storage offers fallback secrets, they must outlast refused rotations and lost replies.
+/// Around a plain storage, `store::ProtectedStorage` brings those and the order of writes.
 ///
 /// It makes instances with random IDs and removes them again; it touches no others. Use a
 /// multi-threaded runtime for the sharpest races. Later releases may add checks, but only of
@@ -57,6 +58,7 @@ async fn check(
         text_stays_text,
         instances_are_written_side_by_side,
         a_refused_rotation_costs_no_secret,
+        lost_replies_cost_no_secret,
     ];
     if late_writes {
         all.extend(
@@ -155,30 +157,6 @@ async fn instances_are_written_side_by_side(probe: Probe) -> Finding {
             .await?;
     }
     Ok(())
-}
-
-async fn a_refused_rotation_costs_no_secret(probe: Probe) -> Finding {
-    let id = probe.new_id();
-    probe.send(probe.add(&id)).await?;
-    probe.send_and_refuse(probe.rotate(&id, "refused")).await;
-    if probe.secrets(&id).await?.len() < 2 {
-        return Ok(());
-    }
-    let keeps = async |secret: &str, advice: &str| {
-        expect(probe.secrets(&id).await?.iter().any(|kept| kept == secret), true, advice)
-    };
-    for attempt in 0..12 {
-        probe.send_and_refuse(probe.rotate(&id, &format!("refused {attempt}"))).await;
-        keeps("first", "a secret that was never acknowledged must not displace the fallback").await?;
-    }
-    probe.send(probe.rotate(&id, "second")).await?;
-    keeps("first", "keep the fallback in `acknowledge_rotation`: the reply can yet be lost").await?;
-    probe.send_and_refuse(probe.rotate(&id, "refused")).await;
-    let accepted = probe.reader.secret_accepted(&id, &"second".into()).await;
-    accepted.map_err(|error| format!("`secret_accepted` failed: {}", describe(&*error)))?;
-    keeps("second", "keep an acknowledged secret until mStudio accepts a newer one").await?;
-    probe.send(probe.signer.removed(&id)).await?;
-    expect(probe.secrets(&id).await?.len(), 0, "`remove_instance` must delete the fallbacks too")
 }
 
 async fn late_writes_change_nothing(probe: Probe) -> Finding {

@@ -8,7 +8,7 @@ use std::{
 use chrono::{DateTime, SubsecRound, Utc};
 use exthooks::{
     BoxError, ExtensionAdded, ExtensionStorage, Instance, InstanceReader, InstanceRemoved, InstanceUpdated,
-    SecretRotated, async_trait,
+    Secret, SecretRotated, async_trait,
     replay::{Claim, Ledger, Verdict},
     testing::{check_ledger, check_storage, check_storage_without_late_writes},
 };
@@ -18,11 +18,24 @@ struct Storage {
     flaw: &'static str,
     rows: Mutex<HashMap<String, (Instance, DateTime<Utc>)>>,
     removed: Mutex<HashSet<String>>,
+    /// Per instance: whether its secret is unacknowledged, and its fallbacks.
+    histories: Mutex<HashMap<String, (bool, Vec<Secret>)>>,
 }
 
 impl Storage {
     fn with(flaw: &'static str) -> Self {
         Self { flaw, ..Self::default() }
+    }
+
+    /// Follows the recipe in the trait's documentation, but for the flaw.
+    fn keep_fallback(&self, id: &str, replaced: Option<Secret>) {
+        let mut histories = self.histories.lock().unwrap();
+        let (is_unacknowledged, fallbacks) = histories.entry(id.to_owned()).or_default();
+        if !*is_unacknowledged || self.flaw == "fallbacks: refused ones too" {
+            fallbacks.splice(..0, replaced);
+        }
+        fallbacks.truncate(if self.flaw == "fallbacks: one" { 1 } else { 8 });
+        *is_unacknowledged = true;
     }
 
     async fn write(
@@ -65,11 +78,25 @@ impl ExtensionStorage for Storage {
     }
 
     async fn rotate_secret(&self, event: &SecretRotated) -> Result<(), BoxError> {
+        if self.flaw.starts_with("fallbacks") {
+            let stored = self.read_instance(event.instance_id()).await?;
+            self.keep_fallback(event.instance_id(), stored.and_then(|stored| stored.secret().cloned()));
+        }
         self.write(event.into(), event.created_at(), |stored, new| stored.with_secret(new.secret().cloned()))
             .await
     }
 
+    async fn acknowledge_rotation(&self, event: &SecretRotated) -> Result<(), BoxError> {
+        if let Some((is_unacknowledged, _)) =
+            self.histories.lock().unwrap().get_mut(event.instance_id().as_str())
+        {
+            *is_unacknowledged = false;
+        }
+        Ok(())
+    }
+
     async fn remove_instance(&self, event: &InstanceRemoved) -> Result<(), BoxError> {
+        self.histories.lock().unwrap().remove(event.instance_id().as_str());
         let mut rows = self.rows.lock().unwrap();
         if rows.remove(event.instance_id().as_str()).is_none() && self.flaw == "strict removal" {
             return Err("no such row".into());
@@ -88,6 +115,22 @@ impl InstanceReader for Storage {
     async fn read_instance(&self, id: &str) -> Result<Option<Instance>, BoxError> {
         Ok(self.rows.lock().unwrap().get(id).map(|(row, _)| row.clone()))
     }
+
+    async fn fallback_secrets(&self, id: &str) -> Result<Vec<Secret>, BoxError> {
+        let (is_unacknowledged, fallbacks) =
+            self.histories.lock().unwrap().get(id).cloned().unwrap_or_default();
+        let is_hidden = is_unacknowledged && self.flaw == "fallbacks: only after a 2xx";
+        Ok(if is_hidden { Vec::new() } else { fallbacks })
+    }
+
+    async fn secret_accepted(&self, id: &str, secret: &Secret) -> Result<(), BoxError> {
+        if let Some((_, fallbacks)) = self.histories.lock().unwrap().get_mut(id) {
+            let position = fallbacks.iter().position(|fallback| fallback == secret);
+            let position = position.filter(|_| self.flaw != "fallbacks: dropped by any token");
+            fallbacks.truncate(position.map_or(0, |position| position + 1));
+        }
+        Ok(())
+    }
 }
 
 #[tokio::test]
@@ -96,7 +139,12 @@ async fn flawed_storage_is_told_what_to_fix() {
     check_storage(sound.clone()).await.unwrap();
     assert_eq!(sound.rows.lock().unwrap().len(), 0, "the suite cleans up");
     check_storage_without_late_writes(Storage::with("no order")).await.unwrap();
+    check_storage(Storage::with("fallbacks: by the recipe")).await.unwrap();
     for (flaw, advice) in [
+        ("fallbacks: one", "one fallback is not enough"),
+        ("fallbacks: refused ones too", "must not displace the fallback"),
+        ("fallbacks: only after a 2xx", "can yet be refused"),
+        ("fallbacks: dropped by any token", "must keep the fallback that it is told of"),
         ("always enabled", "can be added disabled"),
         ("insert only", "must overwrite"),
         ("loses secret", "keep the secret"),
