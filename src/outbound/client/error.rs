@@ -38,7 +38,7 @@ pub enum ApiError {
         /// How long to wait.
         retry_after: Duration,
     },
-    /// The call succeeded, but its answer is not of the expected type.
+    /// The call succeeded, but its answer is not of the expected type, or a list is incomplete.
     #[error("unexpected answer: {0}")]
     Decode(String),
     /// Storage has no such instance.

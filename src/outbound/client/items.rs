@@ -12,28 +12,27 @@ use futures_util::{
 use serde::de::DeserializeOwned;
 use serde_json::value::RawValue;
 
-use super::{ApiError, Call, Caller, paging::Cursor};
+use super::{ApiError, Call, Caller, cursor::Cursor};
 use crate::support::json;
 
 /// The items of a list, as a `Stream`. Get it from [`ApiRequest::items`](super::ApiRequest::items).
 ///
 /// Pages of 100 are fetched as they are needed, up to 10,000. A page that fails ends the stream;
-/// an item that does not fit `T` is an error in its place. If the list changes while it is read,
-/// an item can be missed or come twice.
+/// an item that does not fit `T` is an error in its place. If the pages repeat, or end short of the
+/// total that the API named, the stream ends with an error. A list that changes while it is read
+/// can give an item twice, and miss one unnoticed if its route names no total.
 #[must_use = "nothing is fetched until it is read"]
 pub struct Items<T>(BoxStream<'static, Result<T, ApiError>>);
 
 impl<T: DeserializeOwned + Send + 'static> Items<T> {
     pub(super) fn new(caller: Arc<dyn Caller>, list: Call) -> Self {
-        let start = (Cursor::new(caller.paging()), caller, list);
-        let pages = stream::try_unfold(start, |(mut cursor, caller, list)| async move {
-            list.check()?;
-            let Some(call) = cursor.next_call(&list)? else { return Ok(None) };
-            let items = cursor.advance(&caller.send(&call).await?)?;
-            Ok::<_, ApiError>(Some((items, (cursor, caller, list))))
+        let pages = stream::try_unfold(Cursor::new(caller, list), |mut cursor| async move {
+            let page = cursor.next_page().await?;
+            Ok::<_, ApiError>(page.map(|page| (page.items, cursor)))
         });
         let decode = |item: Box<RawValue>| json::from_slice(item.get().as_bytes()).map_err(ApiError::Decode);
-        Self(pages.map_ok(move |items| stream::iter(items).map(decode)).try_flatten().fuse().boxed())
+        let items = pages.map_ok(move |items| stream::iter(items).map(decode)).try_flatten();
+        Self(items.fuse().boxed())
     }
 }
 
@@ -41,7 +40,7 @@ impl<T> Items<T> {
     /// The next item, or `None` at the end.
     ///
     /// # Errors
-    /// If a page cannot be fetched, or the item does not fit `T`.
+    /// If a page cannot be fetched, the list is incomplete, or the item does not fit `T`.
     pub async fn next_item(&mut self) -> Result<Option<T>, ApiError> {
         self.0.try_next().await
     }
@@ -49,7 +48,7 @@ impl<T> Items<T> {
     /// All remaining items.
     ///
     /// # Errors
-    /// If a page cannot be fetched, or an item does not fit `T`.
+    /// If a page cannot be fetched, the list is incomplete, or an item does not fit `T`.
     pub async fn into_vec(self) -> Result<Vec<T>, ApiError> {
         self.0.try_collect().await
     }

@@ -6,9 +6,11 @@
 //! A write that may have happened is never repeated.
 
 // `request` is the public builder around a `call`, which sends and retries. Each platform's client
-// is a `caller`, and adds address and credentials. `items` streams a list, steered by `paging`.
+// is a `caller`, and adds address and credentials. `items` streams a list, which
+// `cursor` reads with the parameters and headers in `paging`.
 mod call;
 mod caller;
+mod cursor;
 mod error;
 mod items;
 mod paging;

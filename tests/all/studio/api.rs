@@ -20,7 +20,10 @@ async fn project(api: &ApiClient) -> Result<Value, ApiError> {
 }
 
 /// An API that hands out the token `the-token`, and leaves all else to `answer`.
-pub async fn mocked(world: &World, answer: fn(&Seen, usize) -> Reply) -> (ApiClientBuilder, Mock) {
+pub async fn mocked(
+    world: &World,
+    answer: impl Fn(&Seen, usize) -> Reply + Clone + Send + Sync + 'static,
+) -> (ApiClientBuilder, Mock) {
     let issued = json!({ "publicToken": "the-token", "expiry": in_seconds(3600) });
     let mock = Mock::start(move |seen, earlier| {
         if seen.line.ends_with("/tokens") { Reply::json(201, &issued) } else { answer(seen, earlier) }

@@ -1,5 +1,7 @@
 //! Paging, against the stand-in and against servers that page badly.
 
+mod any_route;
+
 use exthooks::{
     Reply,
     api::{ApiClient, ApiError},
@@ -29,7 +31,9 @@ fn with_counts(reply: Reply, limit: usize, total: usize) -> Reply {
 }
 
 /// The list, and how many pages were asked for.
-async fn read(answer: fn(&Seen, usize) -> Reply) -> (Result<Vec<usize>, ApiError>, usize) {
+async fn read(
+    answer: impl Fn(&Seen, usize) -> Reply + Clone + Send + Sync + 'static,
+) -> (Result<Vec<usize>, ApiError>, usize) {
     let (builder, mock) = mocked(&World::new().await, answer).await;
     (builder.build().unwrap().instance("i").get("/v2/list").items().into_vec().await, mock.seen().len() - 1)
 }
@@ -56,7 +60,7 @@ async fn a_long_list_is_read_whole_and_only_as_far_as_needed() {
 #[tokio::test]
 async fn every_item_comes_once_whatever_the_headers_and_the_servers_own_limit() {
     type Server = fn(&Seen, usize) -> Reply;
-    let servers: [(Server, usize, usize); 9] = [
+    let servers: [(Server, usize, usize); 14] = [
         (|seen, _| with_counts(part(seen, 200, 100), 100, 200), 200, 2),
         (|seen, _| with_counts(part(seen, 70, 30), 30, 70), 70, 3),
         (|seen, _| with_counts(part(seen, 0, 100), 100, 0), 0, 1),
@@ -72,7 +76,14 @@ async fn every_item_comes_once_whatever_the_headers_and_the_servers_own_limit() 
             70,
             3,
         ),
-        // Two routes that do not page.
+        // A limit that is only echoed, and a total that is too low.
+        (|seen, _| with_counts(part(seen, 70, 30), 100, 70), 70, 3),
+        (|seen, _| with_counts(part(seen, 205, 100), 100, 0), 205, 3),
+        // A route that takes only `limit`.
+        (|seen, _| Value::from_iter((0..3).take(asked(seen, "limit"))).into(), 3, 2),
+        // Routes that do not page. The first one shuffles its list.
+        (|_, earlier| json!(if earlier == 1 { [0, 1, 2] } else { [2, 0, 1] }).into(), 3, 2),
+        (|_, _| Value::from_iter(0..100).into(), 100, 3),
         (|_, _| Value::from_iter(0..3).into(), 3, 2),
         (|_, _| Value::from_iter(0..150).into(), 150, 2),
     ];
@@ -83,15 +94,47 @@ async fn every_item_comes_once_whatever_the_headers_and_the_servers_own_limit() 
 }
 
 #[tokio::test]
-async fn a_repeated_page_is_never_taken_silently_for_the_whole_list() {
-    let (stuck, calls) = read(|_, _| with_counts(Value::from_iter(0..100).into(), 100, 500)).await;
-    assert!(stuck.unwrap_err().to_string().contains("repeats a page") && calls == 2);
-
-    logs::start();
-    let (circling, calls) =
-        read(|seen, _| Value::from_iter((asked(seen, "skip") % 200..).take(100)).into()).await;
-    assert_eq!((circling.unwrap(), calls), ((0..200).collect(), 3));
-    assert!(logs::take().contains("may be incomplete"));
+async fn a_list_that_may_be_incomplete_is_an_error() {
+    type Server = fn(&Seen, usize) -> Reply;
+    let servers: [(Server, &str); 9] = [
+        (|_, _| with_counts(Value::from_iter(0..100).into(), 100, 500), "repeats a page"),
+        (|seen, _| Value::from_iter(0..asked(seen, "limit")).into(), "repeats a page"),
+        (
+            |_, _| Reply::from(Value::from_iter(0..30)).with_header("x-pagination-limit", "30"),
+            "repeats a page",
+        ),
+        // Back to the start, and stuck at the second page.
+        (|seen, _| Value::from_iter((asked(seen, "skip") % 200..).take(100)).into(), "repeats a page"),
+        (|seen, _| Value::from_iter((asked(seen, "skip").min(30)..).take(30)).into(), "repeats a page"),
+        // The pages end before the total is reached.
+        (|seen, _| with_counts(part(seen, 0, 100), 100, 250), "0 of 250"),
+        (|seen, _| with_counts(part(seen, 200, 100), 100, 250), "200 of 250"),
+        // An item of the first page is deleted, so that the 101st moves onto that page unseen.
+        (
+            |seen, earlier| {
+                let deleted = usize::from(earlier > 1);
+                let page = (deleted..150).skip(asked(seen, "skip")).take(100);
+                with_counts(Value::from_iter(page).into(), 100, 150 - deleted)
+            },
+            "149 of 150",
+        ),
+        // The order is not stable, so that one item comes twice and another never.
+        (
+            |_, earlier| {
+                let page = if earlier == 1 { 0..100 } else { 99..149 };
+                with_counts(Value::from_iter(page).into(), 100, 150)
+            },
+            "149 of 150",
+        ),
+    ];
+    let mut wrong = Vec::new();
+    for (number, (server, words)) in servers.into_iter().enumerate() {
+        let outcome = read(server).await.0.map(|items| items.len());
+        if !outcome.as_ref().is_err_and(|error| error.to_string().contains(words)) {
+            wrong.push((number, outcome));
+        }
+    }
+    assert!(wrong.is_empty(), "{wrong:?}");
 }
 
 #[tokio::test]
