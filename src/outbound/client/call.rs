@@ -2,10 +2,11 @@ use std::{sync::Arc, time::Duration};
 
 use chrono::{DateTime, Utc};
 use http::{HeaderValue, Method, header::CONTENT_TYPE};
+use reqwest::Url;
 use serde::Serialize;
 use zeroize::Zeroizing;
 
-use super::{ApiError, ApiResponse};
+use super::{ApiError, ApiResponse, moved};
 use crate::{
     outbound::{Answer, Bounds, Service},
     support::Secret,
@@ -90,39 +91,59 @@ impl Call {
         credentials: Credentials<'_>,
     ) -> Result<ApiResponse, ApiError> {
         self.check()?;
-        let (mut repeats, mut waited) = (0, Duration::ZERO);
+        let mut url = self.url(service)?;
+        let mut moves = 0;
+        let mut repeats = 0;
+        let mut waited = Duration::ZERO;
         loop {
-            let answer = self.send_once(service, credentials).await?;
-            // After a 429 nothing has happened, so any call can be repeated. A 503 may come from a
-            // proxy after the work was done, so only a GET is.
+            let answer = self.send_once(service, url.clone(), credentials).await?;
+            // After a 308 or a 429 nothing has happened, so any call can be repeated. A 503 may come
+            // from a proxy after the work was done, so only a GET is.
             let wait = match answer.status {
                 200..300 => return Ok(ApiResponse(Arc::new(answer))),
+                308 => {
+                    url = moved::new_address(&url, &answer, moves)?;
+                    moves += 1;
+                    continue;
+                }
                 429 => wait_asked_for(&answer).or(Some(Duration::from_secs(1))),
                 503 if self.method == Method::GET => wait_asked_for(&answer),
                 _ => None,
             };
             match wait {
                 Some(wait) if repeats < MAX_REPEATS && wait <= MAX_TOTAL_WAIT - waited => {
-                    (repeats, waited) = (repeats + 1, waited + wait);
+                    repeats += 1;
+                    waited += wait;
                     tokio::time::sleep(wait).await;
                 }
                 Some(retry_after) if answer.status == 429 => {
                     return Err(ApiError::RateLimited { retry_after });
                 }
-                _ => {
-                    let sent = self.hidden.iter().chain(credentials.iter().map(|(_, _, secret)| *secret));
-                    return Err(ApiError::from_answer(&answer, &sent.collect::<Vec<_>>()));
-                }
+                _ => return Err(ApiError::from_answer(&answer, &self.secrets(credentials))),
             }
         }
     }
 
-    async fn send_once(&self, service: &Service, credentials: Credentials<'_>) -> Result<Answer, ApiError> {
+    fn url(&self, service: &Service) -> Result<Url, ApiError> {
         let segments: Vec<&str> = self.segments.iter().map(String::as_str).collect();
         let mut url = service.url(&segments).map_err(ApiError::from_call)?;
         if !self.query.is_empty() {
             url.query_pairs_mut().extend_pairs(&self.query);
         }
+        Ok(url)
+    }
+
+    fn secrets<'a>(&'a self, credentials: Credentials<'a>) -> Vec<&'a Secret> {
+        let tokens = credentials.iter().map(|(_, _, secret)| *secret);
+        self.hidden.iter().chain(tokens).collect()
+    }
+
+    async fn send_once(
+        &self,
+        service: &Service,
+        url: Url,
+        credentials: Credentials<'_>,
+    ) -> Result<Answer, ApiError> {
         let mut request = service.request(self.method.clone(), url).header("accept", "application/json");
         for (name, value) in &self.headers {
             request = request.header(name, value);
@@ -143,14 +164,17 @@ impl Call {
 
 fn wait_asked_for(answer: &Answer) -> Option<Duration> {
     ["retry-after", "x-ratelimit-reset"].iter().find_map(|name| {
-        let value = answer.headers.get(*name)?.to_str().ok()?.trim();
-        match value.parse() {
-            Ok(seconds) => Duration::try_from_secs_f64(seconds).ok(),
-            Err(_) => Some(
-                (DateTime::parse_from_rfc2822(value).ok()?.to_utc() - Utc::now())
-                    .to_std()
-                    .unwrap_or_default(),
-            ),
-        }
+        let value = answer.headers.get(*name)?.to_str().ok()?;
+        parse_wait(value.trim())
     })
+}
+
+/// From seconds or from a date. A date in the past means no wait.
+fn parse_wait(value: &str) -> Option<Duration> {
+    if let Ok(seconds) = value.parse() {
+        return Duration::try_from_secs_f64(seconds).ok();
+    }
+    let end = DateTime::parse_from_rfc2822(value).ok()?;
+    let left = end.to_utc() - Utc::now();
+    Some(left.to_std().unwrap_or_default())
 }

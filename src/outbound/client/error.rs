@@ -26,7 +26,8 @@ pub enum ApiError {
     Status {
         /// The HTTP status.
         status: u16,
-        /// The API's own words, up to 300 characters; empty if it gave none.
+        /// The API's own words, up to 300 characters; empty if it gave none. For a 308, why it
+        /// was not followed.
         message: String,
         /// What the API found wrong with the request, field by field; up to 20 entries.
         validation_errors: Vec<ValidationError>,

@@ -1,18 +1,22 @@
 //! Requests, responses and errors, the same for every API client in this crate.
 //!
-//! A call goes to the configured origin only and follows no redirect. Each attempt may take
-//! 30 seconds, and its answer 16 MiB. After a 429, or a 503 with `Retry-After` to a GET, it waits as
-//! long as the API asks and tries again, up to three times and with 10 seconds of waiting in all.
-//! A write that may have happened is never repeated.
+//! A call goes to the configured origin only. Within it, a 308 is followed up to five times, with
+//! the same method and body, and with any query parameter that the location leaves out. No other
+//! redirect is followed.
+//!
+//! Each attempt may take 30 seconds, and its answer 16 MiB. After a 429, or a 503 with `Retry-After`
+//! to a GET, a call waits as long as the API asks and tries again, up to three times and with
+//! 10 seconds of waiting in all. A write that may have happened is never repeated.
 
-// `request` is the public builder around a `call`, which sends and retries. Each platform's client
-// is a `caller`, and adds address and credentials. `items` streams a list, which
-// `cursor` reads with the parameters and headers in `paging`.
+// `request` is the public builder around a `call`, which sends, retries and follows what has `moved`.
+// Each platform's client is a `caller`, and adds address and credentials. `items` streams a list,
+// which `cursor` reads with the parameters and headers in `paging`.
 mod call;
 mod caller;
 mod cursor;
 mod error;
 mod items;
+mod moved;
 mod paging;
 mod request;
 mod response;

@@ -1,3 +1,5 @@
+mod redirects;
+
 use std::time::Duration;
 
 use exthooks::{
@@ -179,16 +181,6 @@ async fn outside_text_stays_in_its_place_in_a_request() {
         assert!(matches!(request.send().await, Err(ApiError::InvalidRequest { .. })));
     }
     assert_eq!(mock.seen().len(), 2);
-}
-
-#[tokio::test]
-async fn no_client_follows_a_redirect_with_the_token() {
-    let (builder, mock) = mocked(&World::new().await, |_, _| {
-        Reply::json(307, &json!({})).with_header("location", "/elsewhere")
-    })
-    .await;
-    let api = builder.http_client_builder(client_builder()).build().unwrap();
-    assert_eq!((project(&api).await.unwrap_err().status(), mock.seen().len()), (Some(307), 2));
 }
 
 #[tokio::test]
