@@ -4,8 +4,8 @@ use std::{fmt, sync::Arc};
 
 use async_trait::async_trait;
 use chrono::{DateTime, Utc};
-use own_writes::Actor;
 pub(super) use own_writes::OwnWrites;
+use own_writes::{Actor, awaiting};
 use serde::Deserialize;
 
 use crate::{
@@ -18,7 +18,8 @@ use crate::{
 
 /// A token for mStudio's API, acting as an instance or as a user. It does not renew itself.
 ///
-/// For a minute after a write, its reads wait until mStudio reflects that write.
+/// For a minute after a write, its reads wait until mStudio reflects that write. If it has not
+/// after 10 seconds, they go ahead without.
 #[derive(Clone)]
 pub struct AccessToken {
     service: Service,
@@ -79,16 +80,34 @@ impl AccessToken {
     }
 
     async fn send_as_is(&self, call: &Call) -> Result<ApiResponse, ApiError> {
-        let credentials = [("x-access-token", "", &self.secret)];
         if call.is_read() {
-            let read = self.actor.after_last_write(call);
-            return read
-                .send(&self.service, &credentials)
-                .await
-                .inspect(|answer| warn_if_cut_short(call, answer));
+            let answer = self.read_after_own_writes(call).await?;
+            warn_if_cut_short(call, &answer);
+            return Ok(answer);
         }
         let write = self.actor.begin_write();
-        call.send(&self.service, &credentials).await.inspect(|answer| write.succeeded(answer))
+        let answer = self.authenticated(call).await?;
+        write.succeeded(&answer);
+        Ok(answer)
+    }
+
+    async fn read_after_own_writes(&self, read: &Call) -> Result<ApiResponse, ApiError> {
+        let Some(etag) = self.actor.etag_to_await(read) else {
+            return self.authenticated(read).await;
+        };
+        match self.authenticated(&awaiting(read, &etag)).await {
+            // The event may never be reached, and every later read would wait for it in vain.
+            Err(ApiError::Status { status: 412, .. }) => {
+                self.actor.forget(&etag);
+                tracing::warn!(target: "exthooks", path = ?read.segments, "mStudio has not caught up with the last write, so this read may not reflect it");
+                self.authenticated(read).await
+            }
+            result => result,
+        }
+    }
+
+    async fn authenticated(&self, call: &Call) -> Result<ApiResponse, ApiError> {
+        call.send(&self.service, &[("x-access-token", "", &self.secret)]).await
     }
 }
 

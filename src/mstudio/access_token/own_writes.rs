@@ -4,7 +4,6 @@
 //! this as `if-event-reached` waits until it reflects that write. So each actor's last etag is kept.
 
 use std::{
-    borrow::Cow,
     sync::{Arc, Mutex},
     time::Duration,
 };
@@ -18,7 +17,7 @@ use crate::{
 };
 
 const HEADER: &str = "if-event-reached";
-/// Far longer than reads lag. It has an end so that an etag which is never reached cannot fail reads for good.
+/// Far longer than reads lag.
 const REMEMBER_FOR: Duration = Duration::from_secs(60);
 const MAX_ACTORS: usize = 10_000;
 const MAX_ETAG_BYTES: usize = 256;
@@ -48,16 +47,22 @@ pub(in crate::mstudio) struct Actor {
 }
 
 impl Actor {
-    /// `read`, made to wait for the last write, unless the caller has named an event themselves.
-    pub(super) fn after_last_write<'a>(&self, read: &'a Call) -> Cow<'a, Call> {
-        let mut read = Cow::Borrowed(read);
-        if let Some((etag, written_at)) = lock(&self.writes.etags).peek(&*self.name)
-            && written_at.elapsed() < REMEMBER_FOR
-            && !read.headers.iter().any(|(name, _)| name.eq_ignore_ascii_case(HEADER))
-        {
-            read.to_mut().headers.push((HEADER.to_owned(), etag.clone()));
+    /// The etag of the last write, unless that is long ago or `read` names an event itself.
+    pub(super) fn etag_to_await(&self, read: &Call) -> Option<String> {
+        if read.headers.iter().any(|(name, _)| name.eq_ignore_ascii_case(HEADER)) {
+            return None;
         }
-        read
+        let etags = lock(&self.writes.etags);
+        let (etag, written_at) = etags.peek(&*self.name)?;
+        (written_at.elapsed() < REMEMBER_FOR).then(|| etag.clone())
+    }
+
+    /// Stops waiting for `etag`. A write that has replaced it meanwhile is still waited for.
+    pub(super) fn forget(&self, etag: &str) {
+        let mut etags = lock(&self.writes.etags);
+        if etags.peek(&*self.name).is_some_and(|(last, _)| last == etag) {
+            etags.remove(&*self.name);
+        }
     }
 
     pub(super) fn begin_write(&self) -> Write<'_> {
@@ -67,6 +72,13 @@ impl Actor {
     fn remember(&self, etag: &str) {
         lock(&self.writes.etags).insert(self.name.to_string(), (etag.to_owned(), Instant::now()));
     }
+}
+
+/// `read`, made to wait for the write that answered with `etag`.
+pub(super) fn awaiting(read: &Call, etag: &str) -> Call {
+    let mut read = read.clone();
+    read.headers.push((HEADER.to_owned(), etag.to_owned()));
+    read
 }
 
 /// A write under way. One that fails or is cancelled may still have happened, so it reports on drop.
@@ -95,7 +107,7 @@ mod tests {
     fn only_the_last_ten_thousand_writers_are_remembered() {
         let writes = OwnWrites::new(|_| {});
         (0..=10_000).for_each(|number| writes.actor(&number.to_string()).remember("etag"));
-        let waits = |name| !writes.actor(name).after_last_write(&Call::new("GET", "/")).headers.is_empty();
+        let waits = |name| writes.actor(name).etag_to_await(&Call::new("GET", "/")).is_some();
         assert_eq!(["0", "1", "10000"].map(waits), [false, true, true]);
     }
 }

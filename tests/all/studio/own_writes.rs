@@ -57,17 +57,64 @@ async fn a_cached_read_after_a_write_has_the_new_value() {
 }
 
 #[tokio::test]
-async fn another_client_reads_the_old_value_and_an_event_that_is_not_reached_is_a_412() {
+async fn another_client_reads_the_old_value_and_an_event_that_is_not_reached_delays_one_read() {
     let world = lagging(Duration::MAX).await;
     let writer = api(&world).instance("i");
     rename(writer.request("PATCH", RENAME), "new").await;
     let stale: Value = api(&world).instance("i").get("/v2/projects/p").json().await.unwrap();
     assert_eq!(stale["description"], "My local project");
 
-    let read = tokio::spawn(writer.get("/v2/projects/p").send());
+    let read = tokio::spawn(writer.get("/v2/projects/p").json::<Value>());
     eventually("the read waits", async || world.studio.calls("/projects/p") == 3).await;
     skip_time(10).await;
-    assert_eq!(read.await.unwrap().unwrap_err().status(), Some(412));
+    assert_eq!(read.await.unwrap().unwrap(), stale);
+    writer.get("/v2/projects/p").send().await.unwrap();
+    assert_eq!(world.studio.calls("/projects/p"), 5);
+}
+
+#[tokio::test]
+async fn a_412_leaves_a_later_write_to_be_waited_for() {
+    let world = lagging(Duration::MAX).await;
+    let writer = api(&world).instance("i");
+    rename(writer.request("PATCH", RENAME), "first").await;
+    for (write, calls_once_waiting) in [(Some("second"), 2), (None, 5)] {
+        let read = tokio::spawn(writer.get("/v2/projects/p").send());
+        eventually("the read waits", async || world.studio.calls("/projects/p") == calls_once_waiting).await;
+        if let Some(name) = write {
+            rename(writer.request("PATCH", RENAME), name).await;
+        }
+        skip_time(10).await;
+        read.await.unwrap().unwrap();
+    }
+    // Two writes, and two reads that were each sent twice.
+    assert_eq!(world.studio.calls("/projects/p"), 6);
+}
+
+fn never_reached(seen: &Seen, earlier: usize) -> Reply {
+    match seen.headers.contains_key("if-event-reached") || seen.line.ends_with("/unmet") {
+        true => Reply::json(412, &json!({})),
+        false => echo(seen, earlier),
+    }
+}
+
+#[tokio::test]
+async fn a_412_is_read_again_only_if_the_client_itself_asked_to_wait() {
+    let (builder, mock) = mocked(&World::new().await, never_reached).await;
+    let instance = builder.build().unwrap().instance("i");
+    instance.request("POST", "/write").send().await.unwrap();
+    let own_event = instance.get("/own").header("If-Event-Reached", "mine");
+    assert_eq!(own_event.send().await.unwrap_err().status(), Some(412));
+    assert_eq!(instance.request("PUT", "/unmet").send().await.unwrap_err().status(), Some(412));
+
+    logs::start();
+    instance.get("/first").send().await.unwrap();
+    assert!(logs::take().contains("may not reflect it"));
+    instance.get("/second").send().await.unwrap();
+    assert_eq!(instance.get("/unmet").send().await.unwrap_err().status(), Some(412));
+    assert_eq!(
+        mock.lines()[2..],
+        ["GET /own", "PUT /unmet", "GET /first", "GET /first", "GET /second", "GET /unmet"]
+    );
 }
 
 #[tokio::test]
