@@ -1,23 +1,26 @@
 #![doc = include_str!("../../../docs/api.md")]
 
 // `instance` sends requests with a token from `tokens`, a cache that `exchange` fills from the
-// stored secrets. `cached` keeps answers to reads. `recovery` has the audit and the contributor's call.
+// stored secrets. `cached` keeps answers to reads. `audit` checks the secrets, and `contributor`
+// calls with the publisher's token.
+mod audit;
 mod builder;
 mod cached;
+mod contributor;
 mod exchange;
 mod instance;
-mod recovery;
 mod tokens;
 
 use std::{fmt, sync::Arc, time::Duration};
 
 use async_trait::async_trait;
+pub use audit::Audit;
 pub use builder::ApiClientBuilder;
 pub use cached::CachedRead;
 use cached::ReadKey;
+pub use contributor::ContributorClient;
 use exchange::Exchange;
 pub use instance::InstanceClient;
-pub use recovery::{Audit, ContributorClient};
 use tokens::Tokens;
 
 use super::Delivery;

@@ -1,7 +1,7 @@
-//! The contributor's call that asks for a new secret.
+//! The contributor's calls, and the recovery that they allow.
 
 use exthooks::api::{ApiClient, ApiError, Audit, ContributorClient};
-use serde_json::json;
+use serde_json::{Value, json};
 
 use super::*;
 use crate::common::mock::Mock;
@@ -95,4 +95,59 @@ async fn the_request_never_allows_a_failed_webhook_and_an_unclear_answer_is_no_s
         (seen.line.as_str(), seen.text.as_str()),
         ("PUT /v2/contributors/c/extensions/e/extension-instances/a%2Fb/secret", "{}")
     );
+}
+
+#[tokio::test]
+async fn a_contributor_finds_a_failed_webhook() {
+    let world = World::new().await;
+    let (studio, refusing) = (&world.studio, Mock::answering(500, json!({})).await);
+    studio.set_attempts(1);
+    assert!(!studio.deliver(&refusing.url, studio.signer().added("stuck")).await.is_acknowledged());
+
+    let contributor = clients(studio, &world.store).1;
+    let owner = contributor.get("/v2/contributors").segment(studio.signer().contributor_id());
+    let request = owner.segment("webhook-executions").query("extensionId", EXTENSION);
+    let failed = request.query("state", "failed").items::<Value>().into_vec().await.unwrap();
+    assert_eq!(Vec::from_iter(failed.iter().map(|webhook| &webhook["extensionInstanceId"])), ["stuck"]);
+}
+
+#[tokio::test]
+async fn a_contributor_finds_and_brings_back_an_instance_that_a_backup_lacks() {
+    let world = World::new().await;
+    let (studio, restored) = (&world.studio, MemoryStore::new());
+    let receiver = Receiver::builder(restored.clone(), EXTENSION).api_url(studio.url()).build().unwrap();
+    // The stand-in sends a new secret to where the instance's deliveries last went.
+    assert!(studio.deliver(&receiver, studio.signer().updated("i")).await.is_acknowledged());
+    let removal = Signer::new(EXTENSION);
+    let eraser = Receiver::builder(restored.clone(), EXTENSION).key_provider(removal.keys()).build().unwrap();
+    assert_eq!(removal.removed("i").send(&eraser).await.status(), 200);
+    assert!(restored.instance("i").is_none());
+
+    let contributor = clients(studio, &restored).1;
+    let request = contributor.get("/v2/extension-instances").query("extensionId", EXTENSION);
+    let listed = request.items::<Value>().into_vec().await.unwrap();
+    assert_eq!(listed.len(), 1);
+    contributor.request_new_secret(listed[0]["id"].as_str().unwrap()).await.unwrap();
+    let back = restored.instance("i").unwrap();
+    assert!(back.secret().is_some() && !back.is_enabled());
+}
+
+#[tokio::test]
+async fn a_contributors_request_has_their_token_which_no_error_shows_and_reads_its_own_write() {
+    let mock = Mock::start(|_, earlier| match earlier {
+        0 => exthooks::Reply::ok().with_header("etag", "written"),
+        _ => exthooks::Reply::json(401, &json!({ "message": "personal-token is dead" })),
+    })
+    .await;
+    let api = ApiClient::builder(MemoryStore::new()).api_url(&mock.url).build().unwrap();
+    let contributor = api.contributor("c", "e", "personal-token").unwrap();
+    contributor.request("PATCH", "/v2/things").segment("a/b").body(&json!([1])).send().await.unwrap();
+    let error = contributor.clone().get("/v2/things").send().await.unwrap_err();
+    assert_eq!(error.to_string(), r#"the API answered 401: "[redacted] is dead""#);
+
+    let seen = mock.seen();
+    assert_eq!(mock.lines(), ["PATCH /v2/things/a%2Fb", "GET /v2/things"]);
+    assert!(seen.iter().all(|seen| seen.headers["x-access-token"] == "personal-token"));
+    assert_eq!(seen[0].text, "[1]");
+    assert_eq!(seen[1].headers["if-event-reached"], "written");
 }

@@ -1,42 +1,15 @@
-//! After a lost key or a restored backup: find the instances whose secret is dead, and get new ones.
+//! Calls with the personal API token of the extension's publisher.
 
+use chrono::{DateTime, Utc};
 use serde::Deserialize;
 use serde_json::{Value, json};
 
-use super::{ApiClient, ApiError, InstanceClient};
+use super::{AccessToken, ApiClient, ApiError};
 use crate::{
-    outbound::client::Call,
+    mstudio::access_token::OwnWrites,
+    outbound::client::ApiRequest,
     support::{ConfigError, Secret, blank::refuse_blank, required_id},
 };
-
-/// What mStudio makes of an instance's stored secrets. [`InstanceClient::audit`] finds out.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-#[non_exhaustive]
-pub enum Audit {
-    /// The stored secret is valid.
-    Accepted,
-    /// Only a fallback is valid: the last rotation failed, or is not in effect yet. Calls work.
-    AcceptedByFallback,
-    /// No stored secret is valid, or mStudio does not know the instance. It may also have been
-    /// disabled there without storage hearing of it, or have been added in the last few seconds.
-    Refused,
-    /// Storage has the instance, but no secret for it.
-    NoSecret,
-    /// Storage has it as disabled. mStudio gives such an instance no token, so it was not asked.
-    Disabled,
-}
-
-impl InstanceClient {
-    /// Asks mStudio whether it accepts this instance's stored secrets. It uses no cached token,
-    /// does not wait for a new secret to become valid, and changes nothing in storage.
-    ///
-    /// # Errors
-    /// If storage does not have the instance, or storage or the API fails. An outage is never
-    /// reported as [`Audit::Refused`].
-    pub async fn audit(&self) -> Result<Audit, ApiError> {
-        self.api.0.exchange.audit(&self.id).await
-    }
-}
 
 impl ApiClient {
     /// A handle that acts as the publisher of this extension, with a member's personal API token.
@@ -51,11 +24,15 @@ impl ApiClient {
     ) -> Result<ContributorClient, ConfigError> {
         let api_token = api_token.into();
         refuse_blank("api_token", std::slice::from_ref(&api_token))?;
+        let secret = api_token.expose().trim().into();
+        let actor = OwnWrites::new(|_| {}).actor("contributor");
+        // The token's real expiry is unknown, and nothing reads this one.
+        let token = AccessToken::new(&self.0.exchange.service, secret, DateTime::<Utc>::MAX_UTC, actor);
         Ok(ContributorClient {
             api: self.clone(),
             contributor_id: required_id("contributor_id", contributor_id)?,
             extension_id: required_id("extension_id", extension_id)?,
-            api_token: api_token.expose().trim().into(),
+            token,
         })
     }
 }
@@ -66,10 +43,22 @@ pub struct ContributorClient {
     api: ApiClient,
     contributor_id: String,
     extension_id: String,
-    api_token: Secret,
+    token: AccessToken,
 }
 
 impl ContributorClient {
+    /// A GET, such as `get("/v2/extension-instances").query("extensionId", extension_id)`.
+    pub fn get(&self, path: &str) -> ApiRequest {
+        self.token.get(path)
+    }
+
+    /// A request with any method. It can do all that the token's owner can, not only for this extension.
+    ///
+    /// After a write, the reads of this handle and its clones wait until mStudio reflects it.
+    pub fn request(&self, method: &str, path: &str) -> ApiRequest {
+        self.token.request(method, path)
+    }
+
     /// Has mStudio send this instance a new secret, as a rotation to your running receiver.
     /// Storage need not know the instance. `Ok` means that the receiver answered with a 2xx.
     ///
@@ -92,18 +81,15 @@ impl ContributorClient {
             status_code: Value,
         }
 
-        let path = [
-            &self.contributor_id,
-            "extensions",
-            &self.extension_id,
-            "extension-instances",
-            instance_id,
-            "secret",
-        ];
-        let call =
-            path.into_iter().fold(Call::new("PUT", "/v2/contributors"), Call::segment).json(&json!({}));
-        let credentials = [("x-access-token", "", &self.api_token)];
-        let rotation: Rotation = call.send(&self.api.0.exchange.service, &credentials).await?.json()?;
+        let request = self
+            .request("PUT", "/v2/contributors")
+            .segment(&self.contributor_id)
+            .segment("extensions")
+            .segment(&self.extension_id)
+            .segment("extension-instances")
+            .segment(instance_id)
+            .segment("secret");
+        let rotation: Rotation = request.body(&json!({})).json().await?;
         let WebhookResult { failure, status_code } = rotation.webhook_result;
         if failure {
             let status = status_code.as_str().map_or_else(|| status_code.to_string(), str::to_owned);
