@@ -23,6 +23,8 @@ pub(super) struct Cursor {
     list: Call,
     page_size: usize,
     pages_read: usize,
+    /// The limit that the route named on the first page. Later pages may only echo `page_size`.
+    first_limit: Option<usize>,
     /// The highest total that any page has named. A list that shrinks moves items past the cursor.
     promised: Option<usize>,
     seen: SeenItems,
@@ -36,6 +38,7 @@ impl Cursor {
             list,
             page_size: PAGE_SIZE,
             pages_read: 0,
+            first_limit: None,
             promised: None,
             seen: SeenItems::default(),
             ended: false,
@@ -55,15 +58,13 @@ impl Cursor {
         self.promised = self.promised.max(page.total);
         let new_items = self.seen.add(&page);
         if new_items == 0 && !page.items.is_empty() {
-            return match self.has_only_one_page(&page).await? {
+            return match self.has_only_one_page().await? {
                 true => Ok(None),
                 false => Err(incomplete("the API repeats a page")),
             };
         }
-        // A short first page may be the route's own limit and not the end. Later pages ask for
-        // that size, so that `skip` and `page` both point at the next item.
-        if self.pages_read == 0 && self.caller.paging() == Paging::Skipping {
-            self.page_size = page.items.len().max(1);
+        if self.pages_read == 0 {
+            self.learn_from_first(&page);
         }
         self.pages_read += 1;
         self.ended = self.is_last(&page)?;
@@ -85,6 +86,15 @@ impl Cursor {
         Page::read(&self.caller.send(&call).await?)
     }
 
+    fn learn_from_first(&mut self, page: &Page) {
+        self.first_limit = page.limit;
+        // A short first page may be the route's own limit and not the end. Later pages ask for
+        // that size, so that `skip` and `page` both point at the next item.
+        if self.caller.paging() == Paging::Skipping {
+            self.page_size = page.items.len().max(1);
+        }
+    }
+
     fn is_last(&self, page: &Page) -> Result<bool, ApiError> {
         let is_short = page.items.len() < self.page_size;
         let count = self.seen.count;
@@ -100,11 +110,11 @@ impl Cursor {
 
     /// A route that does not page sends its whole list every time, but one that is stuck sends
     /// its first page every time. This tells the two apart.
-    async fn has_only_one_page(&self, repeated: &Page) -> Result<bool, ApiError> {
+    async fn has_only_one_page(&self) -> Result<bool, ApiError> {
         let length = self.seen.count;
         let has_moved_before = self.pages_read > 1;
         let promises_more = self.promised.is_some_and(|total| total > length);
-        if has_moved_before || promises_more || repeated.limit == Some(length) {
+        if has_moved_before || promises_more || self.first_limit == Some(length) {
             return Ok(false);
         }
         if length != PAGE_SIZE {
