@@ -1,6 +1,9 @@
 //! The contributor's calls, and the recovery that they allow.
 
-use exthooks::api::{ApiClient, ApiError, Audit, ContributorClient};
+use exthooks::{
+    Delivery, EventKind, Next, Reply,
+    api::{ApiClient, ApiError, Audit, ContributorClient},
+};
 use serde_json::{Value, json};
 
 use super::*;
@@ -113,30 +116,31 @@ async fn a_contributor_finds_a_failed_webhook() {
 
 #[tokio::test]
 async fn a_contributor_finds_and_brings_back_an_instance_that_a_backup_lacks() {
-    let world = World::new().await;
-    let (studio, restored) = (&world.studio, MemoryStore::new());
-    let receiver = Receiver::builder(restored.clone(), EXTENSION).api_url(studio.url()).build().unwrap();
-    // The stand-in sends a new secret to where the instance's deliveries last went.
-    assert!(studio.deliver(&receiver, studio.signer().updated("i")).await.is_acknowledged());
-    let removal = Signer::new(EXTENSION);
-    let eraser = Receiver::builder(restored.clone(), EXTENSION).key_provider(removal.keys()).build().unwrap();
-    assert_eq!(removal.removed("i").send(&eraser).await.status(), 200);
-    assert!(restored.instance("i").is_none());
+    let (studio, store) = (LocalStudio::start(EXTENSION).await.unwrap(), MemoryStore::new());
+    // A restore leaves the same behind: an add that was acknowledged, and is not in storage.
+    let lose_adds = async |delivery: Delivery, next: Next<Delivery>| match delivery.kind() {
+        EventKind::Added => Ok(Reply::ok()),
+        _ => next.run(delivery).await,
+    };
+    let builder = Receiver::builder(store.clone(), EXTENSION).api_url(studio.url());
+    let receiver = builder.before_storage(lose_adds).build().unwrap();
+    assert!(studio.deliver(&receiver, studio.signer().added("lost")).await.is_acknowledged());
+    assert!(store.instance("lost").is_none());
 
-    let contributor = clients(studio, &restored).1;
+    let contributor = clients(&studio, &store).1;
     let request = contributor.get("/v2/extension-instances").query("extensionId", EXTENSION);
     let listed = request.items::<Value>().into_vec().await.unwrap();
     assert_eq!(listed.len(), 1);
     contributor.request_new_secret(listed[0]["id"].as_str().unwrap()).await.unwrap();
-    let back = restored.instance("i").unwrap();
+    let back = store.instance("lost").unwrap();
     assert!(back.secret().is_some() && !back.is_enabled());
 }
 
 #[tokio::test]
 async fn a_contributors_request_has_their_token_which_no_error_shows_and_reads_its_own_write() {
     let mock = Mock::start(|_, earlier| match earlier {
-        0 => exthooks::Reply::ok().with_header("etag", "written"),
-        _ => exthooks::Reply::json(401, &json!({ "message": "personal-token is dead" })),
+        0 => Reply::ok().with_header("etag", "written"),
+        _ => Reply::json(401, &json!({ "message": "personal-token is dead" })),
     })
     .await;
     let api = ApiClient::builder(MemoryStore::new()).api_url(&mock.url).build().unwrap();
