@@ -1,8 +1,10 @@
 //! Handlers and chains of them. Knows no platform and no framework.
 //!
 //! A handler ends in a `reply` or a `rejection`. `state` makes handlers of functions that need the
-//! program's state, and `observe` has the words for what came of a request.
+//! program's state, and `observe` has the words for what came of a request. `hints` words the
+//! compiler's errors for a function of the wrong shape.
 
+pub(crate) mod hints;
 mod observe;
 mod rejection;
 mod reply;
@@ -13,6 +15,7 @@ use std::{fmt, sync::Arc};
 use async_trait::async_trait;
 use futures_util::future::BoxFuture;
 
+use hints::{HandlerFn, HandlerFuture};
 pub(crate) use observe::Observer;
 pub use observe::{Disposition, Observation};
 pub use rejection::Rejection;
@@ -48,7 +51,9 @@ pub type Outcome = Result<Reply, Rejection>;
     message = "`{Self}` is not a handler of `{T}`",
     note = "a handler looks like `async |input: {T}, next: Next<{T}>| next.run(input).await`",
     note = "prefix handlers take a `Request`; before-storage and suffix handlers take a `Delivery`",
-    note = "an `async` closure cannot hold state: pass that with `exthooks::handler_with`"
+    note = "declare `-> exthooks::Outcome`; `?` still takes any error, `anyhow::Error` among them",
+    note = "an `async` closure cannot capture state: pass it with \
+            `exthooks::handler_with(state, async |state, input, next| …)`"
 )]
 #[async_trait]
 pub trait Handler<T>: Send + Sync + 'static {
@@ -56,10 +61,13 @@ pub trait Handler<T>: Send + Sync + 'static {
     async fn handle(&self, input: T, next: Next<T>) -> Outcome;
 }
 
+// `HandlerFn` is `Fn` with a hint. `FnOnce` adds nothing to that, but tells the compiler that this
+// cannot overlap with the implementation for a struct.
+/// Any `Fn(T, Next<T>)` whose future gives an [`Outcome`].
 impl<T, F, Fut> Handler<T> for F
 where
-    F: Fn(T, Next<T>) -> Fut + Send + Sync + 'static,
-    Fut: Future<Output = Outcome> + Send + 'static,
+    F: FnOnce(T, Next<T>) -> Fut + HandlerFn<T, Fut> + Send + Sync + 'static,
+    Fut: HandlerFuture + Send + 'static,
 {
     fn handle<'a, 'future>(&'a self, input: T, next: Next<T>) -> BoxFuture<'future, Outcome>
     where

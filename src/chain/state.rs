@@ -2,9 +2,13 @@
 
 use std::pin::Pin;
 
-use super::{Handler, Next, Rejection, Reply};
+use super::{
+    Handler, Next, Rejection,
+    hints::{EventFn, HandlerFuture, StateFn, StateHandlerFn},
+};
 
-/// A handler whose function gets a clone of `state` first, as with axum's `State`.
+/// A handler whose function gets a clone of `state` first, as with axum's `State`. It is async, and
+/// returns an [`Outcome`](super::Outcome).
 ///
 /// ```
 /// use std::sync::{Arc, atomic::{AtomicU32, Ordering}};
@@ -19,8 +23,8 @@ use super::{Handler, Next, Rejection, Reply};
 pub fn handler_with<S, T, F, Fut>(state: S, handler: F) -> impl Handler<T>
 where
     S: Clone + Send + Sync + 'static,
-    F: Fn(S, T, Next<T>) -> Fut + Send + Sync + 'static,
-    Fut: Future<Output = Result<Reply, Rejection>> + Send + 'static,
+    F: StateHandlerFn<S, T, Fut> + Send + Sync + 'static,
+    Fut: HandlerFuture + Send + 'static,
 {
     move |input: T, next: Next<T>| handler(state.clone(), input, next)
 }
@@ -46,7 +50,7 @@ pub fn callback_with<S, T, F, Fut, R, E>(
 ) -> impl Fn(T) -> Pin<Box<dyn Future<Output = Result<R, Rejection>> + Send>> + Send + Sync
 where
     S: Clone + Send + Sync,
-    F: Fn(S, T) -> Fut + Send + Sync,
+    F: StateFn<S, T, Fut> + Send + Sync,
     Fut: Future<Output = Result<R, E>> + Send + 'static,
     E: Into<Rejection>,
 {
@@ -61,7 +65,7 @@ pub fn callback<T, F, Fut, R, E>(
     function: F,
 ) -> impl Fn(T) -> Pin<Box<dyn Future<Output = Result<R, Rejection>> + Send>> + Send + Sync
 where
-    F: Fn(T) -> Fut + Send + Sync,
+    F: EventFn<T, Fut> + Send + Sync,
     Fut: Future<Output = Result<R, E>> + Send + 'static,
     E: Into<Rejection>,
 {

@@ -1,6 +1,9 @@
 use super::ReceiverBuilder;
 use crate::{
-    chain::{Handler, Next, Observation, Observer, Rejection},
+    chain::{
+        Handler, Next, Observation, Observer, Rejection,
+        hints::{CallbackResult, EventFn},
+    },
     inbound::Request,
     mstudio::{
         Delivery,
@@ -56,9 +59,13 @@ impl ReceiverBuilder {
     }
 
     /// Calls `callback` after a new instance is stored.
-    pub fn on_added<Fut>(self, callback: impl Fn(ExtensionAdded) -> Fut + Send + Sync + 'static) -> Self
+    ///
+    /// Here and for the other events, that is an async function or closure of the event, which
+    /// returns `Result<(), Rejection>`. Wrap it in [`callback`](crate::callback) if it has another
+    /// error type, and in [`callback_with`](crate::callback_with) if it needs state.
+    pub fn on_added<Fut>(self, callback: impl EventFn<ExtensionAdded, Fut> + Send + Sync + 'static) -> Self
     where
-        Fut: Future<Output = Result<(), Rejection>> + Send + 'static,
+        Fut: Future<Output: CallbackResult, Output = Result<(), Rejection>> + Send + 'static,
     {
         self.suffix(calling(move |event| match event {
             Event::Added(event) => Some(callback(event.clone())),
@@ -67,9 +74,9 @@ impl ReceiverBuilder {
     }
 
     /// Calls `callback` after an update is stored.
-    pub fn on_updated<Fut>(self, callback: impl Fn(InstanceUpdated) -> Fut + Send + Sync + 'static) -> Self
+    pub fn on_updated<Fut>(self, callback: impl EventFn<InstanceUpdated, Fut> + Send + Sync + 'static) -> Self
     where
-        Fut: Future<Output = Result<(), Rejection>> + Send + 'static,
+        Fut: Future<Output: CallbackResult, Output = Result<(), Rejection>> + Send + 'static,
     {
         self.suffix(calling(move |event| match event {
             Event::Updated(event) => Some(callback(event.clone())),
@@ -78,9 +85,9 @@ impl ReceiverBuilder {
     }
 
     /// Calls `callback` after a new secret is stored.
-    pub fn on_rotated<Fut>(self, callback: impl Fn(SecretRotated) -> Fut + Send + Sync + 'static) -> Self
+    pub fn on_rotated<Fut>(self, callback: impl EventFn<SecretRotated, Fut> + Send + Sync + 'static) -> Self
     where
-        Fut: Future<Output = Result<(), Rejection>> + Send + 'static,
+        Fut: Future<Output: CallbackResult, Output = Result<(), Rejection>> + Send + 'static,
     {
         self.suffix(calling(move |event| match event {
             Event::Rotated(event) => Some(callback(event.clone())),
@@ -89,9 +96,9 @@ impl ReceiverBuilder {
     }
 
     /// Calls `callback` after an instance is deleted, and again at each retry of that removal.
-    pub fn on_removed<Fut>(self, callback: impl Fn(InstanceRemoved) -> Fut + Send + Sync + 'static) -> Self
+    pub fn on_removed<Fut>(self, callback: impl EventFn<InstanceRemoved, Fut> + Send + Sync + 'static) -> Self
     where
-        Fut: Future<Output = Result<(), Rejection>> + Send + 'static,
+        Fut: Future<Output: CallbackResult, Output = Result<(), Rejection>> + Send + 'static,
     {
         self.suffix(calling(move |event| match event {
             Event::Removed(event) => Some(callback(event.clone())),
@@ -104,9 +111,12 @@ impl ReceiverBuilder {
     /// They pass the same checks and handlers as any other, with `callback` in place of storage.
     /// `Ok` acknowledges the event for good, so keep its [`secret`](UnknownEvent::secret) if it has one.
     /// One that lacks today's [`Envelope`](crate::event::Envelope) cannot be checked and still gets 422.
-    pub fn on_unknown<Fut>(mut self, callback: impl Fn(UnknownEvent) -> Fut + Send + Sync + 'static) -> Self
+    pub fn on_unknown<Fut>(
+        mut self,
+        callback: impl EventFn<UnknownEvent, Fut> + Send + Sync + 'static,
+    ) -> Self
     where
-        Fut: Future<Output = Result<(), Rejection>> + Send + 'static,
+        Fut: Future<Output: CallbackResult, Output = Result<(), Rejection>> + Send + 'static,
     {
         self.unknown = Some(self.unknown.unwrap_or_default().with(calling(move |event| match event {
             Event::Unknown(event) => Some(callback(event.clone())),
