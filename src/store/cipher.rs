@@ -6,7 +6,7 @@ use aes_gcm::{Aes256Gcm, KeyInit, Nonce, aead::Aead};
 use base64::{Engine, prelude::BASE64_STANDARD};
 use zeroize::Zeroizing;
 
-use crate::support::{ConfigError, Secret};
+use crate::support::{ConfigError, Secret, env};
 
 const NONCE_BYTES: usize = 12;
 const TAG_BYTES: usize = 16;
@@ -55,6 +55,16 @@ impl EncryptionKey {
         scrypt::scrypt(password.as_bytes(), salt.as_bytes(), &cost, &mut *key)
             .expect("32 bytes is a valid length");
         Ok(Self::from_bytes(&key))
+    }
+
+    /// [`from_password`](Self::from_password) with the environment variables
+    /// `ENCRYPTION_MASTER_PASSWORD` and `ENCRYPTION_SALT`.
+    ///
+    /// # Errors
+    /// If either is unset or blank.
+    pub fn from_env() -> Result<Self, ConfigError> {
+        let password = Zeroizing::new(env::required("ENCRYPTION_MASTER_PASSWORD")?);
+        Self::from_password(&password, &env::required("ENCRYPTION_SALT")?)
     }
 
     /// Uses 32 random bytes as the key.

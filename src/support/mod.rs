@@ -1,6 +1,6 @@
 //! Small parts that every layer uses and that use nothing else in the crate.
 //!
-//! `secret`, `error` and `clock` are basic types, and `blank` refuses empty secrets.
+//! `secret`, `error` and `clock` are basic types, `env` reads settings, and `blank` refuses empty secrets.
 //! `budget`, `single_flight` and `cache` limit and share
 //! calls to other services. `json` and `jwt` parse without quoting their input, and `hashed` speeds up
 //! the maps in memory.
@@ -11,6 +11,8 @@ mod budget;
 #[cfg(any(feature = "api", feature = "frontend"))]
 mod cache;
 mod clock;
+#[cfg(feature = "encryption")]
+pub(crate) mod env;
 mod error;
 mod hashed;
 #[cfg(any(feature = "api", feature = "frontend", feature = "kiket"))]
