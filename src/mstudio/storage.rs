@@ -3,6 +3,8 @@ use std::sync::Arc;
 use async_trait::async_trait;
 
 use super::event::{ExtensionAdded, InstanceRemoved, InstanceUpdated, SecretRotated};
+#[cfg(feature = "follow-ups")]
+use super::follow_up::FollowUps;
 use crate::{replay::Ledger, support::BoxError};
 
 /// How long stores and follow-ups remember a removal, in microseconds. This only has to outlast a
@@ -63,6 +65,20 @@ pub trait ExtensionStorage: Send + Sync + 'static {
     fn ledger(&self) -> Option<Arc<dyn Ledger>> {
         None
     }
+
+    /// Fails if writes would, for a lasting reason. An `Extension`'s health check calls it. Default: `Ok`.
+    async fn storage_health(&self) -> Result<(), BoxError> {
+        Ok(())
+    }
+
+    /// Opens the follow-ups that an `Extension` keeps beside this storage. Default: an error that
+    /// names the remedy.
+    #[cfg(feature = "follow-ups")]
+    async fn open_follow_ups(&self) -> Result<FollowUps, BoxError> {
+        let problem = "needs a database: put `store::ProtectedStorage` around your storage, \
+                       or implement `ExtensionStorage::open_follow_ups`";
+        Err(crate::support::ConfigError::new("follow_up", problem).into())
+    }
 }
 
 #[async_trait]
@@ -89,5 +105,14 @@ impl<S: ExtensionStorage + ?Sized> ExtensionStorage for Arc<S> {
 
     fn ledger(&self) -> Option<Arc<dyn Ledger>> {
         (**self).ledger()
+    }
+
+    async fn storage_health(&self) -> Result<(), BoxError> {
+        (**self).storage_health().await
+    }
+
+    #[cfg(feature = "follow-ups")]
+    async fn open_follow_ups(&self) -> Result<FollowUps, BoxError> {
+        (**self).open_follow_ups().await
     }
 }

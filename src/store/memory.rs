@@ -11,6 +11,8 @@ use super::{
     history::{News, SecretHistory},
     write::{MAX_PAGE, NEVER, Write},
 };
+#[cfg(feature = "follow-ups")]
+use crate::mstudio::follow_up::FollowUps;
 use crate::{
     mstudio::{
         ExtensionStorage, Instance, InstanceReader, REMOVAL_MEMORY,
@@ -144,6 +146,11 @@ impl ExtensionStorage for MemoryStore {
         content.histories.remove(&id);
         content.removed.insert(id, removed_at);
         Ok(())
+    }
+
+    #[cfg(feature = "follow-ups")]
+    async fn open_follow_ups(&self) -> Result<FollowUps, BoxError> {
+        Ok(FollowUps::in_memory())
     }
 }
 

@@ -10,6 +10,7 @@ use crate::{
     mstudio::{
         ExtensionStorage, Instance, InstanceReader,
         event::{ExtensionAdded, InstanceRemoved, InstanceUpdated, SecretRotated},
+        follow_up::FollowUps,
     },
     replay::Ledger,
     store::write::{NEVER, Write},
@@ -77,6 +78,15 @@ impl ExtensionStorage for ProtectedStorage {
 
     fn ledger(&self) -> Option<Arc<dyn Ledger>> {
         Some(Arc::new(self.0.ledger.clone()))
+    }
+
+    async fn storage_health(&self) -> Result<(), BoxError> {
+        self.pool().ping().await?;
+        self.0.own.storage_health().await
+    }
+
+    async fn open_follow_ups(&self) -> Result<FollowUps, BoxError> {
+        Ok(FollowUps::open(self.pool()).await?)
     }
 }
 
