@@ -1,7 +1,16 @@
 //! Reading instances back.
 
+use std::{
+    fmt,
+    pin::Pin,
+    task::{self, Poll},
+};
+
 use async_trait::async_trait;
-use futures_util::{Stream, StreamExt, stream};
+use futures_util::{
+    Stream, StreamExt, TryStreamExt,
+    stream::{self, BoxStream},
+};
 
 use super::{
     SqlStore,
@@ -40,21 +49,27 @@ impl SqlStore {
         self.select(&self.0.table.page, after.unwrap_or_default(), limit.min(MAX_PAGE)).await
     }
 
-    /// Every instance by ID, read 200 at a time.
+    /// Every instance by ID, read 200 at a time: `while let Some(instance) = all.next_item().await?`.
     ///
     /// A damaged row gives [`StoreError::Unreadable`], and the stream goes on. Any other error ends it.
-    pub fn all(&self) -> impl Stream<Item = Result<Instance, StoreError>> + Send + Unpin + use<> {
-        let pages = stream::unfold((self.clone(), Some(String::new())), async |(store, after)| {
-            let (page, after) = match store.rows(&store.0.table.page, &after?, STREAM_PAGE).await {
-                Ok(rows) => (
-                    rows.iter().map(|row| store.decode(&**row)).collect(),
-                    rows.get(STREAM_PAGE - 1).and_then(|last| Some(last.text(0).ok()?.to_owned())),
-                ),
-                Err(error) => (vec![Err(error)], None),
-            };
+    pub fn all(&self) -> Instances {
+        let start = (self.clone(), Some(String::new()));
+        let pages = stream::unfold(start, async |(store, after)| {
+            let (page, after) = store.page_after(&after?).await;
             Some((stream::iter(page), (store, after)))
         });
-        pages.flatten().boxed()
+        Instances(pages.flatten().fuse().boxed())
+    }
+
+    /// A page, and its last ID if more may follow.
+    async fn page_after(&self, after: &str) -> (Vec<Result<Instance, StoreError>>, Option<String>) {
+        let rows = match self.rows(&self.0.table.page, after, STREAM_PAGE).await {
+            Ok(rows) => rows,
+            Err(error) => return (vec![Err(error)], None),
+        };
+        let page = rows.iter().map(|row| self.decode(&**row)).collect();
+        let last_id = rows.get(STREAM_PAGE - 1).and_then(|row| row.text(0).ok());
+        (page, last_id.map(str::to_owned))
     }
 
     async fn select(
@@ -95,6 +110,42 @@ impl SqlStore {
             .with_variant_key(text(4, "variant_key")?)
             .with_scopes(scopes)
             .with_secret(secret.transpose()?))
+    }
+}
+
+/// All stored instances, as a `Stream`. Get it from [`SqlStore::all`].
+#[must_use = "nothing is fetched until it is read"]
+pub struct Instances(BoxStream<'static, Result<Instance, StoreError>>);
+
+impl Instances {
+    /// The next instance, or `None` at the end.
+    ///
+    /// # Errors
+    /// If the database fails, or the row is unreadable. After such a row you can read on.
+    pub async fn next_item(&mut self) -> Result<Option<Instance>, StoreError> {
+        self.0.try_next().await
+    }
+
+    /// All remaining instances.
+    ///
+    /// # Errors
+    /// If the database fails or a row is unreadable.
+    pub async fn into_vec(self) -> Result<Vec<Instance>, StoreError> {
+        self.0.try_collect().await
+    }
+}
+
+impl Stream for Instances {
+    type Item = Result<Instance, StoreError>;
+
+    fn poll_next(mut self: Pin<&mut Self>, context: &mut task::Context<'_>) -> Poll<Option<Self::Item>> {
+        self.0.poll_next_unpin(context)
+    }
+}
+
+impl fmt::Debug for Instances {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Instances").finish_non_exhaustive()
     }
 }
 
