@@ -3,6 +3,7 @@ use std::collections::BTreeSet;
 use serde::{Serialize, Serializer};
 use serde_json::{Value, json};
 
+use super::entry::Entry;
 use crate::mstudio::{
     Instance,
     event::{Context, Id},
@@ -50,6 +51,20 @@ impl Change {
         }
     }
 
+    /// What there is to tell, or `None` if the stored state is damaged.
+    pub(super) fn of(entry: &Entry) -> Option<Self> {
+        let now = read_state(&entry.id, &entry.state);
+        let before = entry.told.as_deref().and_then(|told| read_state(&entry.id, told));
+        if entry.told.is_some() && before.is_none() {
+            tracing::warn!(target: "exthooks", instance = &*entry.id, "the state of the last follow-up is damaged, so it counts as never run");
+        }
+        match before {
+            before if entry.removed => now.or(before).map(Self::Removed),
+            Some(before) => Some(Self::Changed { before, now: now? }),
+            None => now.map(Self::Installed),
+        }
+    }
+
     /// Whether the two states differ at most in the order of their scopes.
     pub(super) fn is_none(&self) -> bool {
         let Self::Changed { before, now } = self else { return false };
@@ -83,7 +98,7 @@ pub(super) fn state(instance: &Instance) -> Value {
 }
 
 /// The reverse of [`state`], or `None` if the text is damaged.
-pub(super) fn read_state(id: &Id, text: &str) -> Option<Instance> {
+fn read_state(id: &Id, text: &str) -> Option<Instance> {
     let state: Value = serde_json::from_str(text).ok()?;
     let scopes: Option<Vec<&str>> = state["scopes"].as_array()?.iter().map(Value::as_str).collect();
     let instance = Instance::new(id, Context::new(state["context"].as_str()?, state["contextId"].as_str()?));

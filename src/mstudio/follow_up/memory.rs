@@ -5,8 +5,12 @@ use std::{
 };
 
 use async_trait::async_trait;
+use chrono::Utc;
 
-use super::queue::{Entry, Queue, Update};
+use super::{
+    entry::{Entry, LEASE, Phase, Standing, Timing},
+    queue::{Due, Queue, Search, Skipped, Update, Verdict},
+};
 use crate::{
     mstudio::{REMOVAL_MEMORY, event::Id},
     support::{BoxError, lock},
@@ -14,7 +18,10 @@ use crate::{
 
 /// Meant for tests, so it scans where a table has an index.
 #[derive(Default)]
-pub(super) struct MemoryQueue(Mutex<Content>);
+pub(super) struct MemoryQueue {
+    content: Mutex<Content>,
+    skipped: Skipped,
+}
 
 #[derive(Default)]
 struct Content {
@@ -24,23 +31,61 @@ struct Content {
     removed: HashMap<Id, i64>,
 }
 
+impl Content {
+    /// The instance's entry, made from `update` if there is none. `None` if the instance was removed.
+    fn present(&mut self, update: &Update<'_>, now: i64) -> Option<&mut (Entry, i64)> {
+        self.removed.retain(|_, until| *until >= now);
+        if self.removed.contains_key(update.id) {
+            return None;
+        }
+        let new = Entry {
+            id: update.id.clone(),
+            state: update.state.to_owned(),
+            removed: update.removed,
+            told: None,
+            phase: Phase::Waiting { due_at: now },
+            standing: Standing::Fresh,
+            attempts: 0,
+            holder: 0,
+            read_at: now,
+        };
+        let stored = self.entries.entry(update.id.clone()).or_insert((new, update.state_at));
+        if stored.0.removed { None } else { Some(stored) }
+    }
+}
+
 impl MemoryQueue {
-    /// Changes the entry if it is there and `applies`, and says whether it did.
-    fn update(&self, id: &str, applies: impl Fn(&Entry) -> bool, change: impl FnOnce(&mut Entry)) -> bool {
-        lock(&self.0)
-            .entries
-            .get_mut(id)
-            .filter(|(entry, _)| applies(entry))
-            .map(|(entry, _)| change(entry))
-            .is_some()
+    fn now(&self) -> i64 {
+        Utc::now().timestamp_micros() + self.skipped.micros()
     }
 
-    fn delete(&self, id: &str, now: i64, applies: impl Fn(&Entry) -> bool) -> bool {
-        let content = &mut *lock(&self.0);
+    /// Copies of the entries with something to do, by ID.
+    fn read(&self, after: Bound<&str>) -> Vec<Entry> {
+        let content = lock(&self.content);
+        let read_at = self.now();
+        let later = content.entries.range::<str, _>((after, Bound::Unbounded));
+        later
+            .map(|(_, (entry, _))| entry)
+            .filter(|entry| entry.phase != Phase::Done)
+            .map(|entry| Entry { read_at, ..entry.clone() })
+            .collect()
+    }
+
+    /// Changes the entry if it is there and `applies`, and says whether it did.
+    fn update(&self, id: &str, applies: impl Fn(&Entry) -> bool, change: impl FnOnce(&mut Entry)) -> bool {
+        match lock(&self.content).entries.get_mut(id) {
+            Some((entry, _)) if applies(entry) => change(entry),
+            _ => return false,
+        }
+        true
+    }
+
+    fn delete(&self, id: &str, applies: impl Fn(&Entry) -> bool) -> bool {
+        let content = &mut *lock(&self.content);
         let is_deleted = content.entries.get(id).is_some_and(|(entry, _)| applies(entry));
         if is_deleted {
             content.entries.remove(id);
-            content.removed.insert(id.into(), now + REMOVAL_MEMORY);
+            content.removed.insert(id.into(), self.now() + REMOVAL_MEMORY);
         }
         is_deleted
     }
@@ -48,107 +93,136 @@ impl MemoryQueue {
 
 #[async_trait]
 impl Queue for MemoryQueue {
-    async fn record(&self, update: Update<'_>, now: i64) -> Result<(), BoxError> {
-        let content = &mut *lock(&self.0);
-        content.removed.retain(|_, until| *until >= now);
-        if content.removed.contains_key(update.id) {
-            return Ok(());
-        }
-        let (entry, state_at) = content.entries.entry(update.id.clone()).or_insert_with(|| {
-            let entry = Entry {
-                id: update.id.clone(),
-                state: update.state.to_owned(),
-                removed: update.removed,
-                told: None,
-                due_at: Some(now),
-                holder: 0,
-                running: false,
-                attempts: 0,
-                failing: false,
-                last_error: None,
-            };
-            (entry, update.state_at)
-        });
-        if entry.removed || !update.removed && update.state_at < *state_at {
-            return Ok(());
-        }
-        if !entry.running && (update.removed || entry.state != update.state) {
-            entry.due_at = Some(entry.due_at.unwrap_or(now).min(now));
-        }
-        match update.removed {
-            true => entry.removed = true,
-            false => (entry.state, *state_at) = (update.state.to_owned(), update.state_at),
+    #[cfg(any(test, feature = "testing"))]
+    fn skipped(&self) -> &Skipped {
+        &self.skipped
+    }
+
+    async fn record(&self, update: Update<'_>) -> Result<(), BoxError> {
+        let now = self.now();
+        let content = &mut *lock(&self.content);
+        let Some((entry, state_at)) = content.present(&update, now) else { return Ok(()) };
+        if update.removed {
+            entry.removed = true;
+            make_due(entry, now);
+        } else if update.state_at >= *state_at {
+            *state_at = update.state_at;
+            if entry.state != update.state {
+                entry.state = update.state.to_owned();
+                make_due(entry, now);
+            }
         }
         Ok(())
     }
 
-    async fn due(&self, now: i64, limit: usize) -> Result<Vec<Entry>, BoxError> {
-        let content = lock(&self.0);
-        let all = content.entries.values().map(|(entry, _)| entry);
-        let mut due: Vec<&Entry> =
-            all.filter(|entry| entry.due_at.is_some_and(|due_at| due_at <= now)).collect();
-        due.sort_by_key(|entry| entry.due_at);
-        let (failing, fresh): (Vec<&Entry>, Vec<&Entry>) = due.into_iter().partition(|entry| entry.failing);
-        Ok([fresh, failing].into_iter().flat_map(|line| line.into_iter().take(limit)).cloned().collect())
+    async fn upcoming(&self, search: Search) -> Result<Vec<Entry>, BoxError> {
+        let mut all = self.read(Bound::Unbounded);
+        all.retain(|entry| search.with_suspects || entry.standing != Standing::Suspect);
+        all.sort_by_key(|entry| entry.phase.due_at());
+        let mut found: Vec<Entry> = Vec::new();
+        for is_failing in [false, true] {
+            let line = all.iter().filter(|entry| entry.standing.is_failing() == is_failing);
+            found.extend(line.clone().take(search.limit).cloned());
+            if search.with_stranded {
+                let stranded = line.skip(search.limit).filter(|entry| entry.timing() == Timing::Stranded);
+                found.extend(stranded.take(search.limit).cloned());
+            }
+        }
+        Ok(found)
     }
 
-    async fn claim(&self, seen: &Entry, holder: i64, until: i64) -> Result<bool, BoxError> {
+    async fn claim(&self, seen: &Entry, claimed: &Entry) -> Result<bool, BoxError> {
         let is_as_seen = |entry: &Entry| {
-            (entry.holder, entry.due_at, &entry.state, entry.removed)
-                == (seen.holder, seen.due_at, &seen.state, seen.removed)
+            entry.holder == seen.holder && entry.phase == seen.phase && has_no_news(entry, seen)
         };
         Ok(self.update(&seen.id, is_as_seen, |entry| {
-            (entry.holder, entry.running, entry.due_at) = (holder, true, Some(until));
-            entry.attempts += 1;
+            entry.phase = Phase::Running { until: self.now() + LEASE };
+            entry.holder = claimed.holder;
+            entry.attempts = claimed.attempts;
+            entry.standing = claimed.standing.clone();
         }))
     }
 
-    async fn renew(&self, id: &str, holder: i64, until: i64) -> Result<bool, BoxError> {
-        Ok(self.update(id, held_by(holder), |entry| entry.due_at = Some(until)))
+    async fn renew(&self, id: &str, holder: i64) -> Result<bool, BoxError> {
+        Ok(self.update(id, held_by(holder), |entry| {
+            if let Phase::Running { until } = &mut entry.phase {
+                *until = (self.now() + LEASE).max(*until);
+            }
+        }))
     }
 
-    async fn settle(&self, after: &Entry, now: i64) -> Result<(), BoxError> {
-        self.update(&after.id, held_by(after.holder), |entry| {
-            let is_current = (&entry.state, entry.removed) == (&after.state, after.removed);
-            let due_at = if is_current { after.due_at } else { Some(now) };
-            *entry = Entry { state: entry.state.clone(), removed: entry.removed, due_at, ..after.clone() };
+    async fn settle(&self, claimed: &Entry, verdict: &Verdict) -> Result<(), BoxError> {
+        let now = self.now();
+        self.update(&claimed.id, held_by(claimed.holder), |entry| {
+            let is_current = has_no_news(entry, claimed);
+            match verdict {
+                Verdict::Told => {
+                    entry.told = Some(claimed.state.clone());
+                    entry.attempts = 0;
+                    clear(entry);
+                }
+                Verdict::Again(due, standing) => {
+                    let due_at = match *due {
+                        Due::At(time) => time,
+                        Due::In(wait) => now + wait,
+                    };
+                    entry.phase = Phase::Waiting { due_at };
+                    entry.standing = standing.clone();
+                }
+            }
+            if !is_current {
+                entry.phase = Phase::Waiting { due_at: now };
+            }
         });
         Ok(())
     }
 
-    async fn forget(&self, id: &str, holder: i64, now: i64) -> Result<(), BoxError> {
-        self.delete(id, now, |entry| entry.holder == holder);
+    async fn forget(&self, id: &str, holder: i64) -> Result<(), BoxError> {
+        self.delete(id, |entry| entry.holder == holder);
         Ok(())
     }
 
     async fn waiting(&self, after: &str, limit: usize) -> Result<Vec<Entry>, BoxError> {
-        let content = lock(&self.0);
-        let later = content.entries.range::<str, _>((Bound::Excluded(after), Bound::Unbounded));
-        Ok(later
-            .map(|(_, (entry, _))| entry)
-            .filter(|entry| entry.due_at.is_some())
-            .take(limit)
-            .cloned()
-            .collect())
+        let mut waiting = self.read(Bound::Excluded(after));
+        waiting.truncate(limit);
+        Ok(waiting)
     }
 
-    async fn retry(&self, id: &str, now: i64) -> Result<bool, BoxError> {
-        Ok(self.update(
-            id,
-            |entry| entry.due_at.is_some() && !entry.running,
-            |entry| entry.due_at = Some(now),
-        ))
+    async fn retry(&self, id: &str) -> Result<bool, BoxError> {
+        let waits = |entry: &Entry| matches!(entry.phase, Phase::Waiting { .. });
+        Ok(self.update(id, waits, |entry| entry.phase = Phase::Waiting { due_at: self.now() }))
     }
 
-    async fn discard(&self, id: &str, now: i64) -> Result<bool, BoxError> {
-        let is_idle = |entry: &Entry| entry.due_at.is_some_and(|due_at| !entry.running || due_at <= now);
-        let clear = |entry: &mut Entry| {
-            (entry.due_at, entry.running, entry.failing, entry.last_error) = (None, false, false, None);
+    async fn discard(&self, id: &str) -> Result<bool, BoxError> {
+        let now = self.now();
+        let is_idle = |entry: &Entry| match entry.phase {
+            Phase::Done => false,
+            Phase::Waiting { .. } => true,
+            Phase::Running { until } => until <= now,
         };
-        Ok(self.update(id, |entry| !entry.removed && is_idle(entry), clear) || self.delete(id, now, is_idle))
+        let is_cleared = self.update(id, |entry| !entry.removed && is_idle(entry), clear);
+        Ok(is_cleared || self.delete(id, is_idle))
     }
 }
 
+/// An entry that is due already keeps its place. For one that is running, `settle` sees the news.
+fn make_due(entry: &mut Entry, now: i64) {
+    match entry.phase {
+        Phase::Done => entry.phase = Phase::Waiting { due_at: now },
+        Phase::Waiting { due_at } => entry.phase = Phase::Waiting { due_at: due_at.min(now) },
+        Phase::Running { .. } => {}
+    }
+}
+
+fn clear(entry: &mut Entry) {
+    entry.phase = Phase::Done;
+    entry.standing = Standing::Fresh;
+}
+
+fn has_no_news(entry: &Entry, earlier: &Entry) -> bool {
+    entry.state == earlier.state && entry.removed == earlier.removed && entry.attempts == earlier.attempts
+}
+
 fn held_by(holder: i64) -> impl Fn(&Entry) -> bool {
-    move |entry: &Entry| entry.running && entry.holder == holder
+    move |entry: &Entry| entry.phase.is_running() && entry.holder == holder
 }

@@ -7,29 +7,26 @@
     doc = "Durable work after the reply. Start at [`FollowUps`]; `docs/follow-ups.md` has the rules."
 )]
 
-// `record` writes each change to a `queue`, which is `memory` or a table in `store::sql`. The
-// `worker` finds what is due, and `run` claims one entry, calls the user's function with its
-// `change` and writes back how that went. `waiting` is the operator's view.
+// `record` writes each change to an `entry` in a `queue`, which is `memory` or a table in
+// `store::sql`. The `worker` has `runs` find what is due. `run` claims one entry, calls the user's
+// function with its `change`, and writes back what follows from its `ending`. `waiting` is the
+// operator's view.
 mod change;
 #[cfg(test)]
 pub(crate) mod contract;
+mod ending;
+pub(crate) mod entry;
 mod memory;
 pub(crate) mod queue;
 mod record;
 mod run;
+mod runs;
 mod waiting;
 mod worker;
 
-use std::{
-    fmt,
-    sync::{
-        Arc,
-        atomic::{AtomicI64, Ordering::Relaxed},
-    },
-};
+use std::{fmt, sync::Arc};
 
 pub use change::Change;
-use chrono::Utc;
 use queue::Queue;
 use tokio::sync::watch;
 pub use waiting::Waiting;
@@ -46,7 +43,6 @@ struct Shared {
     queue: Box<dyn Queue>,
     /// Wakes this process's workers.
     news: watch::Sender<()>,
-    skipped_micros: AtomicI64,
 }
 
 impl FollowUps {
@@ -59,24 +55,17 @@ impl FollowUps {
     /// retry. Runs that are under way lose their claim, as if their process had died.
     #[cfg(feature = "testing")]
     pub fn skip_time(&self, duration: std::time::Duration) {
-        // A century is as good as for ever, and cannot overflow.
-        const CENTURY: i64 = 100 * 365 * 86_400 * 1_000_000;
-        let micros = i64::try_from(duration.as_micros()).unwrap_or(CENTURY);
-        self.0.skipped_micros.update(Relaxed, Relaxed, |skipped| skipped.saturating_add(micros).min(CENTURY));
-        self.0.news.send_replace(());
+        let micros = i64::try_from(duration.as_micros()).unwrap_or(i64::MAX);
+        self.0.queue.skipped().add(micros);
+        self.wake_workers();
     }
 
     pub(crate) fn on(queue: impl Queue) -> Self {
-        Self(Arc::new(Shared {
-            queue: Box::new(queue),
-            news: watch::Sender::new(()),
-            skipped_micros: 0.into(),
-        }))
+        Self(Arc::new(Shared { queue: Box::new(queue), news: watch::Sender::new(()) }))
     }
 
-    /// Microseconds since 1970.
-    fn now(&self) -> i64 {
-        Utc::now().timestamp_micros() + self.0.skipped_micros.load(Relaxed)
+    fn wake_workers(&self) {
+        self.0.news.send_replace(());
     }
 }
 

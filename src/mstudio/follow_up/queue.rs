@@ -1,8 +1,13 @@
 //! What follow-ups need of the place where they are kept. Each method is one atomic step.
-//! Times are microseconds since 1970.
+//!
+//! Times are microseconds since 1970 on the queue's own clock, which it reads as it takes the step.
+//! So replicas agree on the time, and a write that was long on its way carries no old time with it.
+
+use std::sync::atomic::{AtomicI64, Ordering::Relaxed};
 
 use async_trait::async_trait;
 
+use super::entry::{Entry, Standing};
 use crate::{mstudio::event::Id, support::BoxError};
 
 /// What a delivery says about an instance.
@@ -14,55 +19,79 @@ pub(crate) struct Update<'a> {
     pub(crate) removed: bool,
 }
 
-/// An instance's one row.
-#[derive(Clone)]
-pub(crate) struct Entry {
-    pub(crate) id: Id,
-    /// The newest state, as JSON.
-    pub(crate) state: String,
-    pub(crate) removed: bool,
-    /// The state at the last success.
-    pub(crate) told: Option<String>,
-    /// When a worker may next claim it: during a run, the end of the lease. `None` if there is nothing to do.
-    pub(crate) due_at: Option<i64>,
-    /// Names the latest claim, and stays after it has ended.
-    pub(crate) holder: i64,
-    pub(crate) running: bool,
-    /// Runs begun since the last success. Each may have left work half done.
-    pub(crate) attempts: i64,
-    /// Whether the last run failed, which puts the entry in the line for retries.
-    pub(crate) failing: bool,
-    pub(crate) last_error: Option<String>,
+/// What a worker looks for.
+#[derive(Clone, Copy)]
+pub(crate) struct Search {
+    pub(crate) limit: usize,
+    pub(crate) with_suspects: bool,
+    /// Whether to look at the far end of each line too.
+    pub(crate) with_stranded: bool,
+}
+
+/// What follows from a run.
+#[derive(Clone, Debug)]
+pub(crate) enum Verdict {
+    /// The function has succeeded for the state that was claimed.
+    Told,
+    Again(Due, Standing),
+}
+
+#[derive(Clone, Copy, Debug)]
+pub(crate) enum Due {
+    At(i64),
+    In(i64),
+}
+
+/// How far tests have moved a queue's clock.
+#[derive(Default)]
+pub(crate) struct Skipped(AtomicI64);
+
+impl Skipped {
+    #[cfg(any(test, feature = "testing"))]
+    pub(super) fn add(&self, micros: i64) {
+        // A century is as good as for ever, and cannot overflow.
+        const CENTURY: i64 = 100 * 365 * 86_400 * 1_000_000;
+        self.0.update(Relaxed, Relaxed, |skipped| skipped.saturating_add(micros).min(CENTURY));
+    }
+
+    pub(crate) fn micros(&self) -> i64 {
+        self.0.load(Relaxed)
+    }
 }
 
 #[async_trait]
 pub(crate) trait Queue: Send + Sync + 'static {
+    #[cfg(any(test, feature = "testing"))]
+    fn skipped(&self) -> &Skipped;
+
     /// Merges the update into the instance's entry, unless it is older or the instance was removed.
     /// A removal keeps the state that is there. If anything changed, the entry is due now, or after its run.
-    async fn record(&self, update: Update<'_>, now: i64) -> Result<(), BoxError>;
+    async fn record(&self, update: Update<'_>) -> Result<(), BoxError>;
 
-    /// Of the entries that are due, the oldest `limit` that are failing and the oldest `limit` that are not.
-    async fn due(&self, now: i64, limit: usize) -> Result<Vec<Entry>, BoxError>;
+    /// The first `limit` entries by due time, due or not, of the line that is failing and of the one
+    /// that is not. With `with_stranded` also up to `limit` beyond each line's horizon, which may repeat some.
+    async fn upcoming(&self, search: Search) -> Result<Vec<Entry>, BoxError>;
 
-    /// Leases the entry and counts an attempt, if its holder, due time, state and removal are still as seen.
-    async fn claim(&self, seen: &Entry, holder: i64, until: i64) -> Result<bool, BoxError>;
+    /// Leases the entry with the holder, attempts and standing of `claimed`, if its holder, due time,
+    /// attempts, state and removal are still as seen.
+    async fn claim(&self, seen: &Entry, claimed: &Entry) -> Result<bool, BoxError>;
 
-    /// Extends the lease, if `holder` still has it.
-    async fn renew(&self, id: &str, holder: i64, until: i64) -> Result<bool, BoxError>;
+    /// Extends the lease, if `holder` still has it. It never gets shorter.
+    async fn renew(&self, id: &str, holder: i64) -> Result<bool, BoxError>;
 
-    /// Ends the run of `after.holder`, if that still has the lease, and stores how it went. If the
-    /// state or removal is no longer that of `after`, the entry is due now.
-    async fn settle(&self, after: &Entry, now: i64) -> Result<(), BoxError>;
+    /// Ends the run of `claimed.holder`, if that still has the lease, and stores the verdict. If the
+    /// state or removal is no longer that of `claimed`, the entry is due now.
+    async fn settle(&self, claimed: &Entry, verdict: &Verdict) -> Result<(), BoxError>;
 
     /// Deletes a removed instance's entry, if `holder` was the last to claim it.
-    async fn forget(&self, id: &str, holder: i64, now: i64) -> Result<(), BoxError>;
+    async fn forget(&self, id: &str, holder: i64) -> Result<(), BoxError>;
 
     /// The entries with something to do, by ID.
     async fn waiting(&self, after: &str, limit: usize) -> Result<Vec<Entry>, BoxError>;
 
     /// Makes a waiting entry that is not running due now.
-    async fn retry(&self, id: &str, now: i64) -> Result<bool, BoxError>;
+    async fn retry(&self, id: &str) -> Result<bool, BoxError>;
 
     /// Leaves nothing to do for a waiting entry that has no live lease. A removed instance's is deleted.
-    async fn discard(&self, id: &str, now: i64) -> Result<bool, BoxError>;
+    async fn discard(&self, id: &str) -> Result<bool, BoxError>;
 }

@@ -28,12 +28,12 @@ impl Handler<Delivery> for FollowUps {
             state_at: delivery.created_at().timestamp_micros(),
             removed,
         };
-        if let Err(cause) = self.0.queue.record(update, self.now()).await {
+        if let Err(cause) = self.0.queue.record(update).await {
             // If an outer handler makes a 2xx of this, the change is lost.
             delivery.request().note(Disposition::AnsweredByHandler);
             return Err(Rejection::new(503, "the follow-up could not be recorded").with_cause(cause));
         }
-        self.0.news.send_replace(());
+        self.wake_workers();
         next.run(delivery).await
     }
 }

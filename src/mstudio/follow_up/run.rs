@@ -1,69 +1,115 @@
 //! One run: claim the entry, call the user's function while keeping the lease, and write back how it went.
 
-use std::{
-    hash::{BuildHasher, RandomState},
-    pin::pin,
-    time::Duration,
-};
+use std::{pin::pin, sync::Arc, time::Duration};
 
-use futures_util::FutureExt;
+use futures_util::{FutureExt, future::BoxFuture};
 use tokio::{
     sync::watch,
-    task::JoinSet,
+    task::{JoinError, JoinSet},
     time::{Instant, sleep, timeout, timeout_at},
 };
 use tracing::Instrument;
 
-use super::{Change, Worker, change::read_state, queue::Entry};
+use super::{
+    Change, FollowUps,
+    ending::Ending,
+    entry::{Entry, Standing, Timing},
+    queue::{Queue, Verdict},
+};
 use crate::{
-    chain::{Disposition, Observation, panic_message},
+    chain::{Observation, Observer, panic_message},
     replay::new_holder,
     support::{BoxError, describe},
 };
 
-/// How long others leave a claimed entry alone. With their polling, they take over within 30 seconds.
-const LEASE_MICROS: i64 = 24_000_000;
-/// A run that cannot renew its lease stops this long after the last renewal, which leaves 4 seconds
-/// for clocks that differ.
+/// A run that cannot renew its lease stops this long after the last renewal, 4 seconds before the lease ends.
 const HOLD: Duration = Duration::from_secs(20);
 const RENEW_EVERY: Duration = Duration::from_secs(4);
 pub(super) const PAUSE_AFTER_ERROR: Duration = Duration::from_secs(1);
 const SETTLE_ATTEMPTS: usize = 10;
-const FIRST_RETRY: Duration = Duration::from_secs(1);
-const LONGEST_RETRY: Duration = Duration::from_secs(15 * 60);
-const MAX_ERROR_CHARS: usize = 1000;
+const DAMAGED: &str = "the stored state is damaged: the instance's next change replaces it";
 
-enum Ending {
-    Succeeded,
-    Failed(String),
-    /// Through no fault of the function, so the entry stays due and keeps its place in the line.
-    CutOff(&'static str),
+pub(super) type Function = dyn Fn(Change) -> BoxFuture<'static, Result<(), BoxError>> + Send + Sync;
+
+/// All that one run needs.
+#[derive(Clone)]
+pub(super) struct Runner {
+    pub(super) follow_ups: FollowUps,
+    pub(super) function: Arc<Function>,
+    pub(super) time_limit: Duration,
+    pub(super) observer: Option<Observer>,
 }
 
-impl Worker {
-    /// Returns whether there was a run. There is none if another worker was quicker, or nothing has changed.
-    pub(super) async fn run(&self, seen: Entry, cut_off: watch::Receiver<bool>) -> Result<bool, BoxError> {
-        let (holder, held_until) = (new_holder(), Instant::now() + HOLD);
-        let claim = self.follow_ups.0.queue.claim(&seen, holder, self.follow_ups.now() + LEASE_MICROS);
-        if !timeout_at(held_until, claim).await?? {
+impl Runner {
+    pub(super) fn queue(&self) -> &dyn Queue {
+        &*self.follow_ups.0.queue
+    }
+
+    /// Does what an entry that is due or stranded needs, and returns whether that was a run.
+    pub(super) async fn attend(&self, seen: Entry, cut_off: watch::Receiver<bool>) -> Result<bool, BoxError> {
+        if !seen.phase.is_running() {
+            return self.run(&seen, seen.standing.clone(), cut_off).await;
+        }
+        if seen.timing() == Timing::Stranded {
+            // Its run may be alive. So it keeps its lease, but one of the usual length.
+            self.claim(&seen, &seen).await?;
             return Ok(false);
         }
-        let change = change_of(&seen);
-        let is_needed = seen.attempts > 0 || !change.as_ref().is_some_and(Change::is_none);
-        let entry = Entry { holder, running: false, attempts: seen.attempts.saturating_add(1), ..seen };
-        if !is_needed {
-            return self.settle(entry, Ending::Succeeded).await.map(|()| false);
+        match seen.standing.after_loss() {
+            Standing::Suspect => self.hold_back(&seen).await.map(|()| false),
+            lost_once => self.run(&seen, lost_once, cut_off).await,
         }
-        let (name, attempt, began) = (change.as_ref().map(Change::name), entry.attempts, Instant::now());
-        let span = tracing::error_span!(target: "exthooks", "follow_up", instance = &*entry.id, change = name, attempt);
+    }
+
+    /// Makes an entry wait whose run was lost again. Running it at once could end this process too.
+    async fn hold_back(&self, seen: &Entry) -> Result<(), BoxError> {
+        let claimed = Entry { holder: new_holder(), ..seen.clone() };
+        if self.claim(seen, &claimed).await? {
+            self.settle(&claimed, Ending::Lost).await?;
+        }
+        Ok(())
+    }
+
+    /// There is no run if another worker was quicker, or nothing has changed.
+    async fn run(
+        &self,
+        seen: &Entry,
+        standing: Standing,
+        cut_off: watch::Receiver<bool>,
+    ) -> Result<bool, BoxError> {
+        let held_until = Instant::now() + HOLD;
+        let attempt = seen.attempts.saturating_add(1);
+        let claimed = Entry { holder: new_holder(), attempts: attempt, standing, ..seen.clone() };
+        if !self.claim(seen, &claimed).await? {
+            return Ok(false);
+        }
+        if seen.phase.is_running() {
+            tracing::warn!(target: "exthooks", instance = &*seen.id, "taking over a follow-up whose run ended with its process, or lost its claim");
+        }
+        let change = Change::of(seen);
+        if seen.attempts == 0 && change.as_ref().is_some_and(Change::is_none) {
+            self.settle(&claimed, Ending::Succeeded).await?;
+            return Ok(false);
+        }
+
+        let name = change.as_ref().map(Change::name);
+        let span = tracing::error_span!(target: "exthooks", "follow_up", instance = &*seen.id, change = name, attempt);
+        let began = Instant::now();
         let ending = match change {
-            Some(change) => self.call(change, &entry, held_until, cut_off).instrument(span.clone()).await,
-            None => Ending::Failed(
-                "the stored state is damaged: the instance's next change replaces it".to_owned(),
-            ),
+            Some(change) => self.call(change, &claimed, held_until, cut_off).instrument(span.clone()).await,
+            None => Ending::Failed(DAMAGED.to_owned()),
         };
         span.in_scope(|| self.report(name, &ending, began.elapsed()));
-        self.settle(entry, ending).await.map(|()| true)
+        self.settle(&claimed, ending).await?;
+        Ok(true)
+    }
+
+    async fn claim(&self, seen: &Entry, claimed: &Entry) -> Result<bool, BoxError> {
+        let is_claimed = timeout(HOLD, self.queue().claim(seen, claimed)).await??;
+        if is_claimed && seen.timing() == Timing::Stranded {
+            tracing::warn!(target: "exthooks", instance = &*seen.id, "a follow-up was due too far ahead, and was brought forward: some clock is or was wrong");
+        }
+        Ok(is_claimed)
     }
 
     async fn call(
@@ -74,19 +120,15 @@ impl Worker {
         mut cut_off: watch::Receiver<bool>,
     ) -> Ending {
         // A task of its own: a function that blocks its thread must not stop the renewals.
-        let (function, mut task) = (self.function.clone(), JoinSet::new());
+        let function = self.function.clone();
+        let mut task = JoinSet::new();
         task.spawn(async move { function(change).await }.in_current_span());
         let mut lease_lost = pin!(self.keep_lease(entry, held_until).fuse());
         let ending = tokio::select! {
-            Some(result) = task.join_next() => match result.map_err(|error| error.try_into_panic()) {
-                Ok(Ok(())) => Ending::Succeeded,
-                Ok(Err(error)) => Ending::Failed(describe(&*error)),
-                Err(Ok(panic)) => Ending::Failed(panic_message(&*panic)),
-                Err(Err(_)) => Ending::CutOff("the runtime is shutting down"),
-            },
+            Some(result) = task.join_next() => ending_of(result),
             () = sleep(self.time_limit) => Ending::Failed(format!("it took longer than {:?}", self.time_limit)),
-            () = &mut lease_lost => Ending::CutOff("its claim could not be renewed"),
-            _ = cut_off.wait_for(|is_time| *is_time) => Ending::CutOff("the worker was stopped"),
+            () = &mut lease_lost => Ending::Lost,
+            _ = cut_off.wait_for(|is_time| *is_time) => Ending::Stopped("the worker was stopped"),
         };
         // A function in blocking code ends only at its next `await`, and the entry stays claimed until then.
         task.abort_all();
@@ -100,26 +142,26 @@ impl Worker {
 
     /// Ends when the lease is lost, or could be.
     async fn keep_lease(&self, entry: &Entry, mut held_until: Instant) {
-        let renew = async || loop {
-            sleep(RENEW_EVERY).await;
-            let (asked_at, until) = (Instant::now(), self.follow_ups.now() + LEASE_MICROS);
-            match timeout(RENEW_EVERY, self.follow_ups.0.queue.renew(&entry.id, entry.holder, until)).await {
-                Ok(Ok(is_held)) => return is_held.then_some(asked_at + HOLD),
-                _ => tracing::warn!(target: "exthooks", "renewing the claim failed"),
-            }
-        };
-        while let Ok(Some(renewed)) = timeout_at(held_until, renew()).await {
+        while let Ok(Some(renewed)) = timeout_at(held_until, self.renew(entry)).await {
             held_until = renewed;
         }
     }
 
+    /// Tries until there is an answer: how long the run may now go on, or `None` if it was taken over.
+    async fn renew(&self, entry: &Entry) -> Option<Instant> {
+        loop {
+            sleep(RENEW_EVERY).await;
+            let asked_at = Instant::now();
+            match timeout(RENEW_EVERY, self.queue().renew(&entry.id, entry.holder)).await {
+                Ok(Ok(is_held)) => return is_held.then_some(asked_at + HOLD),
+                _ => tracing::warn!(target: "exthooks", "renewing the claim failed"),
+            }
+        }
+    }
+
     fn report(&self, change: Option<&'static str>, ending: &Ending, duration: Duration) {
-        let (outcome, cause) = match ending {
-            Ending::Succeeded => (Disposition::Applied, None),
-            Ending::Failed(cause) => (Disposition::Failed, Some(cause.as_str())),
-            Ending::CutOff(cause) => (Disposition::Cancelled, Some(*cause)),
-        };
-        match cause {
+        let outcome = ending.outcome();
+        match ending.cause() {
             None => tracing::info!(target: "exthooks", outcome = outcome.as_str(), "succeeded"),
             Some(cause) => {
                 tracing::warn!(target: "exthooks", outcome = outcome.as_str(), cause, "will run again")
@@ -131,13 +173,14 @@ impl Worker {
     }
 
     /// Keeps trying through a short outage, since a success that is not written down is run again.
-    async fn settle(&self, entry: Entry, ending: Ending) -> Result<(), BoxError> {
-        let (queue, now) = (&self.follow_ups.0.queue, self.follow_ups.now());
-        let is_last = entry.removed && matches!(ending, Ending::Succeeded);
-        let after = entry.after(ending, now);
-        let write = async || match is_last {
-            true => queue.forget(&after.id, after.holder, now).await,
-            false => queue.settle(&after, now).await,
+    async fn settle(&self, claimed: &Entry, ending: Ending) -> Result<(), BoxError> {
+        if matches!(ending, Ending::Lost) && claimed.standing.after_loss() == Standing::Suspect {
+            tracing::warn!(target: "exthooks", instance = &*claimed.id, attempts = claimed.attempts, "a follow-up's runs keep ending with their process or losing their claim, and may be the cause: it backs off and runs apart");
+        }
+        let verdict = ending.verdict(claimed);
+        let write = async || match verdict {
+            Verdict::Told if claimed.removed => self.queue().forget(&claimed.id, claimed.holder).await,
+            _ => self.queue().settle(claimed, &verdict).await,
         };
         for _ in 1..SETTLE_ATTEMPTS {
             if write().await.is_ok() {
@@ -149,48 +192,11 @@ impl Worker {
     }
 }
 
-impl Entry {
-    fn after(self, ending: Ending, now: i64) -> Self {
-        match ending {
-            Ending::Succeeded => {
-                let told = Some(self.state.clone());
-                Self { told, due_at: None, attempts: 0, failing: false, last_error: None, ..self }
-            }
-            Ending::Failed(cause) => {
-                // PostgreSQL stores no NUL.
-                let cause: String = cause.replace('\0', " ").chars().take(MAX_ERROR_CHARS).collect();
-                Self {
-                    due_at: Some(now + retry_micros(&self)),
-                    failing: true,
-                    last_error: Some(cause),
-                    ..self
-                }
-            }
-            Ending::CutOff(cause) => Self { last_error: Some(cause.to_owned()), ..self },
-        }
-    }
-}
-
-/// Doubles with each attempt. Up to a fifth is taken off, so that entries which failed together spread out.
-fn retry_micros(entry: &Entry) -> i64 {
-    let doublings = entry.attempts.clamp(1, 16) - 1;
-    let full = LONGEST_RETRY.min(FIRST_RETRY * (1 << doublings)).as_micros() as i64;
-    full - (RandomState::new().hash_one(&entry.id) as i64).rem_euclid(full / 5)
-}
-
-/// `None` if the stored state is damaged.
-fn change_of(entry: &Entry) -> Option<Change> {
-    let now = read_state(&entry.id, &entry.state);
-    let before = entry.told.as_deref().and_then(|told| {
-        let before = read_state(&entry.id, told);
-        if before.is_none() {
-            tracing::warn!(target: "exthooks", instance = &*entry.id, "the state of the last follow-up is damaged, so it counts as never run");
-        }
-        before
-    });
-    match before {
-        before if entry.removed => now.or(before).map(Change::Removed),
-        Some(before) => Some(Change::Changed { before, now: now? }),
-        None => now.map(Change::Installed),
+fn ending_of(result: Result<Result<(), BoxError>, JoinError>) -> Ending {
+    match result.map_err(JoinError::try_into_panic) {
+        Ok(Ok(())) => Ending::Succeeded,
+        Ok(Err(error)) => Ending::Failed(describe(&*error)),
+        Err(Ok(panic)) => Ending::Failed(panic_message(&*panic)),
+        Err(Err(_)) => Ending::Stopped("the runtime is shutting down"),
     }
 }

@@ -1,6 +1,9 @@
 use chrono::{DateTime, Utc};
 
-use super::{FollowUps, queue::Entry};
+use super::{
+    FollowUps,
+    entry::{Entry, Phase},
+};
 use crate::{mstudio::event::Id, support::BoxError};
 
 const MAX_PAGE: usize = 1000;
@@ -25,14 +28,28 @@ impl Waiting {
         self.attempts
     }
 
-    /// Why the last run that ended did not succeed, in up to 1,000 characters.
+    /// Why the last run that ended did not succeed, in up to 1,000 characters. A graceful stop
+    /// does not hide an earlier failure.
     pub fn last_error(&self) -> Option<&str> {
         self.last_error.as_deref()
     }
 
-    /// When the next run is due, or `None` while one is under way.
+    /// When the next run is due by the database's clock, or `None` while one is under way.
     pub fn due_at(&self) -> Option<DateTime<Utc>> {
         self.due_at
+    }
+
+    fn of(entry: Entry) -> Self {
+        let due_at = match entry.phase {
+            Phase::Running { until } if until > entry.read_at => None,
+            phase => phase.due_at(),
+        };
+        Self {
+            instance_id: entry.id,
+            attempts: entry.attempts.unsigned_abs(),
+            last_error: entry.standing.last_error().map(str::to_owned),
+            due_at: due_at.and_then(DateTime::from_timestamp_micros),
+        }
     }
 }
 
@@ -44,17 +61,7 @@ impl FollowUps {
     /// If the database fails.
     pub async fn waiting(&self, after: Option<&str>, limit: usize) -> Result<Vec<Waiting>, BoxError> {
         let entries = self.0.queue.waiting(after.unwrap_or_default(), limit.min(MAX_PAGE)).await?;
-        let now = self.now();
-        let describe = |entry: Entry| Waiting {
-            due_at: entry
-                .due_at
-                .filter(|due_at| !entry.running || *due_at <= now)
-                .and_then(DateTime::from_timestamp_micros),
-            instance_id: entry.id,
-            attempts: entry.attempts.unsigned_abs(),
-            last_error: entry.last_error,
-        };
-        Ok(entries.into_iter().map(describe).collect())
+        Ok(entries.into_iter().map(Waiting::of).collect())
     }
 
     /// Ends an entry's wait. Returns false if nothing waits for this instance, or it is running.
@@ -62,8 +69,8 @@ impl FollowUps {
     /// # Errors
     /// If the database fails.
     pub async fn retry(&self, instance_id: &str) -> Result<bool, BoxError> {
-        let is_due = self.0.queue.retry(instance_id, self.now()).await?;
-        self.0.news.send_replace(());
+        let is_due = self.0.queue.retry(instance_id).await?;
+        self.wake_workers();
         Ok(is_due)
     }
 
@@ -75,7 +82,7 @@ impl FollowUps {
     /// # Errors
     /// If the database fails.
     pub async fn discard(&self, instance_id: &str) -> Result<bool, BoxError> {
-        let is_discarded = self.0.queue.discard(instance_id, self.now()).await?;
+        let is_discarded = self.0.queue.discard(instance_id).await?;
         if is_discarded {
             tracing::warn!(target: "exthooks", instance = instance_id, "a follow-up was discarded");
         }
