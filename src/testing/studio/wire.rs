@@ -47,14 +47,14 @@ impl Input {
         if problems.is_empty() { Ok(()) } else { Err(invalid(&problems)) }
     }
 
-    fn number(&self, name: &str, least: usize) -> Result<Option<usize>, Reply> {
+    fn number(&self, name: &str) -> Result<Option<usize>, Reply> {
         if !self.has(name) {
             return Ok(None);
         }
-        let number = self.field(name).parse().ok().filter(|number| *number >= least);
-        number
-            .map(Some)
-            .ok_or_else(|| invalid(&[(name, &format!("must be a whole number of {least} or more"))]))
+        match self.field(name).parse() {
+            Ok(number) => Ok(Some(number)),
+            Err(_) => Err(invalid(&[(name, "must be a whole number of 0 or more")])),
+        }
     }
 
     pub(super) fn is_true(&self, name: &str) -> bool {
@@ -88,9 +88,10 @@ pub(super) fn invalid(problems: &[(&str, &str)]) -> Reply {
 
 /// The part of `items` that the call asks for by `limit` and by `skip` or `page`.
 pub(super) fn page(items: &[Value], input: &Input) -> Result<Reply, Reply> {
-    let limit = input.number("limit", 1)?.unwrap_or(DEFAULT_LIMIT);
-    let skip_by_page = input.number("page", 1)?.map(|page| (page - 1).saturating_mul(limit));
-    let skip = input.number("skip", 0)?.or(skip_by_page).unwrap_or(0);
+    // mittwald allows 0 for `limit` and `page` without saying what it means. Here it means the default.
+    let limit = input.number("limit")?.filter(|limit| *limit > 0).unwrap_or(DEFAULT_LIMIT);
+    let pages_before = input.number("page")?.unwrap_or(1).saturating_sub(1);
+    let skip = input.number("skip")?.unwrap_or(pages_before.saturating_mul(limit));
     if skip % limit != 0 {
         return Err(invalid(&[("skip", "must be a multiple of `limit`")]));
     }

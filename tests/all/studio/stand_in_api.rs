@@ -74,6 +74,8 @@ async fn lists_are_paged_and_bad_parameters_are_validation_errors() {
     let list = |query: &str| get(&world, &format!("/projects/p/memberships?{query}"), &token);
     for (query, users, counts) in [
         ("", "abcde", ["1000", "0", "1", "5"]),
+        ("limit=0", "abcde", ["1000", "0", "1", "5"]),
+        ("limit=2&page=0", "ab", ["2", "0", "1", "5"]),
         ("limit=2&skip=2", "cd", ["2", "2", "2", "5"]),
         ("limit=2&page=3", "e", ["2", "4", "3", "5"]),
     ] {
@@ -87,7 +89,7 @@ async fn lists_are_paged_and_bad_parameters_are_validation_errors() {
         );
     }
     for (query, path) in
-        [("limit=0", "limit"), ("limit=2&skip=3", "skip"), ("page=0", "page"), ("skip=x", "skip")]
+        [("limit=-1", "limit"), ("limit=2&skip=3", "skip"), ("page=1.5", "page"), ("skip=x", "skip")]
     {
         let (status, body) = call(list(query)).await;
         assert_eq!(
