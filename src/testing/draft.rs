@@ -1,6 +1,7 @@
 use std::fmt;
 
 use chrono::{DateTime, SecondsFormat, Utc};
+use http::uri::PathAndQuery;
 use serde_json::{Value, json};
 
 use super::{Signer, random, urls::with_query};
@@ -14,6 +15,8 @@ use crate::{
 };
 
 const TARGET_URL: &str = "https://extension.example/webhooks";
+pub(super) const BAD_TARGET_URL: &str =
+    "a draft's target URL must be a URL or a path, with odd characters escaped";
 
 /// A delivery that is not signed yet. It starts out valid; a [`Signer`] makes one.
 ///
@@ -154,19 +157,25 @@ impl Draft {
     /// The signed request, to the path and query of its [target URL](Self::target_url), so that a
     /// whole router can take it: `router.oneshot(draft.to_http())`. By default that is `/webhooks`.
     ///
+    /// A [`LocalStudio`](super::LocalStudio) does not hear of it. For an instance that is to call
+    /// the API, give the router to [`deliver`](super::LocalStudio::deliver) instead.
+    ///
     /// # Panics
     /// If the target URL is neither a URL nor a path.
     pub fn to_http(&self) -> http::Request<String> {
-        let url = self.body["request"]["target"]["url"].as_str().unwrap_or(TARGET_URL);
-        let url = if self.dry_run { with_query(url, &dry_run_query()) } else { url.to_owned() };
-        let target = url.parse::<http::Uri>().ok().and_then(|url| url.into_parts().path_and_query);
-        let target =
-            target.expect("a draft's target URL must be a URL or a path, with odd characters escaped");
+        let target = self.path_and_query().expect(BAD_TARGET_URL);
         let signed = self.sign();
         let request = signed
             .headers()
             .fold(http::Request::post(target), |post, (name, value)| post.header(name, value));
         request.body(String::from_utf8_lossy(signed.body()).into_owned()).expect("the headers are valid ones")
+    }
+
+    /// `None` if the target URL is neither a URL nor a path.
+    pub(super) fn path_and_query(&self) -> Option<PathAndQuery> {
+        let url = self.body["request"]["target"]["url"].as_str().unwrap_or(TARGET_URL);
+        let url = if self.dry_run { with_query(url, &dry_run_query()) } else { url.to_owned() };
+        url.parse::<http::Uri>().ok()?.into_parts().path_and_query
     }
 
     /// Signs the delivery and hands it to `receiver`, without a socket.

@@ -29,6 +29,8 @@ impl Report {
 impl LocalStudio {
     /// Makes the event happen here and delivers it as mStudio does.
     ///
+    /// `to` is a URL, a `&Receiver` or an axum `Router`: see [`Destination`].
+    ///
     /// It waits for earlier deliveries to the same instance; a removal aborts them. Each try is
     /// rebuilt and has 6 seconds. A secret becomes valid only after the 2xx. A dry run is tried
     /// once and changes nothing.

@@ -1,7 +1,8 @@
-//! One try at a delivery, over HTTP or to a receiver in this process.
+//! One try at a delivery, over HTTP or to a receiver or router in this process.
 
-use std::time::Duration;
+use std::{convert::Infallible, future::poll_fn, time::Duration};
 
+use axum::{Router, ServiceExt, body::Body, response::Response};
 use http::Method;
 use reqwest::Url;
 
@@ -12,14 +13,18 @@ use crate::{
     support::{BoxError, describe},
     testing::{
         Draft,
-        draft::dry_run_query,
+        draft::{BAD_TARGET_URL, dry_run_query},
         urls::{placeholder, with_query},
     },
 };
 
 const BOUNDS: Bounds = Bounds { time: Duration::from_secs(6), bytes: 1 << 20 };
 
-/// Where a delivery goes: a URL (`&str`), which may have mStudio's placeholders, or a `&Receiver` in this process.
+/// Where a delivery goes: a URL (`&str`), which may have mStudio's placeholders, or a `&Receiver`
+/// or an axum `Router` in this process.
+///
+/// A router is called at the path of the draft's [target URL](Draft::target_url), by default
+/// `/webhooks`. Any other tower service fits as `Router::new().fallback_service(service)`.
 #[derive(Clone, Debug)]
 pub struct Destination(Place);
 
@@ -27,6 +32,7 @@ pub struct Destination(Place);
 enum Place {
     Url(String),
     InProcess(Receiver),
+    Router(Router),
 }
 
 impl<T: AsRef<str> + ?Sized> From<&T> for Destination {
@@ -41,6 +47,12 @@ impl From<&Receiver> for Destination {
     }
 }
 
+impl From<Router> for Destination {
+    fn from(router: Router) -> Self {
+        Self(Place::Router(router))
+    }
+}
+
 impl Destination {
     /// Sends `draft` once, addressed to this destination, and lets `tamper` change the signed request first.
     pub async fn attempt(&self, draft: &Draft, tamper: impl FnOnce(Request) -> Request) -> Attempt {
@@ -48,6 +60,10 @@ impl Destination {
             Place::InProcess(receiver) => {
                 let reply = tokio::time::timeout(BOUNDS.time, receiver.receive(tamper(draft.sign()))).await;
                 reply.map(|reply| (reply.status(), reply.body().to_owned())).map_err(Into::into)
+            }
+            Place::Router(router) => {
+                let answer = tokio::time::timeout(BOUNDS.time, route(router.clone(), draft, tamper)).await;
+                answer.unwrap_or_else(|elapsed| Err(elapsed.into()))
             }
             Place::Url(template) => {
                 let mut url = fill_placeholders(template, |name| placeholder(&draft.body, name));
@@ -63,6 +79,34 @@ impl Destination {
             Err(error) => Attempt { status: None, detail: describe(&*error) },
         }
     }
+}
+
+/// The bound names tower's `Service` through axum, which spares a dependency.
+async fn route(
+    mut router: impl ServiceExt<http::Request<Body>, Response = Response, Error = Infallible>,
+    draft: &Draft,
+    tamper: impl FnOnce(Request) -> Request,
+) -> Result<(u16, String), BoxError> {
+    let target = draft.path_and_query().ok_or(BAD_TARGET_URL)?;
+    let signed = tamper(draft.sign().with_target(target.as_str()));
+    let mut request = http::Request::post(signed.target());
+    for (name, value) in signed.headers() {
+        request = request.header(name, value);
+    }
+    let request = request.body(Body::from(signed.shared_body().clone()))?;
+
+    poll_fn(|context| router.poll_ready(context)).await?;
+    let response = router.call(request).await?;
+    let status = response.status().as_u16();
+    let body = axum::body::to_bytes(response.into_body(), BOUNDS.bytes).await?;
+    if matches!(status, 404 | 405) && body.is_empty() {
+        let path = signed.path();
+        return Ok((
+            status,
+            format!("the router takes no POST at {path}: set the path with `Draft::target_url`"),
+        ));
+    }
+    Ok((status, String::from_utf8_lossy(&body).into_owned()))
 }
 
 async fn post(url: &str, request: &Request) -> Result<(u16, String), BoxError> {

@@ -1,3 +1,5 @@
+mod routers;
+
 use exthooks::{Delivery, Next, Receiver, Reply, store::MemoryStore};
 use serde_json::{Value, json};
 
