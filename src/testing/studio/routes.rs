@@ -27,6 +27,9 @@ use crate::{
 
 const MAX_REMEMBERED_CALLS: usize = 100_000;
 const LONGEST_WAIT: Duration = Duration::from_secs(10);
+const NEVER_ADDED: &str = "this local mStudio never added the instance, so it knows no secret for it. \
+    Send the add with `LocalStudio::deliver`, which also takes a router, or with this run of `exthooks serve`: \
+    `Draft::send` and `Draft::to_http` pass it by";
 /// The DER that precedes a raw Ed25519 key in a SubjectPublicKeyInfo (RFC 8410).
 const SPKI_PREFIX: [u8; 12] = [0x30, 0x2a, 0x30, 0x05, 0x06, 0x03, 0x2b, 0x65, 0x70, 0x03, 0x21, 0x00];
 
@@ -149,6 +152,10 @@ fn instance_token(world: &mut World, id: &str, input: &Input) -> Result<Reply, R
     input.require(&["extensionInstanceSecret"])?;
     let secret = input.field("extensionInstanceSecret");
     if !world.accepts_secret(id, secret) {
+        // A client takes a 400 for a secret that is not valid yet, and would wait in vain.
+        if !world.announced.contains(id) {
+            return Err(error(404, NEVER_ADDED));
+        }
         return Err(invalid(&[("extensionInstanceSecret", "is not valid for this instance")]));
     }
     let (token, expiry) = world.issue(

@@ -1,5 +1,5 @@
 use std::{
-    collections::{BTreeMap, HashMap, VecDeque},
+    collections::{BTreeMap, HashMap, HashSet, VecDeque},
     sync::Arc,
     time::Duration,
 };
@@ -30,6 +30,8 @@ pub(super) struct World {
     pub(super) names: Names,
     pub(super) enforces_scopes: bool,
     pub(super) instances: HashMap<String, Installed>,
+    /// The instances that it has sent a secret or a removal for. It cannot judge the secret of any other.
+    pub(super) announced: HashSet<String>,
     pub(super) queues: HashMap<String, Arc<Queue>>,
     pub(super) executions: Arc<Executions>,
     /// By the text that their holder presents.
@@ -93,6 +95,7 @@ impl World {
             names: Names::default(),
             enforces_scopes: false,
             instances: HashMap::new(),
+            announced: HashSet::new(),
             queues: HashMap::new(),
             executions: Arc::default(),
             grants: HashMap::new(),
@@ -161,6 +164,9 @@ impl World {
     /// Applies the event, as mStudio does before it sends the webhook. Only a secret waits for the 2xx.
     pub(super) fn before_delivery(&mut self, id: &str, draft: &Draft, to: &Destination) {
         let (kind, body) = (draft.kind, &draft.body);
+        if kind != EventKind::Updated {
+            self.announced.insert(id.to_owned());
+        }
         if kind == EventKind::Removed {
             self.instances.remove(id);
             return;

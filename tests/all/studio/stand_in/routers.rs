@@ -41,3 +41,22 @@ async fn a_delivery_that_a_router_does_not_answer_says_why() {
         assert!(attempt.status() == status && attempt.detail().contains(why), "{attempt:?}");
     }
 }
+
+#[cfg(feature = "api")]
+#[tokio::test]
+async fn an_add_that_passed_the_stand_in_by_is_named_as_the_cause_without_a_wait() {
+    use tower::ServiceExt;
+
+    let world = World::new().await;
+    let add = world.studio.signer().added("j").to_http();
+    assert_eq!(router(&world, "/webhooks").oneshot(add).await.unwrap().status(), 200);
+    let api = exthooks::api::ApiClient::builder(world.store.clone()).api_url(world.studio.url());
+    let api = api.build().unwrap();
+    for calls in [1, 2] {
+        let error = api.instance("j").access_token().await.unwrap_err().to_string();
+        assert!(error.contains("never added the instance") && error.contains("`Draft::to_http`"), "{error}");
+        assert_eq!(world.studio.calls("/j/tokens"), calls);
+        // An update makes the instance known, but brings no secret.
+        world.deliver(|signer| signer.updated("j")).await;
+    }
+}
