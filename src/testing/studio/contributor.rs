@@ -5,7 +5,7 @@ use std::sync::Mutex;
 use serde_json::{Value, json};
 
 use super::{
-    LocalStudio,
+    Destination, LocalStudio,
     resources::describe_instance,
     wire::{Input, error, invalid, page},
     world::World,
@@ -28,16 +28,15 @@ impl LocalStudio {
 }
 
 /// The instances that are installed now, by ID.
-pub(super) fn instances(world: &World, input: &Input) -> Result<Reply, Reply> {
-    require_contributor(world, input)?;
+pub(super) fn instances(world: &mut World, input: &Input) -> Result<Reply, Reply> {
     let mut instances: Vec<Value> = world.instances.values().map(describe_instance).collect();
     instances.retain(|instance| passes_filters(instance, &["extensionId"], input));
     instances.sort_by(|one, other| one["id"].as_str().cmp(&other["id"].as_str()));
     page(&instances, input)
 }
 
-pub(super) fn executions(world: &World, contributor_id: &str, input: &Input) -> Result<Reply, Reply> {
-    require_contributor(world, input)?;
+pub(super) fn executions(world: &mut World, input: &Input) -> Result<Reply, Reply> {
+    let contributor_id = input.placeholder("contributor");
     let state = input.field("state");
     if !state.is_empty() && !EXECUTION_STATES.contains(&state) {
         return Err(invalid(&[("state", &format!("must be one of: {}", EXECUTION_STATES.join(", ")))]));
@@ -50,13 +49,6 @@ pub(super) fn executions(world: &World, contributor_id: &str, input: &Input) -> 
     let filters = ["extensionId", "extensionInstanceId", "state"];
     executions.retain(|execution| passes_filters(execution, &filters, input));
     page(&executions, input)
-}
-
-fn require_contributor(world: &World, input: &Input) -> Result<(), Reply> {
-    if input.access_token != world.contributor_token {
-        return Err(error(401, "this route needs the contributor's personal API token"));
-    }
-    Ok(())
 }
 
 /// Whether `item` has the value that the call asks for in each of `filters`.
@@ -72,34 +64,9 @@ fn is_same_id(id: &Value, wanted: &str) -> bool {
 }
 
 /// Sends one rotation at once, to where the instance's deliveries last went, and never repeats it.
-pub(super) async fn rotate_secret(
-    world: &Mutex<World>,
-    contributor_id: &str,
-    extension_id: &str,
-    id: &str,
-    input: &Input,
-) -> Reply {
+pub(super) async fn rotate_secret(world: &Mutex<World>, input: &Input) -> Result<Reply, Reply> {
     let secret = random::id();
-    let (to, draft) = {
-        let world = lock(world);
-        if let Err(refusal) = require_contributor(&world, input) {
-            return refusal;
-        }
-        let Some(installed) = world.instances.get(id).filter(|installed| {
-            let meta = &installed.state["meta"];
-            is_same_id(&meta["contributorId"], contributor_id)
-                && is_same_id(&meta["extensionId"], extension_id)
-        }) else {
-            return error(404, "this contributor's extension has no such instance");
-        };
-        let (to, target) = installed.last_delivery.clone();
-        let draft = world.signer.rotated(id).secret(&secret).set("request.target", target);
-        let copy = |draft: Draft, name| match installed.state.get(name) {
-            Some(value) => draft.set(name, value.clone()),
-            None => draft,
-        };
-        (to, ["context", "meta", "variantKey"].into_iter().fold(draft, copy))
-    };
+    let (to, draft) = draft_rotation(&lock(world), input, &secret)?;
     let executions = lock(world).executions.clone();
     let mut execution = executions.begin(&draft);
     execution.begin_attempt();
@@ -108,11 +75,31 @@ pub(super) async fn rotate_secret(
         execution.acknowledge();
     }
     if attempt.is_acknowledged() || input.is_true("allowWebhookFailure") {
-        lock(world).after_acknowledgement(id, &draft.body);
+        lock(world).after_acknowledgement(input.placeholder("id"), &draft.body);
     }
     let mut result = json!({ "failure": !attempt.is_acknowledged() });
     if let Some(status) = attempt.status() {
         result["statusCode"] = status.to_string().into();
     }
-    Reply::json(200, &json!({ "secret": secret, "webhookResult": result }))
+    Ok(Reply::json(200, &json!({ "secret": secret, "webhookResult": result })))
+}
+
+/// A rotation for the instance that the path names, addressed as its last delivery was.
+fn draft_rotation(world: &World, input: &Input, secret: &str) -> Result<(Destination, Draft), Reply> {
+    let id = input.placeholder("id");
+    let installed = world.instances.get(id).filter(|installed| {
+        let meta = &installed.state["meta"];
+        is_same_id(&meta["contributorId"], input.placeholder("contributor"))
+            && is_same_id(&meta["extensionId"], input.placeholder("extension"))
+    });
+    let installed =
+        installed.ok_or_else(|| error(404, "this contributor's extension has no such instance"))?;
+    let (to, target) = installed.last_delivery.clone();
+    let mut draft = world.signer.rotated(id).secret(secret).set("request.target", target);
+    for name in ["context", "meta", "variantKey"] {
+        if let Some(value) = installed.state.get(name) {
+            draft = draft.set(name, value.clone());
+        }
+    }
+    Ok((to, draft))
 }

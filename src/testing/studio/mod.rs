@@ -1,17 +1,22 @@
 //! A stand-in for mStudio on loopback.
 //!
-//! All state is one `World` behind a lock. `deliver` sends webhooks to a `destination`. `routes`
-//! takes each API call to `resources`, `sign_in`, `oauth` or `contributor`, which read it and
-//! answer through `wire`. `names` holds the writes that reads can lag behind.
+//! All state is one `World` behind a lock. `deliver` sends webhooks to a `destination`, and notes them
+//! in `executions`. `server` looks each API call up in `routes` by its `pattern`, and checks its `access`.
+//! `credentials`, `resources`, `sign_in`, `oauth` and `contributor` then answer through `wire`.
+//! `names` holds the writes that reads can lag behind.
 
+mod access;
 mod contributor;
+mod credentials;
 mod deliver;
 mod destination;
 mod executions;
 mod names;
 mod oauth;
+mod pattern;
 mod resources;
 mod routes;
+mod server;
 mod sign_in;
 mod wire;
 mod world;
@@ -25,6 +30,7 @@ use std::{
 
 pub use deliver::Report;
 pub use destination::{Attempt, Destination};
+use routes::Routes;
 use tokio::{net::TcpListener, task::JoinHandle};
 use world::World;
 
@@ -59,8 +65,10 @@ impl LocalStudio {
         let listener = TcpListener::bind(address).await?;
         let url = format!("http://{}", listener.local_addr()?);
         let world = Arc::new(Mutex::new(World::new(extension_id.into())));
-        let routes = axum::Router::new().fallback(routes::serve).with_state(world.clone());
-        Ok(Self { url, world, server: tokio::spawn(axum::serve(listener, routes).into_future()) })
+        let routes = Routes::built_in();
+        let router = axum::Router::new().fallback(server::serve).with_state((world.clone(), routes));
+        let server = tokio::spawn(axum::serve(listener, router).into_future());
+        Ok(Self { url, world, server })
     }
 
     /// What to pass as `api_url`.

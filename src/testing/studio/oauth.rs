@@ -36,19 +36,22 @@ pub(super) fn authorize(world: &mut World, input: &Input) -> Result<Reply, Reply
     Ok(redirect(&with_query(redirect_uri, &query.append_pair("state", input.field("state")).finish())))
 }
 
-pub(super) fn token(world: &mut World, input: &Input) -> Reply {
+pub(super) fn token(world: &mut World, input: &Input) -> Result<Reply, Reply> {
+    let refusal = |error: &str| Reply::json(400, &json!({ "error": error }));
     let reach = match input.field("grant_type") {
         "authorization_code" => spend_code(world, input),
         "refresh_token" => spend_refresh_token(world, input),
-        _ => return Reply::json(400, &json!({ "error": "unsupported_grant_type" })),
+        _ => return Err(refusal("unsupported_grant_type")),
     };
-    let Some(reach) = reach else { return Reply::json(400, &json!({ "error": "invalid_grant" })) };
+    let reach = reach.ok_or_else(|| refusal("invalid_grant"))?;
     let (access_token, refresh_token, _) = world.start_session(reach);
-    let expires_in = world.token_lifetime.as_secs();
-    Reply::json(
-        200,
-        &json!({ "access_token": access_token, "refresh_token": refresh_token, "token_type": "bearer", "expires_in": expires_in }),
-    )
+    let tokens = json!({
+        "access_token": access_token,
+        "refresh_token": refresh_token,
+        "token_type": "bearer",
+        "expires_in": world.token_lifetime.as_secs(),
+    });
+    Ok(Reply::json(200, &tokens))
 }
 
 fn spend_code(world: &mut World, input: &Input) -> Option<Reach> {
@@ -56,11 +59,12 @@ fn spend_code(world: &mut World, input: &Input) -> Option<Reach> {
         return None;
     };
     let proof = BASE64_URL_SAFE_NO_PAD.encode(Sha256::digest(input.field("code_verifier")));
-    (is_from_its_client(&reach, input) && input.field("redirect_uri") == redirect_uri && challenge == proof)
-        .then(|| {
-            world.revoke(input.field("code"));
-            reach
-        })
+    if !is_from_its_client(&reach, input) || input.field("redirect_uri") != redirect_uri || challenge != proof
+    {
+        return None;
+    }
+    world.revoke(input.field("code"));
+    Some(reach)
 }
 
 fn spend_refresh_token(world: &mut World, input: &Input) -> Option<Reach> {

@@ -93,7 +93,7 @@ fn landing_url(world: &mut World, frontend_url: &str, instance_id: &str) -> Stri
     })
 }
 
-pub(super) fn session_token(world: &mut World, instance_id: &str, overrides: &Value) -> String {
+fn session_token(world: &mut World, instance_id: &str, overrides: &Value) -> String {
     let (state, now) = (state_of(world, instance_id), Utc::now().timestamp());
     let mut claims = json!({
         "sub": world.user_id,
@@ -119,8 +119,13 @@ pub(super) fn session_token(world: &mut World, instance_id: &str, overrides: &Va
     token
 }
 
-pub(super) fn open(world: &mut World, link: &str) -> Result<Reply, Reply> {
-    match world.grant(link) {
+pub(super) fn new_session_token(world: &mut World, input: &Input) -> Result<Reply, Reply> {
+    let token = session_token(world, input.placeholder("id"), &Value::Null);
+    Ok(Reply::json(200, &json!({ "sessionToken": token })))
+}
+
+pub(super) fn open(world: &mut World, input: &Input) -> Result<Reply, Reply> {
+    match world.grant(input.placeholder("link")) {
         Some(Grant::SignInLink { instance, frontend_url }) => {
             Ok(redirect(&landing_url(world, &frontend_url, &instance)))
         }

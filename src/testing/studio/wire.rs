@@ -2,33 +2,46 @@
 
 use std::collections::HashMap;
 
-use http::{HeaderMap, Uri};
+use bytes::Bytes;
+use http::{HeaderMap, Method, Uri};
 use serde_json::{Value, json};
 
-use crate::chain::Reply;
+use super::pattern;
+use crate::{chain::Reply, inbound::Request};
 
 const DEFAULT_LIMIT: usize = 1000;
 
-/// The token and the parameters of a call.
+/// A call, with its token and parameters.
 pub(super) struct Input {
+    pub(super) request: Request,
     pub(super) access_token: String,
-    /// The `if-event-reached` header.
-    pub(super) awaited_event: Option<String>,
+    /// Those of the path, decoded.
+    pub(super) segments: Vec<String>,
+    /// Empty until the route is known.
+    pub(super) placeholders: HashMap<String, String>,
     /// From the query, and from a form or JSON body.
     fields: HashMap<String, Value>,
 }
 
 impl Input {
-    pub(super) fn read(uri: &Uri, headers: &HeaderMap, body: &[u8]) -> Self {
-        let header = |name: &str| headers.get(name).and_then(|value| value.to_str().ok());
-        let token = header("x-access-token").or_else(|| header("authorization")?.strip_prefix("Bearer "));
+    pub(super) fn read(method: &Method, uri: &Uri, headers: &HeaderMap, body: Bytes) -> Self {
         let form = |text: &[u8]| -> HashMap<String, Value> {
             form_urlencoded::parse(text).map(|(name, value)| (name.into_owned(), value.into())).collect()
         };
         let mut fields = form(uri.query().unwrap_or_default().as_bytes());
-        fields.extend(serde_json::from_slice(body).unwrap_or_else(|_| form(body)));
-        let awaited_event = header("if-event-reached").map(str::to_owned);
-        Self { access_token: token.unwrap_or_default().to_owned(), awaited_event, fields }
+        fields.extend(serde_json::from_slice(&body).unwrap_or_else(|_| form(&body)));
+
+        let target = uri.path_and_query().map_or("/", |target| target.as_str());
+        let request = Request::new(method.as_str(), target, headers, body);
+        let bearer = request.header("authorization").and_then(|value| value.strip_prefix("Bearer "));
+        let access_token = request.header("x-access-token").or(bearer).unwrap_or_default().to_owned();
+        let segments = pattern::split(uri.path());
+        Self { request, access_token, segments, placeholders: HashMap::new(), fields }
+    }
+
+    /// What the path has where its route has `{name}`.
+    pub(super) fn placeholder(&self, name: &str) -> &str {
+        self.placeholders.get(name).map_or("", String::as_str)
     }
 
     pub(super) fn has(&self, name: &str) -> bool {
@@ -95,12 +108,12 @@ pub(super) fn page(items: &[Value], input: &Input) -> Result<Reply, Reply> {
     if skip % limit != 0 {
         return Err(invalid(&[("skip", "must be a multiple of `limit`")]));
     }
-    let reply = Reply::json(200, &items.iter().skip(skip).take(limit).cloned().collect());
+    let mut reply = Reply::json(200, &items.iter().skip(skip).take(limit).cloned().collect());
     let page = (skip / limit).saturating_add(1);
-    let counts = [("limit", limit), ("skip", skip), ("page", page), ("totalcount", items.len())];
-    Ok(counts.iter().fold(reply, |reply, (name, count)| {
-        reply.with_header(&format!("x-pagination-{name}"), &count.to_string())
-    }))
+    for (name, count) in [("limit", limit), ("skip", skip), ("page", page), ("totalcount", items.len())] {
+        reply = reply.with_header(&format!("x-pagination-{name}"), &count.to_string());
+    }
+    Ok(reply)
 }
 
 pub(super) fn redirect(location: &str) -> Reply {

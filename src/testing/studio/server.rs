@@ -1,0 +1,77 @@
+//! The way of every call: outage, route, lag, access, answer.
+
+use std::{
+    sync::{Arc, Mutex},
+    time::Duration,
+};
+
+use axum::extract::State;
+use bytes::Bytes;
+use chrono::Utc;
+use http::{HeaderMap, Method, Response, Uri};
+use http_body_util::Full;
+
+use super::{
+    contributor,
+    routes::{Responder, Routes},
+    wire::{Input, error},
+    world::World,
+};
+use crate::{chain::Reply, support::lock};
+
+const MAX_REMEMBERED_CALLS: usize = 100_000;
+const LONGEST_WAIT: Duration = Duration::from_secs(10);
+
+pub(super) async fn serve(
+    State((world, routes)): State<(Arc<Mutex<World>>, Routes)>,
+    method: Method,
+    uri: Uri,
+    headers: HeaderMap,
+    body: Bytes,
+) -> Response<Full<Bytes>> {
+    if let Some(refusal) = admit(&mut lock(&world), uri.path()) {
+        return refusal.into();
+    }
+    let input = Input::read(&method, &uri, &headers, body);
+    answer(&world, &routes, input).await.unwrap_or_else(|refusal| refusal).into()
+}
+
+/// `Err` is a refusal that ended the call early. It is sent like any other reply.
+async fn answer(world: &Mutex<World>, routes: &Routes, mut input: Input) -> Result<Reply, Reply> {
+    let (route, placeholders) = routes.find(&input)?;
+    input.placeholders = placeholders;
+    if let Some(event) = input.request.header("if-event-reached")
+        && input.request.method() == "GET"
+        && !is_reached(world, event).await
+    {
+        return Err(error(412, "the event was not reached within 10 seconds"));
+    }
+    route.access.check(&lock(world), &input)?;
+    match &route.responder {
+        Responder::BuiltIn(respond) => respond(&mut lock(world), &input),
+        Responder::Rotation => contributor::rotate_secret(world, &input).await,
+    }
+}
+
+/// Waits until reads reflect the write whose etag is `event`, for as long as mStudio would.
+async fn is_reached(world: &Mutex<World>, event: &str) -> bool {
+    let lag = lock(world).names.lag_left(event).unwrap_or(Duration::MAX);
+    tokio::time::sleep(lag.min(LONGEST_WAIT)).await;
+    lag <= LONGEST_WAIT
+}
+
+/// Counts the call, and gives the reply that turns it away during an outage or a rate limit.
+fn admit(world: &mut World, path: &str) -> Option<Reply> {
+    world.calls.push_front(path.to_owned());
+    world.calls.truncate(MAX_REMEMBERED_CALLS);
+    if world.outage {
+        return Some(error(503, "the stand-in is playing an outage"));
+    }
+    let limited_for = (world.limited_until - Utc::now()).to_std().ok()?;
+    let reply = error(429, "the rate limit is used up").with_header("x-ratelimit-limit", "3000");
+    Some(
+        reply
+            .with_header("x-ratelimit-remaining", "0")
+            .with_header("x-ratelimit-reset", &(limited_for.as_secs() + 1).to_string()),
+    )
+}
