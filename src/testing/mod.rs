@@ -32,5 +32,5 @@ mod urls;
 
 pub use draft::Draft;
 pub use signer::Signer;
-pub use studio::{Attempt, Destination, LocalStudio, Report};
+pub use studio::{AddedRoute, Answer, Attempt, Destination, LocalStudio, Report};
 pub use suite::{SuiteFailure, check_ledger, check_storage, check_storage_without_late_writes};

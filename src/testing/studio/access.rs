@@ -16,6 +16,11 @@ pub(super) enum Access {
     Contributor,
     /// An instance or a user, with this scope, for what the path names.
     Scope(String),
+    /// The same for an added route, which may have no scope. It may also be meant for the
+    /// contributor, or for what lies beyond the stand-in's knowledge, such as a customer's projects.
+    Added {
+        scope: Option<String>,
+    },
 }
 
 impl Access {
@@ -31,6 +36,16 @@ impl Access {
                     subject.require_within(world, &reach)?;
                 }
                 require_scope(world, &reach, scope)
+            }
+            Self::Added { .. } if is_contributor => Ok(()),
+            Self::Added { scope } => {
+                let reach = reach_of(world, input)?;
+                if let Some(subject) = Subject::of(input)
+                    && !subject.is_beyond_knowledge(world, &reach)
+                {
+                    subject.require_within(world, &reach)?;
+                }
+                scope.as_ref().map_or(Ok(()), |scope| require_scope(world, &reach, scope))
             }
         }
     }
@@ -66,6 +81,19 @@ impl<'a> Subject<'a> {
 
     fn is_known(&self, world: &World) -> bool {
         world.instances.values().any(|installed| self.belongs_to(&installed.state))
+    }
+
+    /// The stand-in knows neither which project is which customer's, nor all that an OAuth user has.
+    fn is_beyond_knowledge(&self, world: &World, reach: &Reach) -> bool {
+        if self.kind == "instance" || self.is_known(world) {
+            return false;
+        }
+        match reach {
+            Reach::Instance(id) => {
+                world.instances.get(id).is_some_and(|own| own.state["context"]["kind"] != self.kind)
+            }
+            Reach::OAuth { .. } => true,
+        }
     }
 
     fn require_within(&self, world: &World, reach: &Reach) -> Result<(), Reply> {

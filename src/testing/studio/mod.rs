@@ -3,9 +3,10 @@
 //! All state is one `World` behind a lock. `deliver` sends webhooks to a `destination`, and notes them
 //! in `executions`. `server` looks each API call up in `routes` by its `pattern`, and checks its `access`.
 //! `credentials`, `resources`, `sign_in`, `oauth` and `contributor` then answer through `wire`.
-//! `names` holds the writes that reads can lag behind.
+//! A test adds its own `answer`s to the same table. `names` holds the writes that reads can lag behind.
 
 mod access;
+mod answer;
 mod contributor;
 mod credentials;
 mod deliver;
@@ -28,6 +29,7 @@ use std::{
     time::Duration,
 };
 
+pub use answer::{AddedRoute, Answer};
 pub use deliver::Report;
 pub use destination::{Attempt, Destination};
 use routes::Routes;
@@ -35,16 +37,18 @@ use tokio::{net::TcpListener, task::JoinHandle};
 use world::World;
 
 use super::Signer;
-use crate::support::{Secret, lock};
+use crate::support::{ConfigError, Secret, lock};
 
 /// Plays mStudio on a loopback port until it is dropped: it delivers webhooks, and serves the
-/// routes for keys, tokens, sign-in, instances, project names and memberships.
+/// routes for keys, tokens, sign-in, instances, project names and memberships. Any other route
+/// can be given an [`answer`](Self::answer).
 ///
 /// It follows mittwald's documentation and has never been compared with the live service.
 /// It has one user, who consents to everything. It checks scopes and lags only when told to.
 pub struct LocalStudio {
     url: String,
     world: Arc<Mutex<World>>,
+    routes: Routes,
     server: JoinHandle<io::Result<()>>,
 }
 
@@ -66,9 +70,9 @@ impl LocalStudio {
         let url = format!("http://{}", listener.local_addr()?);
         let world = Arc::new(Mutex::new(World::new(extension_id.into())));
         let routes = Routes::built_in();
-        let router = axum::Router::new().fallback(server::serve).with_state((world.clone(), routes));
+        let router = axum::Router::new().fallback(server::serve).with_state((world.clone(), routes.clone()));
         let server = tokio::spawn(axum::serve(listener, router).into_future());
-        Ok(Self { url, world, server })
+        Ok(Self { url, world, routes, server })
     }
 
     /// What to pass as `api_url`.
@@ -97,6 +101,35 @@ impl LocalStudio {
         let next = Signer::new(world.signer.extension_id());
         world.earlier_signers.push(std::mem::replace(&mut world.signer, next.clone()));
         next
+    }
+
+    /// Adds a route, or replaces a built-in or earlier answer. The result shows the calls that it gets.
+    ///
+    /// The route checks token and scope as the built-in ones do, and pages a list.
+    ///
+    /// ```
+    /// use exthooks::testing::{Answer, LocalStudio};
+    /// use serde_json::json;
+    ///
+    /// # #[tokio::main(flavor = "current_thread")]
+    /// # async fn main() -> Result<(), exthooks::BoxError> {
+    /// let studio = LocalStudio::start("my-extension").await?;
+    /// let create = Answer::new("POST /v2/projects/{projectId}/cronjobs").scope("cronjob:write");
+    /// let created = studio.answer(create.status(201).body(json!({ "id": "nightly" })))?;
+    ///
+    /// // Run your extension here. Then:
+    /// for call in created.calls() {
+    ///     let cronjob: serde_json::Value = serde_json::from_slice(call.body())?;
+    ///     assert_eq!(cronjob["interval"], "0 3 * * *");
+    /// }
+    /// # Ok(())
+    /// # }
+    /// ```
+    ///
+    /// # Errors
+    /// If the route is malformed, or the answer could never be sent.
+    pub fn answer(&self, answer: Answer) -> Result<AddedRoute, ConfigError> {
+        self.routes.add(answer)
     }
 
     /// How many calls had `path_part` in their path. The last 100,000 count.
@@ -158,6 +191,7 @@ impl Drop for LocalStudio {
         self.server.abort();
         // Open connections outlive the listener and keep the world alive. They must get no more
         // answers, and must not keep the instances' receivers, with their databases, open.
+        self.routes.clear();
         let world = &mut *lock(&self.world);
         world.outage = true;
         world.instances.clear();

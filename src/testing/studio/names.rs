@@ -16,7 +16,7 @@ pub(super) struct Names {
 }
 
 struct Write {
-    event: u64,
+    etag: String,
     project_id: String,
     name: String,
     made_at: Instant,
@@ -33,18 +33,33 @@ impl Names {
     /// Gives the write's etag.
     pub(super) fn write(&mut self, project_id: &str, name: &str) -> String {
         self.last_event += 1;
-        if self.writes.len() == MAX_REMEMBERED_WRITES {
-            self.writes.pop_front();
-        }
-        let (project_id, name) = (project_id.to_owned(), name.to_owned());
-        self.writes.push_back(Write {
-            event: self.last_event,
-            project_id,
-            name,
+        let etag = self.last_event.to_string();
+        self.remember(Write {
+            etag: etag.clone(),
+            project_id: project_id.to_owned(),
+            name: name.to_owned(),
             made_at: Instant::now(),
             lag: self.lag,
         });
-        self.last_event.to_string()
+        etag
+    }
+
+    /// Notes the etag of an added answer, so that a read which names it does not wait in vain.
+    pub(super) fn note_reached(&mut self, etag: &str) {
+        self.remember(Write {
+            etag: etag.to_owned(),
+            project_id: String::new(),
+            name: String::new(),
+            made_at: Instant::now(),
+            lag: Duration::ZERO,
+        });
+    }
+
+    fn remember(&mut self, write: Write) {
+        if self.writes.len() == MAX_REMEMBERED_WRITES {
+            self.writes.pop_front();
+        }
+        self.writes.push_back(write);
     }
 
     /// The name from the newest write that reads have caught up with.
@@ -56,7 +71,6 @@ impl Names {
 
     /// How long until reads reflect the write with this etag; `None` if there was no such write.
     pub(super) fn lag_left(&self, etag: &str) -> Option<Duration> {
-        let event: u64 = etag.parse().ok()?;
-        self.writes.iter().rfind(|write| write.event == event).map(Write::lag_left)
+        self.writes.iter().rfind(|write| write.etag == etag).map(Write::lag_left)
     }
 }

@@ -35,6 +35,18 @@ impl Pattern {
         Some(values)
     }
 
+    /// Whether every call that fits `other` fits this one too.
+    pub(super) fn covers(&self, other: &Self) -> bool {
+        let covers = |pair: (&Segment, &Segment)| match pair {
+            (Segment::Placeholder(_), _) => true,
+            (Segment::Literal(own), Segment::Literal(other)) => own == other,
+            (Segment::Literal(_), Segment::Placeholder(_)) => false,
+        };
+        self.method == other.method
+            && self.segments.len() == other.segments.len()
+            && self.segments.iter().zip(&other.segments).all(covers)
+    }
+
     /// Of two patterns that fit a call, the one with the earlier literal segment ranks higher.
     pub(super) fn rank(&self) -> Vec<bool> {
         self.segments.iter().map(|segment| matches!(segment, Segment::Literal(_))).collect()

@@ -1,4 +1,4 @@
-//! The table of routes.
+//! The table of routes, built-in and added.
 
 use std::{
     collections::HashMap,
@@ -7,13 +7,17 @@ use std::{
 
 use super::{
     access::Access,
+    answer::{AddedRoute, Answer, Prepared},
     contributor, credentials, oauth,
     pattern::Pattern,
     resources, sign_in,
     wire::{Input, error},
     world::World,
 };
-use crate::{chain::Reply, support::lock};
+use crate::{
+    chain::Reply,
+    support::{ConfigError, lock},
+};
 
 type Respond = fn(&mut World, &Input) -> Result<Reply, Reply>;
 
@@ -27,6 +31,13 @@ pub(super) enum Responder {
     BuiltIn(Respond),
     /// It waits for a receiver, which may call back for a key, so it cannot hold the world's lock.
     Rotation,
+    Added(Prepared),
+}
+
+impl Route {
+    fn is_added(&self) -> bool {
+        matches!(self.responder, Responder::Added(_))
+    }
 }
 
 /// A shared handle to the table.
@@ -78,6 +89,27 @@ impl Routes {
         Self(Arc::new(Mutex::new(routes)))
     }
 
+    pub(super) fn add(&self, answer: Answer) -> Result<AddedRoute, ConfigError> {
+        let pattern: Pattern = answer.route.parse().map_err(|problem| ConfigError::new("route", problem))?;
+        let scope = answer.scope.clone();
+        let (prepared, added) = answer.prepare()?;
+
+        let mut routes = lock(&self.0);
+        let built_in = routes.iter().find(|route| !route.is_added() && route.pattern.covers(&pattern));
+        // In place of a built-in route, an answer is open to the same callers unless it names a scope.
+        let access = match built_in.map(|route| route.access.clone()) {
+            Some(Access::Scope(usual)) => Access::Added { scope: scope.or(Some(usual)) },
+            Some(usual) if scope.is_none() => usual,
+            _ => Access::Added { scope },
+        };
+        routes.push(Arc::new(Route { pattern, access, responder: Responder::Added(prepared) }));
+        Ok(added)
+    }
+
+    pub(super) fn clear(&self) {
+        lock(&self.0).clear();
+    }
+
     /// The route that fits the call best, with the values of its placeholders. Of equals, the last wins.
     pub(super) fn find(&self, input: &Input) -> Result<(Arc<Route>, HashMap<String, String>), Reply> {
         let method = input.request.method();
@@ -87,6 +119,12 @@ impl Routes {
             Some((route.clone(), placeholders))
         });
         let best = fitting.max_by_key(|(route, _)| route.pattern.rank());
-        best.ok_or_else(|| error(404, "the stand-in has no such route"))
+        best.ok_or_else(|| {
+            let remedy = "add an answer with `LocalStudio::answer` or `exthooks serve --answers FILE`";
+            error(
+                404,
+                &format!("the stand-in has no such route: {remedy}, for {method} {}", input.request.path()),
+            )
+        })
     }
 }

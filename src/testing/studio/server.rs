@@ -50,6 +50,14 @@ async fn answer(world: &Mutex<World>, routes: &Routes, mut input: Input) -> Resu
     match &route.responder {
         Responder::BuiltIn(respond) => respond(&mut lock(world), &input),
         Responder::Rotation => contributor::rotate_secret(world, &input).await,
+        Responder::Added(answer) => {
+            // Without the lock, so that a computed answer can call the stand-in's methods.
+            let reply = answer.respond(&input)?;
+            if let Some((_, etag)) = reply.headers().find(|(name, _)| *name == "etag") {
+                lock(world).names.note_reached(etag);
+            }
+            Ok(reply)
+        }
     }
 }
 

@@ -1,5 +1,6 @@
 //! The stand-in's API as a client in another language sees it.
 
+mod answers;
 mod contributor;
 mod users;
 
