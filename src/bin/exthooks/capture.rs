@@ -10,13 +10,19 @@ type Header = (String, String);
 
 /// Text in UTF-8 or UTF-16, with or without a byte-order mark.
 pub fn decode(bytes: &[u8]) -> String {
+    decode_checked(bytes).0
+}
+
+/// The same, and whether every byte was valid in its encoding.
+pub fn decode_checked(bytes: &[u8]) -> (String, bool) {
     let guess = match bytes {
         [0, _, ..] => UTF_16BE,
         [_, 0, ..] => UTF_16LE,
         _ => UTF_8,
     };
     let (encoding, mark) = Encoding::for_bom(bytes).unwrap_or((guess, 0));
-    encoding.decode_without_bom_handling(&bytes[mark..]).0.into_owned()
+    let (text, had_errors) = encoding.decode_without_bom_handling(&bytes[mark..]);
+    (text.into_owned(), !had_errors)
 }
 
 /// The headers in JSON, in a curl command, or in lines with a colon or a tab after the name.

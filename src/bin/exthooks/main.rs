@@ -1,8 +1,9 @@
 //! The `exthooks` command: a local mStudio for a receiver in any language.
 //!
 //! Each subcommand has a file of its name. They share `options` and print through `output`.
-//! `verify` reads its input with `capture`, and explains a changed body with `hints`.
+//! `verify` reads its input with `capture`, and explains a changed body with `hints`. `serve` reads `answers`.
 
+mod answers;
 mod capture;
 mod check;
 mod hints;

@@ -10,17 +10,17 @@ use crate::common::{
     *,
 };
 
-fn aimed(words: &[&str], url: &str, api_port: u16) -> Command {
+pub fn aimed(words: &[&str], url: &str, api_port: u16) -> Command {
     let mut command = exthooks(words);
     command.args([url, "--extension-id", EXTENSION, "--api-port", &api_port.to_string()]);
     command
 }
 
-fn api(port: u16) -> String {
+pub fn api(port: u16) -> String {
     format!("http://127.0.0.1:{port}")
 }
 
-async fn receiver(configure: fn(ReceiverBuilder) -> ReceiverBuilder) -> (String, u16, MemoryStore) {
+pub async fn receiver(configure: fn(ReceiverBuilder) -> ReceiverBuilder) -> (String, u16, MemoryStore) {
     let (port, store) = (free_port(), MemoryStore::new());
     let receiver = configure(Receiver::builder(store.clone(), EXTENSION).api_url(api(port))).build().unwrap();
     (serve(axum::Router::new().fallback_service(receiver)).await, port, store)

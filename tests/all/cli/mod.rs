@@ -1,5 +1,6 @@
 mod deliver;
 mod files;
+mod serve;
 
 use serde_json::Value;
 use tokio::process::Command;
