@@ -9,11 +9,13 @@ use axum::{
 };
 use http::{
     HeaderMap, HeaderValue, StatusCode, Uri,
-    header::{CACHE_CONTROL, COOKIE, SET_COOKIE},
+    header::{CACHE_CONTROL, COOKIE, RETRY_AFTER, SET_COOKIE},
     request::Parts,
 };
 
-use super::{FragmentSession, Fragments, Frontend, Redirect, Session, SignInError, cookies::SESSION};
+use super::{
+    FragmentSession, Fragments, Frontend, PageError, Redirect, Session, SignInError, cookies::SESSION,
+};
 use crate::support::describe;
 
 type Recognised = Result<Session, SignInError>;
@@ -115,9 +117,21 @@ impl IntoResponse for Redirect {
 impl IntoResponse for SignInError {
     fn into_response(self) -> Response {
         let status = StatusCode::from_u16(self.status()).unwrap_or(StatusCode::INTERNAL_SERVER_ERROR);
-        if status.is_server_error() {
-            tracing::error!(target: "exthooks", cause = describe(&self), "sign-in failed");
+        match &self {
+            // Logged when it was made.
+            Self::Internal(_) => {}
+            _ if status.is_server_error() => {
+                tracing::error!(target: "exthooks", cause = describe(&self), "sign-in failed");
+            }
+            _ => tracing::debug!(target: "exthooks", cause = describe(&self), "a page was refused"),
         }
-        (status, [(CACHE_CONTROL, "no-store")], self.to_string()).into_response()
+        let retry_after = self.retry_after().map(|wait| [(RETRY_AFTER, wait.as_secs())]);
+        (status, [(CACHE_CONTROL, "no-store")], retry_after, self.to_string()).into_response()
+    }
+}
+
+impl IntoResponse for PageError {
+    fn into_response(self) -> Response {
+        SignInError::from(self).into_response()
     }
 }

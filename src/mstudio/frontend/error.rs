@@ -1,6 +1,6 @@
-use std::{error::Error, sync::Arc};
+use std::{error::Error, sync::Arc, time::Duration};
 
-use crate::outbound::client::ApiError;
+use crate::{outbound::client::ApiError, support::describe};
 
 /// Why a user was not recognised or let in. Its `Display` is fit to show them, as plain text.
 #[derive(Clone, Debug, thiserror::Error)]
@@ -34,6 +34,9 @@ pub enum SignInError {
     /// A guard could not read the instance from storage. Trying again may help.
     #[error("this extension's storage is unavailable")]
     Storage(#[source] Arc<dyn Error + Send + Sync>),
+    /// The page's own code failed. A [`PageError`](super::PageError) makes this, and logs the cause.
+    #[error("something went wrong in this extension: try again later")]
+    Internal(#[source] Arc<dyn Error + Send + Sync>),
 }
 
 impl SignInError {
@@ -43,9 +46,35 @@ impl SignInError {
             Self::NotSignedIn | Self::Refused(_) => 401,
             Self::Forbidden(_) | Self::MissingScopes { .. } => 403,
             Self::NotStoredYet => 409,
-            Self::Setup(_) => 500,
+            Self::Setup(_) | Self::Internal(_) => 500,
             Self::Unavailable(_) | Self::Storage(_) => 503,
         }
+    }
+
+    /// What to send as `Retry-After`, in whole seconds, if mStudio's rate limit is used up.
+    pub fn retry_after(&self) -> Option<Duration> {
+        let Self::Unavailable(ApiError::RateLimited { retry_after }) = self else { return None };
+        let started_second = u64::from(retry_after.subsec_nanos() > 0);
+        Some(Duration::from_secs(retry_after.as_secs().saturating_add(started_second)))
+    }
+
+    pub(super) fn log_refusal(&self) {
+        tracing::warn!(target: "exthooks", cause = describe(self), "a user was not signed in");
+    }
+
+    /// For a failed exchange of a key or code. Only mStudio's own "no" is taken as `refusal`: these
+    /// routes have no 404, and mStudio explains a 401 or 403, so such an answer is someone else's.
+    pub(super) fn from_exchange(error: ApiError, refusal: &'static str) -> Self {
+        let ApiError::Status { status, message, .. } = &error else { return Self::Unavailable(error) };
+        let wrong_address = Self::Setup("`api_url` does not lead to mStudio's API");
+        let failure = match status {
+            400 => Self::Refused(refusal),
+            401 | 403 if !message.is_empty() => Self::Refused(refusal),
+            300..400 | 401 | 403..=405 => wrong_address,
+            _ => return Self::Unavailable(error),
+        };
+        tracing::warn!(target: "exthooks", cause = describe(&error), "a sign-in's key or code was not accepted");
+        failure
     }
 
     /// For a failed read that needs `scope`. mStudio's 403 does not say whether the user lacks

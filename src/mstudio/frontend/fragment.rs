@@ -48,6 +48,10 @@ impl Fragments {
     /// # Errors
     /// If it is forged, expired or for another extension, or its key cannot be fetched.
     pub async fn verify(&self, token: &str) -> Result<FragmentSession, SignInError> {
+        self.read(token).await.inspect_err(SignInError::log_refusal)
+    }
+
+    async fn read(&self, token: &str) -> Result<FragmentSession, SignInError> {
         #[derive(Deserialize)]
         #[serde(rename_all = "camelCase")]
         struct KeyHint {
@@ -213,5 +217,6 @@ impl FragmentSession {
         AccessToken::obtain(service, call.json(&body), writes.actor(self.user_id()))
             .await
             .map_err(|error| SignInError::from_api(error, refusal))
+            .inspect_err(SignInError::log_refusal)
     }
 }

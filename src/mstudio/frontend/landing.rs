@@ -28,7 +28,10 @@ impl Frontend {
     /// # Errors
     /// If the key is wrong, used or expired, or mStudio is unavailable.
     pub async fn land(&self, target: &str) -> Result<Option<Redirect>, SignInError> {
-        let query = Query::of(target);
+        self.spend_key(&Query::of(target)).await.inspect_err(SignInError::log_refusal)
+    }
+
+    async fn spend_key(&self, query: &Query) -> Result<Option<Redirect>, SignInError> {
         let Some(key) = KEY_NAMES.iter().find_map(|name| query.get(name)).map(Secret::new) else {
             return Ok(None);
         };
@@ -36,12 +39,10 @@ impl Frontend {
         let call = Call::new("POST", "/v2/authenticate-token-retrieval-key")
             .json(&json!({ "userId": user_id, "accessTokenRetrievalKey": key.expose() }))
             .hiding(&key);
-        let refusal = SignInError::Refused(
-            "the link was used before or has expired: open this extension from mStudio again",
-        );
+        let refusal = "the link was used before or has expired: open this extension from mStudio again";
         let answer = call.send(&self.0.service, &[]).await.and_then(|answer| answer.json());
         let cookie = self.start_session(&Stored {
-            tokens: answer.map_err(|error| SignInError::from_api(error, refusal))?,
+            tokens: answer.map_err(|error| SignInError::from_exchange(error, refusal))?,
             user_id: Some(user_id.into()),
             claimed_context_id: query.get("contextId").map(Into::into),
             claimed_instance_id: query.get("extensionInstanceId").map(Into::into),

@@ -13,6 +13,7 @@ mod fragment;
 mod guards;
 mod landing;
 mod oauth;
+mod page_error;
 mod redirect;
 mod refresh;
 mod session;
@@ -23,6 +24,7 @@ pub use builder::FrontendBuilder;
 pub use error::SignInError;
 pub use fragment::{FragmentSession, Fragments, FragmentsBuilder};
 pub use oauth::OAuthClient;
+pub use page_error::PageError;
 pub use redirect::Redirect;
 pub use session::Session;
 

@@ -170,7 +170,10 @@ impl Frontend {
     /// # Errors
     /// If this browser did not begin the flow, the user declined, the code is refused, or mStudio is unavailable.
     pub async fn finish_oauth(&self, target: &str, cookie_header: &str) -> Result<Redirect, SignInError> {
-        let query = Query::of(target);
+        self.spend_code(&Query::of(target), cookie_header).await.inspect_err(SignInError::log_refusal)
+    }
+
+    async fn spend_code(&self, query: &Query, cookie_header: &str) -> Result<Redirect, SignInError> {
         let flow = self.0.cookies.open::<Flow>(OAUTH, cookie_header).map(|(_, flow)| flow);
         let flow = flow
             .filter(|flow| query.get("state").is_some_and(|state| Secret::new(state) == flow.state))
@@ -186,9 +189,8 @@ impl Frontend {
             _ => return Err(SignInError::Refused("mStudio sent no code")),
         };
         let tokens = self.oauth_client()?.redeem(&self.0.service, &code, &flow.verifier).await;
-        let tokens = tokens.map_err(|error| {
-            SignInError::from_api(error, SignInError::Refused("mStudio refused the code or the client"))
-        })?;
+        let tokens = tokens
+            .map_err(|error| SignInError::from_exchange(error, "mStudio refused the code or the client"))?;
         let session = self.start_session(&Stored {
             tokens,
             user_id: None,

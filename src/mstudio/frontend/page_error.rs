@@ -1,0 +1,48 @@
+use std::fmt;
+
+use super::SignInError;
+use crate::{
+    outbound::client::ApiError,
+    support::{BoxError, describe},
+};
+
+/// Why a page or fragment failed. The `?` operator converts any error into it.
+///
+/// A [`SignInError`] stays what it is, and an [`ApiError`] becomes one if it is a refusal or an
+/// outage. Any other error is logged, and the user gets a 500 that does not quote it.
+///
+/// With axum it is a response. Elsewhere, convert it with `SignInError::from`.
+#[derive(Clone, Debug)]
+pub struct PageError(SignInError);
+
+impl<E: Into<BoxError>> From<E> for PageError {
+    fn from(error: E) -> Self {
+        let error: BoxError = error.into();
+        if let Some(error) = error.downcast_ref::<SignInError>() {
+            return Self(error.clone());
+        }
+        if let Some(error) = error.downcast_ref::<ApiError>().filter(|error| is_refusal_or_outage(error)) {
+            tracing::warn!(target: "exthooks", cause = describe(error), "a page's call to mStudio failed");
+            return Self(error.clone().into());
+        }
+        tracing::error!(target: "exthooks", cause = describe(&*error), "a page failed");
+        Self(SignInError::Internal(error.into()))
+    }
+}
+
+/// The rest, such as a 400 or an answer of another type, are the program's own faults.
+fn is_refusal_or_outage(error: &ApiError) -> bool {
+    matches!(error, ApiError::Transport(_)) || matches!(error.status(), Some(401 | 403 | 404 | 429 | 500..))
+}
+
+impl From<PageError> for SignInError {
+    fn from(error: PageError) -> Self {
+        error.0
+    }
+}
+
+impl fmt::Display for PageError {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        self.0.fmt(f)
+    }
+}
