@@ -10,12 +10,13 @@ use crate::mstudio::{
 
 impl Session {
     /// [Confirms](Self::confirm_instance) the instance of the landing URL, and that it is in the context named there.
+    /// For ten seconds, this session, its clones and its guards share mStudio's answer.
     ///
     /// # Errors
     /// If the URL named no instance, or any of that does not hold.
     pub async fn confirm(&self) -> Result<Instance, SignInError> {
         let id = self.unverified_instance_id().ok_or(SignInError::Forbidden("the link names no instance"))?;
-        let instance = self.confirm_instance(id).await?;
+        let instance = self.confirmed.get(id, self.confirm_instance(id)).await?;
         if self
             .unverified_context_id()
             .is_some_and(|claimed| !claimed.eq_ignore_ascii_case(instance.context().id()))

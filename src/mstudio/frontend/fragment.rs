@@ -4,7 +4,7 @@ use jsonwebtoken::{Algorithm, DecodingKey};
 use serde::Deserialize;
 use serde_json::{Value, json};
 
-use super::{AccessToken, SignInError};
+use super::{AccessToken, SignInError, memo::Memo};
 use crate::{
     mstudio::{
         access_token::OwnWrites,
@@ -72,7 +72,14 @@ impl Fragments {
             return Err(SignInError::Refused("the token is for another extension"));
         }
         let context = Context::new(claims.context.as_str(), &claims.context_id);
-        Ok(FragmentSession { fragments: self.clone(), token: token.into(), context, claims })
+        Ok(FragmentSession {
+            fragments: self.clone(),
+            token: token.into(),
+            context,
+            claims,
+            exchanged: Memo::default(),
+            role: Memo::default(),
+        })
     }
 }
 
@@ -164,6 +171,8 @@ pub struct FragmentSession {
     token: Secret,
     context: Context,
     claims: Claims,
+    exchanged: Memo<AccessToken>,
+    pub(super) role: Memo<Option<String>>,
 }
 
 impl FragmentSession {
@@ -198,10 +207,15 @@ impl FragmentSession {
     }
 
     /// Exchanges the session token for an access token that acts as the user for 60 seconds.
+    /// Calls within ten seconds, the guards' among them, share one.
     ///
     /// # Errors
     /// If mStudio refuses or is unavailable, or the extension secret is needed and was not given.
     pub async fn exchange(&self) -> Result<AccessToken, SignInError> {
+        self.exchanged.get(self.instance_id(), self.ask_for_token()).await
+    }
+
+    async fn ask_for_token(&self) -> Result<AccessToken, SignInError> {
         let Shared { service, extension_secret, writes, .. } = &*self.fragments.0;
         let mut body = json!({ "sessionToken": self.token.expose() });
         let mut call = Call::new("POST", "/v2/authenticate-session-token").hiding(&self.token);

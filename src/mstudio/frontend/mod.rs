@@ -12,10 +12,12 @@ mod error;
 mod fragment;
 mod guards;
 mod landing;
+mod memo;
 mod oauth;
 mod page_error;
 mod redirect;
 mod refresh;
+mod roles;
 mod session;
 
 use std::{fmt, sync::Arc};

@@ -7,10 +7,14 @@ use serde::{Deserialize, Serialize};
 use super::{
     AccessToken, Frontend, Redirect, SignInError,
     cookies::{self, SESSION},
+    memo::Memo,
     redirect::local_path,
     refresh::Tokens,
 };
-use crate::{mstudio::event::Id, outbound::client::ApiError};
+use crate::{
+    mstudio::{Instance, event::Id},
+    outbound::client::ApiError,
+};
 
 const SESSION_SECONDS: i64 = 24 * 3600;
 const REFRESH_BEFORE_EXPIRY: TimeDelta = TimeDelta::minutes(5);
@@ -61,7 +65,14 @@ impl Frontend {
                 Err(error) => return Err(SignInError::from_api(error, SignInError::NotSignedIn)),
             }
         }
-        Ok(Session { frontend: self.clone(), token: self.access_token(&stored), stored, set_cookie })
+        Ok(Session {
+            frontend: self.clone(),
+            token: self.access_token(&stored),
+            stored,
+            set_cookie,
+            confirmed: Memo::default(),
+            roles: Memo::default(),
+        })
     }
 
     /// Removes the session cookie and leads to `path` on this site. The token itself is not revoked.
@@ -93,6 +104,8 @@ pub struct Session {
     stored: Stored,
     token: AccessToken,
     set_cookie: Option<String>,
+    pub(super) confirmed: Memo<Instance>,
+    pub(super) roles: Memo<Option<String>>,
 }
 
 impl Session {

@@ -181,8 +181,13 @@ async fn an_oauth_session_is_guarded_for_the_instance_that_the_visitor_picks() {
         .await;
     let session = app.frontend.session(&first_cookie(&done.unwrap())).await.unwrap();
     assert_eq!(session.for_instance("i").require_role(&["owner"]).await.unwrap(), "owner");
-    let unnamed = session.for_instance("j").require_role(&["owner"]).await.unwrap_err();
-    assert!(unnamed.to_string().contains("your role is unknown"), "{unnamed}");
+
+    // The user owns `c`, which must not count for `d`.
+    app.add("k", "customer", "d").await;
+    app.world.studio.set_role("d", &app.world.studio.user_id(), Some("member"));
+    assert_eq!(session.for_instance("j").require_role(&["owner"]).await.unwrap(), "owner");
+    assert_eq!(session.for_instance("k").require_role(&["owner"]).await.unwrap_err().status(), 403);
+    assert_eq!(session.for_instance("k").require_role(&["member"]).await.unwrap(), "member");
 }
 
 #[tokio::test]
