@@ -77,6 +77,15 @@ where
         }
     }
 
+    /// The cached value, without loading it or waiting for a load.
+    #[cfg(feature = "frontend")]
+    pub(crate) fn peek(&self, key: &K) -> Option<V> {
+        match lock(&self.state).entries.peek(key)? {
+            Entry::Ready(fresh, since) if since.elapsed() < fresh.keep_for => Some(fresh.value.clone()),
+            _ => None,
+        }
+    }
+
     /// Removes the entry if `stale` says so. It is given `None` for one that is still loading.
     #[cfg(feature = "api")]
     pub(crate) fn remove_if(&self, key: &K, stale: impl FnOnce(Option<&V>) -> bool) {

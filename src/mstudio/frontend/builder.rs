@@ -54,10 +54,11 @@ impl FrontendBuilder {
     pub fn build(self) -> Result<Frontend, ConfigError> {
         let extension_id = required_id("extension_id", &self.extension_id)?;
         Ok(Frontend(Arc::new(Shared {
-            cookies: Cookies::new(&self.cookie_secret, &extension_id)?,
+            cookies: Cookies::new(Some(&self.cookie_secret), &extension_id)?,
             oauth: self.oauth.map(OAuthClient::checked).transpose()?,
             service: api_service(self.api_url.as_deref(), Service::confined(self.client)?)?,
             refreshed: Cache::new(MAX_REMEMBERED_REFRESHES),
+            signed_out: super::sign_out::SignedOut::new(),
             writes: OwnWrites::new(|_| {}),
             extension_id,
         })))

@@ -9,13 +9,13 @@ use crate::mstudio::{
 };
 
 impl Session {
-    /// [Confirms](Self::confirm_instance) the instance of the landing URL, and that it is in the context named there.
+    /// [Confirms](Self::confirm_instance) the request's instance, and that it is in the context named with it.
     /// For ten seconds, this session, its clones and its guards share mStudio's answer.
     ///
     /// # Errors
-    /// If the URL named no instance, or any of that does not hold.
+    /// If nothing names an instance, or any of that does not hold.
     pub async fn confirm(&self) -> Result<Instance, SignInError> {
-        let id = self.unverified_instance_id().ok_or(SignInError::Forbidden("the link names no instance"))?;
+        let id = self.claim.require_instance_id()?;
         let instance = self.confirmed.get(id, self.confirm_instance(id)).await?;
         if self
             .unverified_context_id()

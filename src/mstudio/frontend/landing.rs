@@ -1,26 +1,21 @@
+//! Exchanges the key in mStudio's link for a sign-in.
+
 use serde_json::json;
 
-use super::{Frontend, Redirect, SignInError, session::Stored};
+use super::{
+    Frontend, Redirect, SignInError,
+    query::Query,
+    sign_ins::{SignIn, SignIns, Stored},
+};
 use crate::{outbound::client::Call, support::Secret};
 
-const KEY_NAMES: [&str; 2] = ["atrek", "accessTokenRetrievalKey"];
-
-/// The parameters of a path with query.
-pub(super) struct Query(Vec<(String, String)>);
-
-impl Query {
-    pub(super) fn of(target: &str) -> Self {
-        let query = target.split_once('?').map_or("", |(_, query)| query);
-        Self(form_urlencoded::parse(query.as_bytes()).into_owned().collect())
-    }
-
-    pub(super) fn get(&self, name: &str) -> Option<&str> {
-        self.0.iter().find(|(key, value)| key == name && !value.is_empty()).map(|(_, value)| value.as_str())
-    }
-}
+const KEY_REFUSED: &str = "the link was used before or has expired: open this extension from mStudio again";
 
 impl Frontend {
     /// Signs in a visitor who arrives from mStudio. `target` is the request's path and query.
+    ///
+    /// Prefer [`visit`](Self::visit). This sees only the URL, so it spends the key whatever the
+    /// method, and replaces the sign-in that the browser has for another instance.
     ///
     /// If the query has `atrek`, the key is exchanged, and the redirect sets the session cookie and
     /// leads to the same URL without the key. Otherwise this gives `None`.
@@ -28,28 +23,43 @@ impl Frontend {
     /// # Errors
     /// If the key is wrong, used or expired, or mStudio is unavailable.
     pub async fn land(&self, target: &str) -> Result<Option<Redirect>, SignInError> {
-        self.spend_key(&Query::of(target)).await.inspect_err(SignInError::log_refusal)
+        let query = Query::of(target);
+        let Some(key) = query.key() else { return Ok(None) };
+        let landed = self.land_beside(&SignIns::default(), &query, &key).await;
+        landed.map(Some).inspect_err(SignInError::log_refusal)
     }
 
-    async fn spend_key(&self, query: &Query) -> Result<Option<Redirect>, SignInError> {
-        let Some(key) = KEY_NAMES.iter().find_map(|name| query.get(name)).map(Secret::new) else {
-            return Ok(None);
+    /// Adds the link's sign-in to those that the browser has.
+    pub(super) async fn land_beside(
+        &self,
+        earlier: &SignIns,
+        link: &Query,
+        key: &Secret,
+    ) -> Result<Redirect, SignInError> {
+        self.0.cookies.require_key()?;
+        let no_user = "the link has no `userId`: add `userId=:userId` to the frontend's URL in mStudio";
+        let user_id = link.get("userId").ok_or(SignInError::Refused(no_user))?;
+        let is_signed_in = earlier.last_opened().is_some_and(|last| last.is_by(Some(user_id)));
+        let cookies = match self.spend_key(link, user_id, key).await {
+            Ok(new) => earlier.cookies_with(self, &new)?,
+            // A second click needs no second sign-in.
+            Err(SignInError::Refused(_)) if is_signed_in => Vec::new(),
+            Err(error) => return Err(error),
         };
-        let user_id = query.get("userId").ok_or(SignInError::Refused("the link has no `userId`"))?;
+        Ok(Redirect::new(link.location_without_key(), cookies))
+    }
+
+    async fn spend_key(&self, link: &Query, user_id: &str, key: &Secret) -> Result<SignIn, SignInError> {
         let call = Call::new("POST", "/v2/authenticate-token-retrieval-key")
             .json(&json!({ "userId": user_id, "accessTokenRetrievalKey": key.expose() }))
-            .hiding(&key);
-        let refusal = "the link was used before or has expired: open this extension from mStudio again";
-        let answer = call.send(&self.0.service, &[]).await.and_then(|answer| answer.json());
-        let cookie = self.start_session(&Stored {
-            tokens: answer.map_err(|error| SignInError::from_exchange(error, refusal))?,
+            .hiding(key);
+        let tokens = call.send(&self.0.service, &[]).await.and_then(|answer| answer.json());
+        Ok(SignIn::start(Stored {
+            tokens: tokens.map_err(|error| SignInError::from_exchange(error, KEY_REFUSED))?,
             user_id: Some(user_id.into()),
-            claimed_context_id: query.get("contextId").map(Into::into),
-            claimed_instance_id: query.get("extensionInstanceId").map(Into::into),
-        })?;
-        // A proxy may have changed the path. Redirecting to a bare query keeps the browser's own.
-        let rest = query.0.iter().filter(|(name, _)| !KEY_NAMES.contains(&name.as_str()));
-        let location = form_urlencoded::Serializer::for_suffix("?".to_owned(), 1).extend_pairs(rest).finish();
-        Ok(Some(Redirect::new(location, vec![cookie])))
+            claimed_context_id: link.context_id().map(Into::into),
+            claimed_instance_id: link.instance_id().map(Into::into),
+            id: None,
+        }))
     }
 }

@@ -6,6 +6,7 @@
 #[cfg(feature = "axum")]
 mod axum;
 mod builder;
+mod claim;
 mod confirm;
 mod cookies;
 mod error;
@@ -15,10 +16,14 @@ mod landing;
 mod memo;
 mod oauth;
 mod page_error;
+mod query;
 mod redirect;
 mod refresh;
 mod roles;
 mod session;
+mod sign_ins;
+mod sign_out;
+mod tokens;
 
 use std::{fmt, sync::Arc};
 
@@ -48,7 +53,8 @@ struct Shared {
     cookies: cookies::Cookies,
     oauth: Option<OAuthClient>,
     /// New tokens, by the hash of those that they replace.
-    refreshed: Cache<[u8; 32], refresh::Tokens, ApiError>,
+    refreshed: Cache<[u8; 32], tokens::Tokens, ApiError>,
+    signed_out: sign_out::SignedOut,
     writes: Arc<OwnWrites>,
 }
 

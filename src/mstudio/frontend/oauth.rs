@@ -11,10 +11,10 @@ use sha2::{Digest, Sha256};
 use super::{
     Frontend, Redirect, SignInError,
     cookies::{self, OAUTH},
-    landing::Query,
+    query::Query,
     redirect::local_path,
-    refresh::Tokens,
-    session::Stored,
+    sign_ins::{SignIn, Stored},
+    tokens::Tokens,
 };
 use crate::{
     outbound::{
@@ -191,13 +191,14 @@ impl Frontend {
         let tokens = self.oauth_client()?.redeem(&self.0.service, &code, &flow.verifier).await;
         let tokens = tokens
             .map_err(|error| SignInError::from_exchange(error, "mStudio refused the code or the client"))?;
-        let session = self.start_session(&Stored {
+        let sign_in = SignIn::start(Stored {
             tokens,
             user_id: None,
             claimed_context_id: None,
             claimed_instance_id: None,
-        })?;
-        Ok(Redirect::new(flow.return_to, vec![session, cookies::removal(OAUTH)]))
+            id: None,
+        });
+        Ok(Redirect::new(flow.return_to, vec![sign_in.seal(self)?, cookies::removal(OAUTH)]))
     }
 
     fn oauth_client(&self) -> Result<&OAuthClient, SignInError> {

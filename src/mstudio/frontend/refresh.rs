@@ -1,65 +1,133 @@
-//! Replaces a session's tokens before they expire.
+//! Replaces a sign-in's tokens before they expire.
+//!
+//! A refresh kills the old token at once, while the browser and other requests still hold it. So
+//! the new tokens are remembered by the old, and a call that is refused looks them up.
 
 use std::time::Duration;
 
-use chrono::{DateTime, Utc};
-use serde::{Deserialize, Serialize};
+use async_trait::async_trait;
 use serde_json::json;
-use sha2::{Digest, Sha256};
+use tokio::time::{Instant, timeout};
 
-use super::{Frontend, cookies};
+use super::{
+    AccessToken, Frontend, SignInError,
+    sign_ins::SignIn,
+    tokens::{SESSION_LENGTH, Tokens},
+};
 use crate::{
+    mstudio::access_token::Successor,
     outbound::client::{ApiError, Call},
-    support::{Fresh, Secret},
+    support::{Fresh, describe},
 };
 
 /// How long a request with the old cookie still gets the new tokens.
 const REFRESH_MEMORY: Duration = Duration::from_secs(300);
-
-/// As mStudio sends them, and as the cookie keeps them.
-#[derive(Clone, Serialize, Deserialize)]
-#[serde(rename_all = "camelCase")]
-pub(super) struct Tokens {
-    #[serde(serialize_with = "cookies::exposed")]
-    pub(super) token: Secret,
-    #[serde(serialize_with = "cookies::exposed")]
-    pub(super) refresh_token: Secret,
-    pub(super) expires_at: DateTime<Utc>,
-}
-
-impl Tokens {
-    /// Names this pair without holding it. Both count, because OAuth may keep the refresh token.
-    pub(super) fn fingerprint(&self) -> [u8; 32] {
-        Sha256::new()
-            .chain_update(self.token.expose())
-            .chain_update(self.refresh_token.expose())
-            .finalize()
-            .into()
-    }
-}
+/// How long a request waits for a refresh while its token still works.
+const REFRESH_PATIENCE: Duration = Duration::from_secs(3);
+/// How many refreshes in a row a request or a call follows.
+const MAX_STEPS: usize = 4;
 
 impl Frontend {
+    /// Like [`renewed`](Self::renewed), but it fails or waits long only if the token has expired.
+    pub(super) async fn renewed_for_request(&self, sign_in: &SignIn) -> Result<Option<SignIn>, SignInError> {
+        let tokens = &sign_in.stored.tokens;
+        // A slow refresh goes on in the background.
+        let renewed = match timeout(REFRESH_PATIENCE, self.renewed(sign_in)).await {
+            Ok(renewed) => renewed,
+            Err(_) if tokens.have_expired() => self.renewed(sign_in).await,
+            Err(_) => Ok(None),
+        };
+        match renewed {
+            // The token is good for a little longer, and the next request tries again.
+            Err(_) if !tokens.have_expired() => Ok(None),
+            renewed => renewed.map_err(|error| SignInError::from_api(error, SignInError::NotSignedIn)),
+        }
+    }
+
+    /// `sign_in` with newer tokens, if it has been refreshed or is due for that.
+    pub(super) async fn renewed(&self, sign_in: &SignIn) -> Result<Option<SignIn>, ApiError> {
+        if !sign_in.stored.tokens.are_due() {
+            return Ok(None);
+        }
+        match self.already_renewed(sign_in) {
+            Some(known) if !known.stored.tokens.have_expired() => Ok(Some(known)),
+            known => self.refresh(known.as_ref().unwrap_or(sign_in)).await.map(Some),
+        }
+    }
+
+    /// `sign_in` with the newest tokens that this process has got for it, if any.
+    pub(super) fn already_renewed(&self, sign_in: &SignIn) -> Option<SignIn> {
+        let next = |old: &Tokens| self.0.refreshed.peek(&old.fingerprint());
+        let newest = std::iter::successors(next(&sign_in.stored.tokens), next).take(MAX_STEPS).last()?;
+        Some(sign_in.with_tokens(newest))
+    }
+
     /// A refresh token works once, so parallel requests share one refresh.
-    pub(super) async fn refresh(&self, old: &Tokens, is_from_oauth: bool) -> Result<Tokens, ApiError> {
+    async fn refresh(&self, old: &SignIn) -> Result<SignIn, ApiError> {
         let (frontend, spent) = (self.clone(), old.clone());
         let load = async move {
-            let value = frontend.ask_for_new(&spent, is_from_oauth).await?;
-            Ok(Fresh { value, keep_for: REFRESH_MEMORY, weight: 1 })
+            let began = Instant::now();
+            let value = frontend.ask_for_new(&spent).await.inspect_err(|error| {
+                tracing::warn!(target: "exthooks", cause = describe(error), "a user's token was not refreshed");
+            })?;
+            // After a slow refresh, the response may have left without the new cookie.
+            let keep_for = if began.elapsed() < REFRESH_PATIENCE { REFRESH_MEMORY } else { SESSION_LENGTH };
+            Ok(Fresh { value, keep_for, weight: 1 })
         };
-        self.0.refreshed.get(old.fingerprint(), load).await.ok_or_else(ApiError::panicked)?
+        let shared = self.0.refreshed.get(old.stored.tokens.fingerprint(), load).await;
+        let tokens = shared.ok_or_else(ApiError::panicked)??;
+        Ok(old.with_tokens(tokens))
     }
 
     /// mittwald documents only the session route, but its own OAuth client uses the refresh grant.
     /// It is unknown which of them takes an OAuth session, so the grant follows a refusal.
-    async fn ask_for_new(&self, old: &Tokens, is_from_oauth: bool) -> Result<Tokens, ApiError> {
+    async fn ask_for_new(&self, old: &SignIn) -> Result<Tokens, ApiError> {
+        let Tokens { token, refresh_token, .. } = &old.stored.tokens;
         let call = Call::new("PUT", "/v2/users/self/sessions")
-            .json(&json!({ "refreshToken": old.refresh_token.expose() }))
-            .hiding(&old.refresh_token);
-        match (call.send(&self.0.service, &[("x-access-token", "", &old.token)]).await, &self.0.oauth) {
-            (Err(ApiError::Status { status: 400..500, .. }), Some(client)) if is_from_oauth => {
-                client.refresh(&self.0.service, &old.refresh_token).await
+            .json(&json!({ "refreshToken": refresh_token.expose() }))
+            .hiding(refresh_token);
+        let answer = call.send(&self.0.service, &[("x-access-token", "", token)]).await;
+        match (answer, &self.0.oauth) {
+            (Err(ApiError::Status { status: 400..500, .. }), Some(client)) if old.is_from_oauth() => {
+                client.refresh(&self.0.service, refresh_token).await
             }
             (answer, _) => answer?.json(),
         }
+    }
+
+    /// The token of `sign_in`. If a refresh overtakes one of its calls, that is repeated with the new token.
+    pub(super) fn access_token(&self, sign_in: &SignIn) -> AccessToken {
+        Renewal { frontend: self.clone(), sign_in: sign_in.clone(), steps_left: MAX_STEPS }.into_token()
+    }
+}
+
+struct Renewal {
+    frontend: Frontend,
+    sign_in: SignIn,
+    steps_left: usize,
+}
+
+impl Renewal {
+    fn into_token(self) -> AccessToken {
+        let (shared, stored) = (&self.frontend.0, &self.sign_in.stored);
+        // An OAuth session names no user, so its writes are remembered by the sign-in.
+        let actor = match &stored.user_id {
+            Some(user_id) => shared.writes.actor(user_id),
+            None => shared.writes.actor(&self.sign_in.id()),
+        };
+        let Tokens { token, expires_at, .. } = &stored.tokens;
+        AccessToken::new(&shared.service, token.clone(), *expires_at, actor).with_successor(self)
+    }
+}
+
+#[async_trait]
+impl Successor for Renewal {
+    async fn find(&self) -> Option<AccessToken> {
+        if self.frontend.0.signed_out.contains(&self.sign_in) {
+            return None;
+        }
+        let steps_left = self.steps_left.checked_sub(1)?;
+        let sign_in = self.frontend.renewed(&self.sign_in).await.ok()??;
+        Some(Self { frontend: self.frontend.clone(), sign_in, steps_left }.into_token())
     }
 }

@@ -1,97 +1,46 @@
-use std::{fmt, sync::Arc, time::Duration};
-
-use base64::{Engine, prelude::BASE64_STANDARD};
-use chrono::{TimeDelta, Utc};
-use serde::{Deserialize, Serialize};
+use std::{fmt, sync::Arc};
 
 use super::{
-    AccessToken, Frontend, Redirect, SignInError,
-    cookies::{self, SESSION},
+    AccessToken, Frontend, SignInError,
+    claim::Claim,
     memo::Memo,
-    redirect::local_path,
-    refresh::Tokens,
+    sign_ins::{SignIn, SignIns},
 };
-use crate::{
-    mstudio::{Instance, event::Id},
-    outbound::client::ApiError,
-};
-
-const SESSION_SECONDS: i64 = 24 * 3600;
-const REFRESH_BEFORE_EXPIRY: TimeDelta = TimeDelta::minutes(5);
-/// How long a request waits for a refresh while its token still works.
-const REFRESH_PATIENCE: Duration = Duration::from_secs(3);
-
-/// What the session cookie holds. Cookies outlive a deployment, so a new field needs a default.
-#[derive(Clone, Serialize, Deserialize)]
-pub(super) struct Stored {
-    pub(super) tokens: Tokens,
-    pub(super) user_id: Option<Id>,
-    pub(super) claimed_context_id: Option<Id>,
-    pub(super) claimed_instance_id: Option<Id>,
-}
-
-impl Stored {
-    /// A landing always names its user, and OAuth never does.
-    fn is_from_oauth(&self) -> bool {
-        self.user_id.is_none()
-    }
-}
+use crate::mstudio::{Instance, event::Id};
 
 impl Frontend {
     /// The session in a request's `Cookie` header, refreshed if its token has under five minutes left.
+    ///
+    /// Prefer [`visit`](Self::visit). This sees only the cookies, so it cannot check the request's
+    /// origin, and it takes the instance that was opened last.
     ///
     /// Send [`Session::set_cookie`] with the response: a refresh kills the old token.
     ///
     /// # Errors
     /// If there is no valid cookie, or the token has expired and cannot be refreshed.
     pub async fn session(&self, cookie_header: &str) -> Result<Session, SignInError> {
-        let (ends_at, mut stored): (i64, Stored) =
-            self.0.cookies.open(SESSION, cookie_header).ok_or(SignInError::NotSignedIn)?;
-        let mut set_cookie = None;
-        if stored.tokens.expires_at - Utc::now() <= REFRESH_BEFORE_EXPIRY {
-            // While the token still works, a slow refresh must not hold up the page. It goes on in
-            // the background, and a later request picks up its result.
-            let patience =
-                if stored.tokens.expires_at > Utc::now() { REFRESH_PATIENCE } else { Duration::MAX };
-            let refreshed =
-                tokio::time::timeout(patience, self.refresh(&stored.tokens, stored.is_from_oauth())).await;
-            match refreshed.unwrap_or_else(|elapsed| Err(ApiError::Transport(Arc::new(elapsed)))) {
-                Ok(tokens) => {
-                    stored.tokens = tokens;
-                    set_cookie = Some(self.0.cookies.seal(SESSION, &stored, ends_at)?);
-                }
-                // The token is good for a little longer, and the next request tries again.
-                Err(_) if stored.tokens.expires_at > Utc::now() => {}
-                Err(error) => return Err(SignInError::from_api(error, SignInError::NotSignedIn)),
-            }
-        }
+        let sign_ins = Arc::new(SignIns::open(self, cookie_header));
+        let last = sign_ins.last_opened().ok_or(SignInError::NotSignedIn)?;
+        self.resume(&sign_ins, last, Claim::of_link(last)).await
+    }
+
+    pub(super) async fn resume(
+        &self,
+        sign_ins: &Arc<SignIns>,
+        sign_in: &SignIn,
+        claim: Claim,
+    ) -> Result<Session, SignInError> {
+        let renewed = self.renewed_for_request(sign_in).await?;
         Ok(Session {
             frontend: self.clone(),
-            token: self.access_token(&stored),
-            stored,
-            set_cookie,
+            sign_ins: sign_ins.clone(),
+            user_id: sign_in.stored.user_id.clone(),
+            claim,
+            token: self.access_token(renewed.as_ref().unwrap_or(sign_in)),
+            set_cookie: renewed.map(|renewed| renewed.seal(self)).transpose()?,
             confirmed: Memo::default(),
             roles: Memo::default(),
         })
-    }
-
-    /// Removes the session cookie and leads to `path` on this site. The token itself is not revoked.
-    pub fn sign_out(&self, path: &str) -> Redirect {
-        Redirect::new(local_path(path), vec![cookies::removal(SESSION)])
-    }
-
-    pub(super) fn start_session(&self, stored: &Stored) -> Result<String, SignInError> {
-        self.0.cookies.seal(SESSION, stored, Utc::now().timestamp() + SESSION_SECONDS)
-    }
-
-    fn access_token(&self, stored: &Stored) -> AccessToken {
-        let Tokens { token, expires_at, .. } = &stored.tokens;
-        // An OAuth session names no user, so its writes are remembered by its token's hash.
-        let actor = match &stored.user_id {
-            Some(user_id) => self.0.writes.actor(user_id),
-            None => self.0.writes.actor(&BASE64_STANDARD.encode(stored.tokens.fingerprint())),
-        };
-        AccessToken::new(&self.0.service, token.clone(), *expires_at, actor)
     }
 }
 
@@ -101,7 +50,9 @@ impl Frontend {
 #[derive(Clone)]
 pub struct Session {
     pub(super) frontend: Frontend,
-    stored: Stored,
+    sign_ins: Arc<SignIns>,
+    user_id: Option<Id>,
+    pub(super) claim: Claim,
     token: AccessToken,
     set_cookie: Option<String>,
     pub(super) confirmed: Memo<Instance>,
@@ -111,7 +62,7 @@ pub struct Session {
 impl Session {
     /// The user. `None` after OAuth, whose answer does not name them.
     pub fn user_id(&self) -> Option<&Id> {
-        self.stored.user_id.as_ref()
+        self.user_id.as_ref()
     }
 
     /// Calls the API as the user.
@@ -119,14 +70,16 @@ impl Session {
         &self.token
     }
 
-    /// The `contextId` of the landing URL. The visitor could have typed anything.
+    /// The `contextId` that came with the request's instance. The visitor could have typed anything.
     pub fn unverified_context_id(&self) -> Option<&str> {
-        self.stored.claimed_context_id.as_deref()
+        let (_, context_id) = self.claim.ids();
+        context_id
     }
 
-    /// The `extensionInstanceId` of the landing URL. The visitor could have typed anything.
+    /// The `extensionInstanceId` of the request, its page or its link. The visitor could have typed anything.
     pub fn unverified_instance_id(&self) -> Option<&str> {
-        self.stored.claimed_instance_id.as_deref()
+        let (instance_id, _) = self.claim.ids();
+        instance_id
     }
 
     /// The `Set-Cookie` value to send, if the session was just refreshed.
@@ -138,15 +91,18 @@ impl Session {
     /// picks an instance, as after OAuth. Nothing is checked yet, and the cookie is not changed.
     #[must_use]
     pub fn for_instance(&self, instance_id: &str) -> Self {
-        let mut session = self.clone();
-        session.stored.claimed_instance_id = Some(instance_id.into());
-        session.stored.claimed_context_id = None;
+        let claim = Claim::Named { instance_id: Some(instance_id.into()), context_id: None };
+        let mut session = Self { claim, ..self.clone() };
+        if let Some(opened) = self.sign_ins.find(instance_id) {
+            let renewed = self.frontend.already_renewed(opened);
+            session.token = self.frontend.access_token(renewed.as_ref().unwrap_or(opened));
+        }
         session
     }
 }
 
 impl fmt::Debug for Session {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.debug_struct("Session").field("user_id", &self.stored.user_id).finish_non_exhaustive()
+        f.debug_struct("Session").field("user_id", &self.user_id).finish_non_exhaustive()
     }
 }
