@@ -1,8 +1,11 @@
 use std::{fmt, sync::Arc};
 
-use super::{Frontend, OAuthClient, Shared, cookies::Cookies};
+use super::{
+    ErrorPage, Fragments, Frontend, OAuthClient, Shared, cookies::Cookies, origin::Origins,
+    sign_out::SignedOut,
+};
 use crate::{
-    mstudio::{access_token::OwnWrites, service::api_service},
+    mstudio::{InstanceReader, access_token::OwnWrites, service::api_service},
     outbound::Service,
     support::{Cache, ConfigError, Secret, required_id},
 };
@@ -13,8 +16,7 @@ impl Frontend {
     /// Starts a frontend whose cookies are encrypted under `cookie_secret`: at least 32 random
     /// characters, the same on all replicas. Changing it signs everyone out.
     pub fn builder(extension_id: impl Into<String>, cookie_secret: impl Into<Secret>) -> FrontendBuilder {
-        let (extension_id, cookie_secret) = (extension_id.into(), cookie_secret.into());
-        FrontendBuilder { extension_id, cookie_secret, api_url: None, client: None, oauth: None }
+        FrontendBuilder::new(extension_id.into(), Some(cookie_secret.into()))
     }
 }
 
@@ -22,13 +24,36 @@ impl Frontend {
 #[must_use = "call `build` to get the frontend"]
 pub struct FrontendBuilder {
     extension_id: String,
-    cookie_secret: Secret,
+    cookie_secret: Option<Secret>,
+    extension_secret: Option<Secret>,
     api_url: Option<String>,
     client: Option<reqwest::ClientBuilder>,
     oauth: Option<OAuthClient>,
+    storage: Option<Arc<dyn InstanceReader>>,
+    public_url: Option<String>,
+    trusted_origins: Vec<String>,
+    error_page: Option<ErrorPage>,
+    is_strict: bool,
 }
 
 impl FrontendBuilder {
+    /// Without a cookie secret the frontend serves fragments only, and a sign-in says what is missing.
+    pub(crate) fn new(extension_id: String, cookie_secret: Option<Secret>) -> Self {
+        Self {
+            extension_id,
+            cookie_secret,
+            extension_secret: None,
+            api_url: None,
+            client: None,
+            oauth: None,
+            storage: None,
+            public_url: None,
+            trusted_origins: Vec::new(),
+            error_page: None,
+            is_strict: false,
+        }
+    }
+
     /// The API's address, with or without `/v2`. Default: `https://api.mittwald.de`.
     pub fn api_url(self, url: impl Into<String>) -> Self {
         Self { api_url: Some(url.into()), ..self }
@@ -47,20 +72,69 @@ impl FrontendBuilder {
         Self { oauth: Some(client), ..self }
     }
 
+    /// Refuses a write that names none of several open instances, where it would act on the last one.
+    /// Pages then have their instance in the URL from the start, and a WebSocket counts as a write.
+    ///
+    /// Each of the settings below turns this on.
+    pub fn strict(self) -> Self {
+        Self { is_strict: true, ..self }
+    }
+
+    /// Where [`Visit::require_role`](super::Visit::require_role) and
+    /// [`require_user`](super::Visit::require_user) read the instance.
+    pub fn storage(self, storage: impl InstanceReader) -> Self {
+        Self { storage: Some(Arc::new(storage)), ..self.strict() }
+    }
+
+    /// The extension's own secret (not an instance's), which a fragment's user usually needs for the API.
+    pub fn extension_secret(self, secret: impl Into<Secret>) -> Self {
+        Self { extension_secret: Some(secret.into()), ..self.strict() }
+    }
+
+    /// Where browsers reach the pages; only its origin counts. Behind a proxy that changes `Host`,
+    /// WebSockets and older browsers' forms cannot be told from another site's without it.
+    pub fn public_url(self, url: impl Into<String>) -> Self {
+        Self { public_url: Some(url.into()), ..self.strict() }
+    }
+
+    /// Lets the forms of another origin, such as `https://admin.example`, write with the user's
+    /// session. Call it once for each.
+    pub fn trusted_origin(mut self, origin: impl Into<String>) -> Self {
+        self.trusted_origins.push(origin.into());
+        self.strict()
+    }
+
+    /// Renders the HTML for each [`SignInError`](super::SignInError) and
+    /// [`PageError`](super::PageError) inside [`wrap_axum`](Frontend::wrap_axum), a failed sign-in
+    /// among them. Escape the error's text. Status and headers stay, and fragments get plain text.
+    #[cfg(feature = "axum")]
+    pub fn error_page(self, render: impl Fn(&super::SignInError) -> String + Send + Sync + 'static) -> Self {
+        Self { error_page: Some(Box::new(render)), ..self.strict() }
+    }
+
     /// The frontend.
     ///
     /// # Errors
-    /// If the cookie secret is too short, or an ID or URL is unusable.
+    /// If the cookie secret is too short, or an ID, secret or URL is unusable.
     pub fn build(self) -> Result<Frontend, ConfigError> {
         let extension_id = required_id("extension_id", &self.extension_id)?;
+        let cookies = Cookies::new(self.cookie_secret.as_ref(), &extension_id)?;
+        let oauth = self.oauth.map(OAuthClient::checked).transpose()?;
+        let service = api_service(self.api_url.as_deref(), Service::confined(self.client)?)?;
+        let writes = OwnWrites::new(|_| {});
         Ok(Frontend(Arc::new(Shared {
-            cookies: Cookies::new(Some(&self.cookie_secret), &extension_id)?,
-            oauth: self.oauth.map(OAuthClient::checked).transpose()?,
-            service: api_service(self.api_url.as_deref(), Service::confined(self.client)?)?,
+            fragments: Fragments::new(&extension_id, self.extension_secret, service.clone(), writes.clone())?,
+            origins: Origins::new(self.public_url.as_deref(), &self.trusted_origins)?,
+            storage: self.storage,
+            error_page: self.error_page,
+            is_strict: self.is_strict,
             refreshed: Cache::new(MAX_REMEMBERED_REFRESHES),
-            signed_out: super::sign_out::SignedOut::new(),
-            writes: OwnWrites::new(|_| {}),
+            signed_out: SignedOut::new(),
             extension_id,
+            cookies,
+            oauth,
+            service,
+            writes,
         })))
     }
 }

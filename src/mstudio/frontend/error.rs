@@ -37,6 +37,9 @@ pub enum SignInError {
     /// The page's own code failed. A [`PageError`](super::PageError) makes this, and logs the cause.
     #[error("something went wrong in this extension: try again later")]
     Internal(#[source] Arc<dyn Error + Send + Sync>),
+    /// Another origin made the browser send a write, so that has no session.
+    #[error("access denied: this request came from another site, which is not a trusted origin")]
+    CrossOrigin,
 }
 
 impl SignInError {
@@ -44,7 +47,7 @@ impl SignInError {
     pub fn status(&self) -> u16 {
         match self {
             Self::NotSignedIn | Self::Refused(_) => 401,
-            Self::Forbidden(_) | Self::MissingScopes { .. } => 403,
+            Self::Forbidden(_) | Self::MissingScopes { .. } | Self::CrossOrigin => 403,
             Self::NotStoredYet => 409,
             Self::Setup(_) | Self::Internal(_) => 500,
             Self::Unavailable(_) | Self::Storage(_) => 503,

@@ -43,6 +43,22 @@ impl Fragments {
         }
     }
 
+    pub(super) fn new(
+        extension_id: &str,
+        extension_secret: Option<Secret>,
+        service: Service,
+        writes: Arc<OwnWrites>,
+    ) -> Result<Self, ConfigError> {
+        refuse_blank("extension_secret", extension_secret.as_slice())?;
+        Ok(Self(Arc::new(Shared {
+            extension_id: required_id("extension_id", extension_id)?,
+            keys: KeyCache::new(ApiKeys::for_purpose(service.clone(), "session_token")),
+            extension_secret,
+            service,
+            writes,
+        })))
+    }
+
     /// Verifies the token from a request's `x-session-token` header.
     ///
     /// # Errors
@@ -123,15 +139,8 @@ impl FragmentsBuilder {
     /// # Errors
     /// If the ID or secret is empty, or the URL or HTTP settings are unusable.
     pub fn build(self) -> Result<Fragments, ConfigError> {
-        refuse_blank("extension_secret", self.extension_secret.as_slice())?;
         let service = api_service(self.api_url.as_deref(), Service::confined(self.client)?)?;
-        Ok(Fragments(Arc::new(Shared {
-            extension_id: required_id("extension_id", &self.extension_id)?,
-            extension_secret: self.extension_secret,
-            keys: KeyCache::new(ApiKeys::for_purpose(service.clone(), "session_token")),
-            writes: OwnWrites::new(|_| {}),
-            service,
-        })))
+        Fragments::new(&self.extension_id, self.extension_secret, service, OwnWrites::new(|_| {}))
     }
 }
 
@@ -204,6 +213,12 @@ impl FragmentSession {
     /// The booked price variant.
     pub fn variant_key(&self) -> Option<&str> {
         self.claims.variant_key.as_deref()
+    }
+
+    /// Whether both are the same token, from the same verifier.
+    #[cfg(feature = "axum")]
+    pub(super) fn is_same_as(&self, other: &Self) -> bool {
+        Arc::ptr_eq(&self.fragments.0, &other.fragments.0) && self.token == other.token
     }
 
     /// Exchanges the session token for an access token that acts as the user for 60 seconds.

@@ -34,10 +34,13 @@ impl Session {
     /// [`SignInError::Forbidden`] if they have another role or none.
     pub async fn require_role(&self, roles: &[&str]) -> Result<String, SignInError> {
         roles::check_names(roles)?;
+        roles::among(self.role().await?, roles)
+    }
+
+    pub(super) async fn role(&self) -> Result<Option<String>, SignInError> {
         let instance = self.confirm().await?;
         let read = roles::read(self.access_token(), self.user_id(), instance.context());
-        let role = self.roles.get(instance.id(), read).await?;
-        roles::among(role, roles)
+        self.roles.get(instance.id(), read).await
     }
 }
 
@@ -70,20 +73,26 @@ impl FragmentSession {
     /// [`SignInError::Forbidden`] if they have another role or none; others if the [`exchange`](Self::exchange) fails.
     pub async fn require_role(&self, roles: &[&str]) -> Result<String, SignInError> {
         roles::check_names(roles)?;
+        roles::among(self.role().await?, roles)
+    }
+
+    pub(super) async fn role(&self) -> Result<Option<String>, SignInError> {
         let token = self.exchange().await?;
         let read = roles::read(&token, Some(self.user_id()), self.context());
-        let role = self.role.get(self.instance_id(), read).await?;
-        roles::among(role, roles)
+        self.role.get(self.instance_id(), read).await
     }
 }
 
-fn check_scopes(consented: &[String], required: &[&str]) -> Result<(), SignInError> {
+pub(super) fn check_scopes(consented: &[String], required: &[&str]) -> Result<(), SignInError> {
     let required = required.iter().map(|scope| scope.to_string());
     let missing: Vec<String> = required.filter(|scope| !consented.contains(scope)).collect();
     if missing.is_empty() { Ok(()) } else { Err(SignInError::MissingScopes { scopes: missing }) }
 }
 
-async fn enabled_in(storage: &(impl InstanceReader + ?Sized), id: &str) -> Result<Instance, SignInError> {
+pub(super) async fn enabled_in(
+    storage: &(impl InstanceReader + ?Sized),
+    id: &str,
+) -> Result<Instance, SignInError> {
     match in_time(storage.read_instance(id)).await {
         Ok(Some(instance)) if instance.is_enabled() => Ok(instance),
         Ok(Some(_)) => Err(SignInError::Forbidden("the instance is disabled")),

@@ -1,8 +1,11 @@
 #![doc = include_str!("../../../docs/frontend.md")]
 
-// `landing` and `oauth` start a session, which `cookies` seals, `session` reads back and `refresh`
-// keeps alive. `fragment` needs no cookie: it verifies a token with each request. `confirm` and
-// `guards` check what either kind of user may do. `axum` only converts types.
+// `arrival` turns a request into a `visit`: it checks the `origin`, and finds the instance that the
+// request makes a `claim` to. `landing` and `oauth` add to the browser's `sign_ins`, which `cookies`
+// seals, `session` resumes, `refresh` keeps alive and `sign_out` ends. `fragment` needs no cookie: it
+// verifies a token with each request. `confirm`, `roles` and `guards` check what either kind of
+// session may do, through a `memo`, and `user` runs them all. `axum` wraps a router in all that.
+mod arrival;
 #[cfg(feature = "axum")]
 mod axum;
 mod builder;
@@ -15,6 +18,7 @@ mod guards;
 mod landing;
 mod memo;
 mod oauth;
+mod origin;
 mod page_error;
 mod query;
 mod redirect;
@@ -24,6 +28,7 @@ mod session;
 mod sign_ins;
 mod sign_out;
 mod tokens;
+mod visit;
 
 use std::{fmt, sync::Arc};
 
@@ -34,28 +39,44 @@ pub use oauth::OAuthClient;
 pub use page_error::PageError;
 pub use redirect::Redirect;
 pub use session::Session;
+pub use visit::Visit;
 
 pub use super::access_token::AccessToken;
 use crate::{
-    mstudio::access_token::OwnWrites,
+    mstudio::{InstanceReader, access_token::OwnWrites},
     outbound::{Service, client::ApiError},
     support::Cache,
 };
 
-/// Signs users in to an external frontend, and keeps their session in an encrypted cookie.
-/// Clones are cheap.
+/// Recognises the users of an extension's pages and fragments. It signs in those who arrive from
+/// mStudio, and keeps their sessions in encrypted cookies. Clones are cheap.
 #[derive(Clone)]
 pub struct Frontend(Arc<Shared>);
+
+type ErrorPage = Box<dyn Fn(&SignInError) -> String + Send + Sync>;
 
 struct Shared {
     extension_id: String,
     service: Service,
     cookies: cookies::Cookies,
     oauth: Option<OAuthClient>,
+    fragments: Fragments,
+    origins: origin::Origins,
+    storage: Option<Arc<dyn InstanceReader>>,
+    #[cfg_attr(not(feature = "axum"), allow(dead_code, reason = "only axum's responses pass through here"))]
+    error_page: Option<ErrorPage>,
+    is_strict: bool,
     /// New tokens, by the hash of those that they replace.
     refreshed: Cache<[u8; 32], tokens::Tokens, ApiError>,
     signed_out: sign_out::SignedOut,
     writes: Arc<OwnWrites>,
+}
+
+impl Frontend {
+    /// The verifier for this extension's fragments, which [`Visit`] uses.
+    pub fn fragments(&self) -> &Fragments {
+        &self.0.fragments
+    }
 }
 
 impl fmt::Debug for Frontend {

@@ -2,22 +2,28 @@ use std::fmt;
 
 use percent_encoding::{AsciiSet, CONTROLS, utf8_percent_encode};
 
-/// A response to send: status 303 with [`headers`](Self::headers) and no body.
+/// A response to send: its [`status`](Self::status) with [`headers`](Self::headers) and no body.
 #[derive(Clone)]
 #[must_use = "send this to the browser"]
 pub struct Redirect {
     location: String,
     cookies: Vec<String>,
+    repeats_request: bool,
 }
 
 impl Redirect {
     pub(super) fn new(location: String, cookies: Vec<String>) -> Self {
-        Self { location, cookies }
+        Self { location, cookies, repeats_request: false }
     }
 
-    /// 303.
+    /// Has the browser send the same request, a form's body included, to `location`.
+    pub(super) fn repeating(location: String) -> Self {
+        Self { location, cookies: Vec::new(), repeats_request: true }
+    }
+
+    /// 303; or 307 from [`Visit::redirect`](super::Visit::redirect), when it adds the instance to a URL.
     pub fn status(&self) -> u16 {
-        303
+        if self.repeats_request { 307 } else { 303 }
     }
 
     /// Where the browser goes next. It may be relative to the request's URL.
@@ -27,8 +33,11 @@ impl Redirect {
 
     /// The headers to send. `set-cookie` can come more than once, so append them.
     pub fn headers(&self) -> impl Iterator<Item = (&str, &str)> {
-        [("location", self.location()), ("cache-control", "no-store"), ("referrer-policy", "no-referrer")]
+        // Under this policy, a repeated form would arrive with `Origin: null`.
+        let no_referrer = (!self.repeats_request).then_some(("referrer-policy", "no-referrer"));
+        [("location", self.location()), ("cache-control", "no-store")]
             .into_iter()
+            .chain(no_referrer)
             .chain(self.cookies.iter().map(|cookie| ("set-cookie", cookie.as_str())))
     }
 }
@@ -42,6 +51,13 @@ pub(super) fn local_path(path: &str) -> String {
         true => utf8_percent_encode(path, ESCAPED).to_string(),
         false => "/".to_owned(),
     }
+}
+
+/// Whether `location` names no scheme or host, and so stays on this site.
+#[cfg(feature = "axum")]
+pub(super) fn is_relative(location: &str) -> bool {
+    let Ok(base) = reqwest::Url::parse("https://this.invalid/") else { return false };
+    base.join(location).is_ok_and(|url| url.origin() == base.origin())
 }
 
 impl fmt::Debug for Redirect {

@@ -39,10 +39,11 @@ pub(super) fn among(role: Option<String>, roles: &[&str]) -> Result<String, Sign
 }
 
 /// The scope that reading a role in `context` very likely needs.
-pub(super) fn scope_for(context: &Context) -> &'static str {
+pub(super) fn scope_for(context: &Context) -> Option<&'static str> {
     match context.kind() {
-        ContextKind::Customer => "customer:read",
-        _ => "project:read",
+        ContextKind::Project => Some("project:read"),
+        ContextKind::Customer => Some("customer:read"),
+        _ => None,
     }
 }
 
@@ -68,7 +69,8 @@ pub(super) async fn read(
         }
         _ => return Err(SignInError::Forbidden("roles are known for projects and customers only")),
     };
-    let membership = membership.map_err(|error| SignInError::from_read(error, scope_for(context)))?;
+    let scope = scope_for(context).unwrap_or_default();
+    let membership = membership.map_err(|error| SignInError::from_read(error, scope))?;
     Ok(membership.map(|found| found.role))
 }
 

@@ -1,0 +1,63 @@
+//! Visits and sessions as extractors.
+
+use axum::extract::{FromRef, FromRequestParts, OptionalFromRequestParts};
+use http::request::Parts;
+
+use crate::mstudio::frontend::{FragmentSession, Fragments, Session, SignInError, Visit};
+
+fn visit(parts: &Parts) -> Result<&Visit, SignInError> {
+    parts.extensions.get().ok_or(SignInError::Setup("this route is not inside `Frontend::wrap_axum`"))
+}
+
+impl<S: Sync> FromRequestParts<S> for Visit {
+    type Rejection = SignInError;
+
+    async fn from_request_parts(parts: &mut Parts, _: &S) -> Result<Self, SignInError> {
+        visit(parts).cloned()
+    }
+}
+
+impl<S: Sync> FromRequestParts<S> for Session {
+    type Rejection = SignInError;
+
+    async fn from_request_parts(parts: &mut Parts, _: &S) -> Result<Self, SignInError> {
+        visit(parts)?.session()
+    }
+}
+
+impl<S: Sync> OptionalFromRequestParts<S> for Session {
+    type Rejection = SignInError;
+
+    async fn from_request_parts(parts: &mut Parts, _: &S) -> Result<Option<Self>, SignInError> {
+        match visit(parts)?.session() {
+            Err(SignInError::NotSignedIn | SignInError::CrossOrigin) => Ok(None),
+            session => session.map(Some),
+        }
+    }
+}
+
+/// Reads `x-session-token`. The router's state must be, or provide, the [`Fragments`].
+/// [`Visit::fragment`] works with any state.
+impl<S: Sync> FromRequestParts<S> for FragmentSession
+where
+    Fragments: FromRef<S>,
+{
+    type Rejection = SignInError;
+
+    async fn from_request_parts(parts: &mut Parts, state: &S) -> Result<Self, SignInError> {
+        let token = parts.headers.get("x-session-token").and_then(|token| token.to_str().ok());
+        let token = token.ok_or(SignInError::NotSignedIn)?;
+        let session = Fragments::from_ref(state).verify(token).await?;
+        // A middleware and a handler may both extract it, and their guards share mStudio's answers.
+        match parts.extensions.get::<Extracted>() {
+            Some(Extracted(earlier)) if earlier.is_same_as(&session) => Ok(earlier.clone()),
+            _ => {
+                parts.extensions.insert(Extracted(session.clone()));
+                Ok(session)
+            }
+        }
+    }
+}
+
+#[derive(Clone)]
+struct Extracted(FragmentSession);

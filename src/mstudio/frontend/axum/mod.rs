@@ -1,0 +1,128 @@
+//! Runs [`Frontend::visit`] around an axum router.
+
+mod extract;
+mod respond;
+
+use axum::{
+    Router,
+    body::Body,
+    extract::{Request, State},
+    middleware::{Next, from_fn_with_state},
+    response::{IntoResponse, Response},
+    routing::{MethodRouter, get},
+};
+use http::{
+    HeaderMap, HeaderValue,
+    header::{CACHE_CONTROL, CONTENT_ENCODING, CONTENT_LENGTH, CONTENT_TYPE, LOCATION, SET_COOKIE},
+};
+use http_body_util::{BodyExt, Limited};
+
+use super::{
+    Frontend, SignInError, Visit,
+    arrival::cookie_header,
+    cookies::{self, SESSION},
+    redirect::is_relative,
+};
+use crate::inbound;
+
+const MAX_DISCARDED_BYTES: usize = 64 << 20;
+
+impl Frontend {
+    /// Runs [`visit`](Self::visit) for each request to `pages`, sends its redirects and cookies,
+    /// and makes [`Visit`] and [`Session`](super::Session) extractors there.
+    pub fn wrap_axum<S: Clone + Send + Sync + 'static>(&self, pages: Router<S>) -> Router<S> {
+        pages.layer(from_fn_with_state(self.clone(), serve))
+    }
+
+    /// The route for the OAuth redirect URI, which calls [`finish_oauth`](Self::finish_oauth).
+    pub fn oauth_callback_axum<S: Clone + Send + Sync + 'static>(&self) -> MethodRouter<S> {
+        let frontend = self.clone();
+        get(async move |request: Request| {
+            let head = head_of(&request);
+            frontend.finish_oauth(head.target(), &cookie_header(&head)).await
+        })
+    }
+
+    /// Puts the program's own page in the place of an error's plain text.
+    fn with_error_page(&self, mut response: Response) -> Response {
+        let (Some(render), Some(error)) = (&self.0.error_page, response.extensions().get::<SignInError>())
+        else {
+            return response;
+        };
+        *response.body_mut() = render(error).into();
+        let headers = response.headers_mut();
+        headers.insert(CONTENT_TYPE, HeaderValue::from_static("text/html; charset=utf-8"));
+        headers.remove(CONTENT_LENGTH);
+        headers.remove(CONTENT_ENCODING);
+        response
+    }
+}
+
+async fn serve(State(frontend): State<Frontend>, mut request: Request, next: Next) -> Response {
+    let head = head_of(&request);
+    let visit = match frontend.visit(&head).await {
+        Ok(visit) => visit,
+        Err(error) => return frontend.with_error_page(error.into_response()),
+    };
+    if let Some(redirect) = visit.redirect() {
+        discard(request.into_body()).await;
+        return redirect.clone().into_response();
+    }
+    request.extensions_mut().insert(visit.clone());
+    let mut response = next.run(request).await;
+
+    let set_cookies = match session_cookie_in(response.headers()) {
+        Some(cookie) if cookie == cookies::removal(SESSION) => visit.end().await,
+        // The handler has signed a user in, which a refreshed cookie must not undo.
+        Some(_) => Vec::new(),
+        None => {
+            keep_instance_in_redirect(&visit, &mut response);
+            visit.set_cookies()
+        }
+    };
+    append_cookies(response.headers_mut(), set_cookies);
+    if visit.is_from_fragment() { response } else { frontend.with_error_page(response) }
+}
+
+fn head_of(request: &Request) -> inbound::Request {
+    let uri = request.uri();
+    let target = uri.path_and_query().map_or("/", |target| target.as_str());
+    let head = inbound::Request::new(request.method().as_str(), target, request.headers(), "");
+    // HTTP/2 has the host in the URI.
+    match uri.authority() {
+        Some(host) => head.with_header("host", host.as_str()),
+        None => head,
+    }
+}
+
+/// A browser that is cut off while it sends a form shows an error, and does not follow the redirect.
+async fn discard(body: Body) {
+    let mut body = Limited::new(body, MAX_DISCARDED_BYTES);
+    while let Some(Ok(_)) = body.frame().await {}
+}
+
+fn session_cookie_in(headers: &HeaderMap) -> Option<String> {
+    let mut cookies = headers.get_all(SET_COOKIE).iter().filter_map(|cookie| cookie.to_str().ok());
+    cookies.rfind(|cookie| cookie.starts_with(SESSION)).map(str::to_owned)
+}
+
+/// After a redirect the referrer is still the page before, which may be another instance's.
+fn keep_instance_in_redirect(visit: &Visit, response: &mut Response) {
+    if !visit.has_instance_in_url() || !response.status().is_redirection() {
+        return;
+    }
+    let location = response.headers().get(LOCATION).and_then(|location| location.to_str().ok());
+    let Some(location) = location.filter(|location| is_relative(location)) else { return };
+    if let Ok(location) = HeaderValue::try_from(visit.link(location)) {
+        response.headers_mut().insert(LOCATION, location);
+    }
+}
+
+fn append_cookies(headers: &mut HeaderMap, set_cookies: Vec<String>) {
+    for cookie in set_cookies.into_iter().filter_map(|cookie| HeaderValue::try_from(cookie).ok()) {
+        if !headers.get_all(SET_COOKIE).iter().any(|sent| *sent == cookie) {
+            headers.append(SET_COOKIE, cookie);
+        }
+        headers.insert(CACHE_CONTROL, HeaderValue::from_static("no-store"));
+    }
+}
