@@ -28,6 +28,7 @@ mod session;
 mod sign_ins;
 mod sign_out;
 mod tokens;
+mod user;
 mod visit;
 
 use std::{fmt, sync::Arc};
@@ -39,6 +40,7 @@ pub use oauth::OAuthClient;
 pub use page_error::PageError;
 pub use redirect::Redirect;
 pub use session::Session;
+pub use user::User;
 pub use visit::Visit;
 
 pub use super::access_token::AccessToken;
