@@ -1,6 +1,6 @@
 use async_trait::async_trait;
 use futures_util::{Stream, TryStreamExt};
-use sqlx::{ColumnIndex, Connection, Database, Decode, Either};
+use sqlx::{ColumnIndex, Connection, Database, Decode, Either, pool::PoolOptions};
 
 use super::{Dialect, Params, Statement, link};
 
@@ -24,9 +24,7 @@ pub(super) trait Backend: Sized + Send + Sync + 'static {
     /// Readies a connection that has just been opened or borrowed, whatever its session's defaults.
     ///
     /// What it changes on a borrowed one, it notes in the link's `undo`.
-    async fn adjust(&self, _: &mut Link<Self>) -> sqlx::Result<()> {
-        Ok(())
-    }
+    async fn adjust(&self, link: &mut Link<Self>) -> sqlx::Result<()>;
 
     /// Runs the statements in order. The count in the answer is the last one's.
     async fn run(
@@ -50,9 +48,9 @@ pub(super) trait Backend: Sized + Send + Sync + 'static {
         false
     }
 
-    /// Adjusts the options for a pool on which the program runs queries of its own.
-    fn for_program(&self, options: Options<Self>) -> Options<Self> {
-        options
+    /// Makes the pool on which the program runs queries of its own.
+    fn for_program(&self, pool: PoolOptions<Self::Db>, options: Options<Self>) -> sqlx::Pool<Self::Db> {
+        pool.connect_lazy_with(options)
     }
 }
 

@@ -50,7 +50,11 @@ impl<B: Backend> Source<B> {
                 Some(link) => Ok(link),
                 None => by(Instant::now() + CONNECT_TIMEOUT, open(backend, options)).await,
             },
-            Self::Program(pool) if B::IS_EMBEDDED => pool.acquire().await.map(Link::<B>::borrowed),
+            Self::Program(pool) if B::IS_EMBEDDED => {
+                let mut link = Link::<B>::borrowed(pool.acquire().await?);
+                backend.adjust(&mut link).await?;
+                Ok(link)
+            }
             Self::Program(pool) => borrow(backend, pool, attempt).await,
         }
     }
@@ -75,9 +79,7 @@ impl<B: Backend> Source<B> {
     pub(super) fn for_program(&self, backend: &B, size: u32) -> &sqlx::Pool<B::Db> {
         match self {
             Self::Url { options, for_program, .. } => for_program.get_or_init(|| {
-                PoolOptions::new()
-                    .max_connections(size)
-                    .connect_lazy_with(backend.for_program(options.clone()))
+                backend.for_program(PoolOptions::new().max_connections(size), options.clone())
             }),
             Self::Program(pool) => pool,
         }

@@ -89,21 +89,6 @@ async fn idle_connections_that_a_firewall_dropped_cost_no_delivery() {
 }
 
 #[tokio::test]
-#[ignore = "needs MySQL or MariaDB"]
-async fn the_users_connections_get_their_own_time_limits_back() {
-    let database = Database::new("mysql").await;
-    let pool = Origin::User.pool(&database.url, 1).await;
-    let own = pool.sqlx::<sqlx::MySql>().unwrap();
-    own.execute("SET wait_timeout = 71, lock_wait_timeout = 72, innodb_lock_wait_timeout = 73")
-        .await
-        .unwrap();
-    Site::on(&SqlStore::open(pool, key(1)).await.unwrap()).apply(|signer| signer.added("i")).await;
-    let limits =
-        own.fetch_one("SELECT CONCAT(@@wait_timeout, @@lock_wait_timeout, @@innodb_lock_wait_timeout)").await;
-    assert_eq!(limits.unwrap().get_unchecked::<&str, _>(0), "717273");
-}
-
-#[tokio::test]
 #[ignore = "needs PostgreSQL and MySQL or MariaDB"]
 async fn ping_fails_while_the_database_is_away() {
     on_every_pool(async |database, origin| {

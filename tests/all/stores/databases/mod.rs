@@ -3,6 +3,7 @@
 mod backlog;
 mod connections;
 mod crashes;
+mod defaults;
 mod encrypted;
 mod fallback;
 mod follow_ups;

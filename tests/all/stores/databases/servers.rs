@@ -140,19 +140,36 @@ pub struct PrivateMariaDb {
 
 impl PrivateMariaDb {
     pub async fn start(certificates: Option<&Certificates>) -> Self {
-        let (folder, port) = (tempfile::tempdir().unwrap(), process::free_port());
+        let Some(files) = certificates else { return Self::with_options(&["--skip-ssl"]).await };
+        let certificate = format!("--ssl-cert={}", files.path("cert").display());
+        let key = format!("--ssl-key={}", files.path("key").display());
+        Self::with_options(&[&certificate, &key]).await
+    }
+
+    /// One that lets everyone in, which is much quicker to make.
+    pub async fn with_options(options: &[&str]) -> Self {
+        let folder = tempfile::tempdir().unwrap();
         std::fs::create_dir(folder.path().join("test")).unwrap();
+        Self::in_folder(folder, &[options, &["--skip-grant-tables"]].concat()).await
+    }
+
+    pub async fn with_accounts() -> Self {
+        let folder = tempfile::tempdir().unwrap();
+        let mut install = process::command("mariadb-install-db");
+        install.arg("--no-defaults").arg(format!("--datadir={}", folder.path().display()));
+        install.args(["--auth-root-authentication-method=normal", "--innodb-log-file-size=4M"]);
+        let (code, output) = process::run(&mut install).await;
+        assert_eq!(code, 0, "{output}");
+        Self::in_folder(folder, &[]).await
+    }
+
+    async fn in_folder(folder: tempfile::TempDir, options: &[&str]) -> Self {
+        let port = process::free_port();
         let mut command = process::command("mariadbd");
-        command.args(["--no-defaults", "--skip-grant-tables", "--bind-address=127.0.0.1", "--socket=socket"]);
+        command.args(["--no-defaults", "--bind-address=127.0.0.1", "--socket=socket"]).args(options);
         // Only root must name a user, and anyone else's choice is ignored.
         command.args(["--innodb-log-file-size=4M", "--user=root", &format!("--port={port}")]);
         command.arg("--datadir").arg(folder.path()).stderr(std::process::Stdio::null());
-        match certificates {
-            Some(files) => {
-                command.arg("--ssl-cert").arg(files.path("cert")).arg("--ssl-key").arg(files.path("key"))
-            }
-            None => command.arg("--skip-ssl"),
-        };
         let url = format!("mysql://root@localhost:{port}/test");
         Self { url, _process: process::Server::start_on(&mut command, port).await, _folder: folder }
     }

@@ -10,12 +10,12 @@ use async_trait::async_trait;
 pub(super) use connect::connect;
 use sqlx::{
     AssertSqlSafe, Executor, PgConnection, PgPool,
-    postgres::{PgConnectOptions, PgQueryResult},
+    postgres::{PgConnectOptions, PgPoolOptions, PgQueryResult},
     raw_sql,
 };
 
 use super::{
-    Dialect, Params, SqlPool, Statement,
+    Dialect, Params, Row, SqlPool, Statement,
     backend::{Answer, Backend, Link},
     has_code,
     pool::Pool,
@@ -24,6 +24,12 @@ use super::{
 const TOO_MANY_CONNECTIONS: &str = "53300";
 const UNKNOWN_STATEMENT: &str = "26000";
 const DUPLICATE_STATEMENT: &str = "42P05";
+
+/// One that a borrowed connection's last user left open would swallow the writes.
+const END_ANY_TRANSACTION: &str = "BEGIN; COMMIT;";
+/// Selects no rows. Any value but `off` syncs to disk, and is the operator's choice.
+const SYNC_THE_COMMIT: &str = "SELECT WHERE CASE current_setting('synchronous_commit')
+    WHEN 'off' THEN set_config('synchronous_commit', 'on', TRUE) IS NULL END;";
 
 static DIALECT: Dialect = Dialect {
     name: "PostgreSQL",
@@ -47,7 +53,10 @@ static DIALECT: Dialect = Dialect {
                      CAST(CASE WHEN atttypid = CAST('varchar' AS regtype) THEN GREATEST(atttypmod - 4, 0) ELSE 0 END AS bigint)
               FROM pg_attribute WHERE attrelid = to_regclass(:table) AND attnum > 0 AND NOT attisdropped",
     exact_collation: None,
-    durability_warnings: "SELECT 'set ' || name || ' to on' FROM pg_settings WHERE name IN ('fsync', 'synchronous_commit') AND setting = 'off'",
+    durability_warnings: "SELECT 'set fsync to on' WHERE current_setting('fsync') = 'off'
+         UNION ALL SELECT 'ALTER TABLE ' || relname || ' SET LOGGED' FROM pg_class
+                   WHERE relkind = 'r' AND relpersistence = 'u' AND pg_table_is_visible(oid)
+                     AND (relname = 'extension_instance' OR relname LIKE 'exthooks%')",
     pick: |sql| sql.postgres,
 };
 
@@ -59,6 +68,13 @@ struct Postgres {
     settings: String,
 }
 
+#[derive(Default)]
+struct Memory {
+    prepared: message::Prepared,
+    /// Whether its commits are known to be synced by default, which spares each message the question.
+    syncs_commits: bool,
+}
+
 impl Postgres {
     fn new(is_pooled: bool, schema: Option<String>) -> Self {
         let mut settings = "SET LOCAL statement_timeout = '10s';".to_owned();
@@ -68,6 +84,30 @@ impl Postgres {
             settings.push(';');
         }
         Self { is_pooled: is_pooled.into(), schema, settings }
+    }
+
+    /// What goes before statements that are in no transaction. The server makes one of a message.
+    fn opening(&self, link: &Link<Self>, statements: &[Statement]) -> String {
+        let mut message = String::new();
+        if link.is_borrowed() {
+            message.push_str(END_ANY_TRANSACTION);
+        }
+        if statements.len() > 1 {
+            // A later statement must see what an earlier one waited for.
+            message.push_str("SET TRANSACTION ISOLATION LEVEL READ COMMITTED;");
+        }
+        message.push_str(&self.settings);
+        message.push_str(match statements {
+            [only] if only.is_fleeting => "SET LOCAL synchronous_commit = off;",
+            _ => self.syncing(link),
+        });
+        message
+    }
+
+    fn syncing(&self, link: &Link<Self>) -> &'static str {
+        // Behind a pooler, the session that was asked may not be the one that commits.
+        let is_needless = link.memory.syncs_commits && !self.is_pooled.load(Relaxed);
+        if is_needless { "" } else { SYNC_THE_COMMIT }
     }
 }
 
@@ -84,10 +124,18 @@ async fn send(connection: &mut PgConnection, message: String) -> sqlx::Result<An
 #[async_trait]
 impl Backend for Postgres {
     type Db = sqlx::Postgres;
-    type Memory = message::Prepared;
+    type Memory = Memory;
 
     const DIALECT: &'static Dialect = &DIALECT;
     const RUNS_ATOMICALLY: bool = true;
+
+    async fn adjust(&self, link: &mut Link<Self>) -> sqlx::Result<()> {
+        if !link.is_borrowed() {
+            let setting = link.raw().fetch_one("SHOW synchronous_commit").await?;
+            link.memory.syncs_commits = setting.text(0)? != "off";
+        }
+        Ok(())
+    }
 
     async fn run(
         &self,
@@ -99,14 +147,9 @@ impl Backend for Postgres {
         if in_transaction {
             return send(link.raw(), message::spelled_out(String::new(), statements, params)?).await;
         }
-        // The server makes one transaction of a message. A later statement must see what an earlier one waited for.
-        let opening = || match statements {
-            [only] if only.is_fleeting => [&self.settings, "SET LOCAL synchronous_commit = off;"].concat(),
-            [_] => self.settings.clone(),
-            _ => ["SET TRANSACTION ISOLATION LEVEL READ COMMITTED;", &self.settings].concat(),
-        };
         if !link.is_borrowed() && !self.is_pooled.load(Relaxed) {
-            let message = message::by_name(opening(), statements, params, &mut link.memory)?;
+            let opening = self.opening(link, statements);
+            let message = message::by_name(opening, statements, params, &mut link.memory.prepared)?;
             match send(link.raw(), message).await {
                 Err(error) if has_code(&error, &[UNKNOWN_STATEMENT, DUPLICATE_STATEMENT]) => {}
                 result => return result,
@@ -115,7 +158,8 @@ impl Backend for Postgres {
                 tracing::info!(target: "exthooks", "a pooler is in between, so no statements are prepared from now on; `pgbouncer=true` in the URL says so from the start");
             }
         }
-        send(link.raw(), message::spelled_out(opening(), statements, params)?).await
+        let message = message::spelled_out(self.opening(link, statements), statements, params)?;
+        send(link.raw(), message).await
     }
 
     async fn script(connection: &mut PgConnection, sql: &str) -> sqlx::Result<()> {
@@ -123,7 +167,8 @@ impl Backend for Postgres {
     }
 
     async fn begin(&self, link: &mut Link<Self>, sql: &str) -> sqlx::Result<()> {
-        send(link.raw(), format!("{sql}; {}", self.settings)).await.map(drop)
+        let message = format!("{sql}; {}{}", self.settings, self.syncing(link));
+        send(link.raw(), message).await.map(drop)
     }
 
     fn is_full(error: &sqlx::Error) -> bool {
@@ -131,14 +176,14 @@ impl Backend for Postgres {
         has_code(error, &[TOO_MANY_CONNECTIONS]) || error.to_string().contains("no more connections allowed")
     }
 
-    fn for_program(&self, mut options: PgConnectOptions) -> PgConnectOptions {
+    fn for_program(&self, pool: PgPoolOptions, mut options: PgConnectOptions) -> PgPool {
         if self.is_pooled.load(Relaxed) {
             options = options.statement_cache_capacity(0);
         }
-        match &self.schema {
-            Some(schema) => options.options([("search_path", quoted_name(schema))]),
-            None => options,
+        if let Some(schema) = &self.schema {
+            options = options.options([("search_path", quoted_name(schema))]);
         }
+        pool.connect_lazy_with(options)
     }
 }
 

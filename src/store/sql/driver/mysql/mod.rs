@@ -1,8 +1,12 @@
+mod settings;
+
 use async_trait::async_trait;
+use settings::{COMMITTING, Scripts};
 use sqlx::{
     AssertSqlSafe, Executor, MySqlConnection, MySqlPool,
-    mysql::{MySqlConnectOptions, MySqlDatabaseError, MySqlQueryResult, MySqlSslMode},
+    mysql::{MySqlConnectOptions, MySqlDatabaseError, MySqlPoolOptions, MySqlQueryResult, MySqlSslMode},
 };
+use tokio::sync::OnceCell;
 
 use super::{
     Dialect, Params, SqlPool, Statement,
@@ -45,20 +49,18 @@ static DIALECT: Dialect = Dialect {
         "SELECT collation_name FROM information_schema.collations
          WHERE collation_name IN ('utf8mb4_nopad_bin', 'utf8mb4_0900_bin') ORDER BY collation_name DESC",
     ),
-    durability_warnings: "SELECT 'set innodb_flush_log_at_trx_commit to 1' FROM DUAL WHERE @@innodb_flush_log_at_trx_commit IN (0, 2)",
+    durability_warnings: "SELECT 'set innodb_flush_log_at_trx_commit to 1' FROM DUAL WHERE @@innodb_flush_log_at_trx_commit IN (0, 2)
+         UNION ALL SELECT CONCAT('ALTER TABLE ', table_name, ' ENGINE = InnoDB')
+                   FROM information_schema.tables JOIN information_schema.engines USING (engine)
+                   WHERE table_schema = DATABASE() AND transactions = 'NO' AND table_name <> 'exthooks_schema'
+                     AND (table_name = 'extension_instance' OR table_name LIKE 'exthooks%')",
     pick: |sql| sql.mysql,
 };
 
-/// `wait_timeout` ends a transaction whose client has vanished. The other two end a wait for a lock.
-const SET_LIMITS: &str =
-    "SET @exthooks_idle = @@SESSION.wait_timeout, @exthooks_table = @@SESSION.lock_wait_timeout,
-    @exthooks_row = @@SESSION.innodb_lock_wait_timeout,
-    SESSION wait_timeout = 15, SESSION lock_wait_timeout = 10, SESSION innodb_lock_wait_timeout = 9";
-const RESTORE_LIMITS: &str =
-    "SET SESSION wait_timeout = @exthooks_idle, SESSION lock_wait_timeout = @exthooks_table,
-    SESSION innodb_lock_wait_timeout = @exthooks_row";
-
-struct MySql;
+#[derive(Default)]
+struct MySql {
+    scripts: OnceCell<Scripts>,
+}
 
 #[async_trait]
 impl Backend for MySql {
@@ -68,8 +70,9 @@ impl Backend for MySql {
     const DIALECT: &'static Dialect = &DIALECT;
 
     async fn adjust(&self, link: &mut Link<Self>) -> sqlx::Result<()> {
-        link.undo = link.is_borrowed().then(|| RESTORE_LIMITS.into());
-        Self::script(link.raw(), SET_LIMITS).await
+        let scripts = self.scripts.get_or_try_init(|| Scripts::for_server(link.raw())).await?;
+        link.undo = link.is_borrowed().then(|| scripts.undo.clone());
+        Self::script(link.raw(), &scripts.apply).await
     }
 
     async fn run(
@@ -87,15 +90,24 @@ impl Backend for MySql {
     }
 
     fn is_full(error: &sqlx::Error) -> bool {
-        let error =
-            error.as_database_error().and_then(|error| error.try_downcast_ref::<MySqlDatabaseError>());
-        error.is_some_and(|error| TOO_MANY_CONNECTIONS.contains(&error.number()))
+        has_number(error, &TOO_MANY_CONNECTIONS)
     }
+
+    fn for_program(&self, pool: MySqlPoolOptions, options: MySqlConnectOptions) -> MySqlPool {
+        let pool = pool.after_connect(|connection, _| Self::script(connection, COMMITTING));
+        pool.connect_lazy_with(options)
+    }
+}
+
+/// MySQL's own numbers tell errors apart that share a standard code.
+fn has_number(error: &sqlx::Error, numbers: &[u16]) -> bool {
+    let error = error.as_database_error().and_then(|error| error.try_downcast_ref::<MySqlDatabaseError>());
+    error.is_some_and(|error| numbers.contains(&error.number()))
 }
 
 impl From<MySqlPool> for SqlPool {
     fn from(pool: MySqlPool) -> Self {
-        Self::new(Pool::borrowing(MySql, pool))
+        Self::new(Pool::borrowing(MySql::default(), pool))
     }
 }
 
@@ -125,5 +137,5 @@ pub(super) async fn connect(url: &str) -> Result<SqlPool, StoreError> {
         Tls::VerifyCa => MySqlSslMode::VerifyCa,
         Tls::VerifyFull => MySqlSslMode::VerifyIdentity,
     });
-    url::connect(MySql, &settings).await
+    url::connect(MySql::default(), &settings).await
 }

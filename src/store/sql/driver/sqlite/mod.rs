@@ -17,6 +17,8 @@ use super::{
 use crate::{store::StoreError, support::ConfigError};
 
 const BUSY: &[&str] = &["5", "261"];
+/// One that a borrowed connection's last user left open would swallow the writes.
+const END_ANY_TRANSACTION: &str = "SAVEPOINT exthooks; COMMIT";
 
 static DIALECT: Dialect = Dialect {
     name: "SQLite",
@@ -52,6 +54,10 @@ impl Backend for Sqlite {
 
     const DIALECT: &'static Dialect = &DIALECT;
     const IS_EMBEDDED: bool = true;
+
+    async fn adjust(&self, link: &mut Link<Self>) -> sqlx::Result<()> {
+        Self::script(link.raw(), END_ANY_TRANSACTION).await
+    }
 
     async fn run(
         &self,
