@@ -50,10 +50,21 @@ impl Table {
             }
         }
         setup.check_writable("extension_instance", "id").await?;
-        Ok(Self::new(setup.dialect, &context, limits))
+        if setup.finds(setup.dialect.lacks_unique_id).await? {
+            let problem = "is not unique: make it the primary key".to_owned();
+            return Err(StoreError::Column { column: "id", problem });
+        }
+        // Only where it is needed, since it also overrides the rules in the user's triggers.
+        let or_abort = if setup.finds(setup.dialect.hides_conflicts).await? { " OR ABORT" } else { "" };
+        Ok(Self::new(setup.dialect, &context, or_abort, limits))
     }
 
-    fn new(dialect: &Dialect, context: &str, limits: Vec<(&'static str, &'static str, usize)>) -> Self {
+    fn new(
+        dialect: &Dialect,
+        context: &str,
+        or_abort: &str,
+        limits: Vec<(&'static str, &'static str, usize)>,
+    ) -> Self {
         let on_conflict = dialect.on_conflict("id");
         let insert_version = "INSERT INTO exthooks_version (id, state_at, secret_at, expires_at)";
         let raise = format!(
@@ -78,12 +89,12 @@ impl Table {
         .join(", ")
             + ", \"updatedAt\" = {now}";
         let upsert = format!(
-            "INSERT INTO extension_instance (id, \"contextId\", context, active, variant_key, consented_scopes, secret)
+            "INSERT{or_abort} INTO extension_instance (id, \"contextId\", context, active, variant_key, consented_scopes, secret)
              SELECT :id, :context_id, {context}, :active, :variant_key, {{scopes_in}}, :secret
              FROM exthooks_version WHERE exthooks_version.id = :id AND expires_at IS NULL
-             {on_conflict} {assignments}"
+             {on_conflict} {{only_its_own_row}} {assignments}"
         );
-        let update = format!("UPDATE extension_instance SET {assignments} WHERE id = :id");
+        let update = format!("UPDATE{or_abort} extension_instance SET {assignments} WHERE id = :id");
         let select = "SELECT id, \"contextId\", context, active, variant_key, {scopes_out}, secret FROM extension_instance";
         Self {
             limits,

@@ -15,6 +15,10 @@ pub(in crate::store::sql) struct Dialect {
     pub(in crate::store::sql) exclusive: (&'static str, &'static str),
     /// Selects name, type and most characters (or 0) of each column of `:table`.
     pub(in crate::store::sql) columns: &'static str,
+    /// Selects a row if an upsert of `extension_instance` would add a second row for an ID, without an error.
+    pub(in crate::store::sql) lacks_unique_id: Option<&'static str>,
+    /// Selects a row if `extension_instance` has a rule that settles a conflict without an error.
+    pub(in crate::store::sql) hides_conflicts: Option<&'static str>,
     /// Selects the collation to put for `{exact}` in the migrations, where they need one.
     pub(in crate::store::sql) exact_collation: Option<&'static str>,
     /// Selects the remedy for each setting under which a commit can be lost.

@@ -105,6 +105,13 @@ impl Setup {
         self.session.script(&script.replace("{exact}", found.first().ok_or_else(too_old)?.text(0)?)).await
     }
 
+    /// Whether one of the dialect's questions selects a row. Where it has no such question, the answer is no.
+    pub(super) async fn finds(&mut self, question: Option<&str>) -> Result<bool, StoreError> {
+        let Some(question) = question else { return Ok(false) };
+        let rows = self.session.fetch(&self.dialect.statement(question), &[]).await.map_err(with_remedy)?;
+        Ok(!rows.is_empty())
+    }
+
     /// Empty if there is no such table.
     pub(super) async fn columns(&mut self, table: &str) -> sqlx::Result<Vec<Column>> {
         let rows = self

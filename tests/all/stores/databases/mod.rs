@@ -9,6 +9,7 @@ mod fallback;
 mod follow_ups;
 mod format;
 mod imports;
+mod indexes;
 mod key_rotation;
 mod network;
 mod own_storage;

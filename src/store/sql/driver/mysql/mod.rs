@@ -18,6 +18,7 @@ use crate::store::StoreError;
 
 /// The limits of the server, of every account, and of this account.
 const TOO_MANY_CONNECTIONS: [u16; 3] = [1040, 1203, 1226];
+const NULL_NOT_ALLOWED: u16 = 1048;
 
 static DIALECT: Dialect = Dialect {
     name: "MySQL",
@@ -29,6 +30,8 @@ static DIALECT: Dialect = Dialect {
         // A plain INSERT must name every required column, even for no rows.
         ("{lenient_insert}", "INSERT IGNORE"),
         ("{now}", "UTC_TIMESTAMP(6)"),
+        // An upsert updates whichever row any unique index finds. On another instance's row, this makes it fail.
+        ("{only_its_own_row}", "extension_instance.id = IF(extension_instance.id = :id, extension_instance.id, NULL),"),
         ("{scopes_in}", ":scopes"),
         ("{scopes_out}", "consented_scopes"),
     ],
@@ -43,6 +46,14 @@ static DIALECT: Dialect = Dialect {
     columns:
         "SELECT column_name, data_type, CAST(IF(data_type = 'varchar', character_maximum_length, 0) AS SIGNED)
               FROM information_schema.columns WHERE table_schema = DATABASE() AND table_name = :table",
+    lacks_unique_id: Some(
+        "SELECT 1 FROM information_schema.tables
+         WHERE table_schema = DATABASE() AND table_name = 'extension_instance' AND table_type <> 'VIEW'
+           AND NOT EXISTS (SELECT 1 FROM information_schema.statistics
+                           WHERE table_schema = DATABASE() AND table_name = 'extension_instance' AND non_unique = 0
+                           GROUP BY index_name HAVING COUNT(*) = 1 AND MAX(column_name) = 'id')",
+    ),
+    hides_conflicts: None,
     // IDs must compare exactly, and `utf8mb4_bin` ignores trailing spaces. MariaDB and MySQL each have
     // a name of their own for the collation that does not.
     exact_collation: Some(
@@ -82,7 +93,8 @@ impl Backend for MySql {
         params: Params<'_>,
         _: bool,
     ) -> sqlx::Result<Answer> {
-        run_bound::<Self::Db>(link.raw(), statements, params, MySqlQueryResult::rows_affected).await
+        let answer = run_bound::<Self::Db>(link.raw(), statements, params, MySqlQueryResult::rows_affected);
+        answer.await.map_err(explain_a_foreign_row)
     }
 
     async fn script(connection: &mut MySqlConnection, sql: &str) -> sqlx::Result<()> {
@@ -97,6 +109,15 @@ impl Backend for MySql {
         let pool = pool.after_connect(|connection, _| Self::script(connection, COMMITTING));
         pool.connect_lazy_with(options)
     }
+}
+
+/// Puts the cause in place of the error that `{only_its_own_row}` provokes.
+fn explain_a_foreign_row(error: sqlx::Error) -> sqlx::Error {
+    if has_number(&error, &[NULL_NOT_ALLOWED]) && error.to_string().contains("'id'") {
+        let cause = "another instance's row has the same value in a unique index of extension_instance";
+        return sqlx::Error::InvalidArgument(cause.to_owned());
+    }
+    error
 }
 
 /// MySQL's own numbers tell errors apart that share a standard code.

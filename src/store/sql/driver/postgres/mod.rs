@@ -39,6 +39,7 @@ static DIALECT: Dialect = Dialect {
         ("{greatest}", "GREATEST"),
         ("{lenient_insert}", "INSERT"),
         ("{now}", "now()"),
+        ("{only_its_own_row}", ""),
         ("{scopes_in}", "ARRAY(SELECT json_array_elements_text(CAST(:scopes AS json)))"),
         ("{scopes_out}", "CAST(array_to_json(consented_scopes) AS text)"),
     ],
@@ -52,6 +53,8 @@ static DIALECT: Dialect = Dialect {
     columns: "SELECT CAST(attname AS text), format_type(atttypid, NULL),
                      CAST(CASE WHEN atttypid = CAST('varchar' AS regtype) THEN GREATEST(atttypmod - 4, 0) ELSE 0 END AS bigint)
               FROM pg_attribute WHERE attrelid = to_regclass(:table) AND attnum > 0 AND NOT attisdropped",
+    lacks_unique_id: None,
+    hides_conflicts: None,
     exact_collation: None,
     durability_warnings: "SELECT 'set fsync to on' WHERE current_setting('fsync') = 'off'
          UNION ALL SELECT 'ALTER TABLE ' || relname || ' SET LOGGED' FROM pg_class

@@ -28,6 +28,7 @@ static DIALECT: Dialect = Dialect {
         ("{greatest}", "max"),
         ("{lenient_insert}", "INSERT"),
         ("{now}", "CURRENT_TIMESTAMP"),
+        ("{only_its_own_row}", ""),
         ("{scopes_in}", ":scopes"),
         ("{scopes_out}", "consented_scopes"),
     ],
@@ -36,6 +37,11 @@ static DIALECT: Dialect = Dialect {
     casts_to_enums: false,
     exclusive: ("BEGIN IMMEDIATE", "COMMIT"),
     columns: "SELECT name, type, 0 FROM pragma_table_info(:table)",
+    lacks_unique_id: None,
+    hides_conflicts: Some(
+        "SELECT 1 FROM sqlite_master WHERE type = 'table' AND name LIKE 'extension_instance'
+         AND (sql LIKE '%ON%CONFLICT%IGNORE%' OR sql LIKE '%ON%CONFLICT%REPLACE%')",
+    ),
     exact_collation: None,
     durability_warnings: "SELECT 'it lives in memory, so use a file' FROM pragma_database_list WHERE name = 'main' AND file = ''
          UNION ALL SELECT 'set synchronous to FULL' FROM pragma_synchronous WHERE synchronous < 2
