@@ -86,23 +86,30 @@ impl SqlLedger {
         }
     }
 
-    /// Reads, judges, and takes the lease only if nothing has changed in between.
-    async fn claim_by_reading(&self, claim: &Claim, params: Params<'_>) -> sqlx::Result<Verdict> {
+    /// Whether the request is completed, and what is known of its subject.
+    async fn read(&self, params: Params<'_>) -> sqlx::Result<(bool, Option<Subject>)> {
         let Shared { pool, sql, prefixes, .. } = &*self.0;
-        let (mut id_completed, mut subject) = (false, None);
+        let mut id_completed = false;
+        let mut subject = None;
         for row in pool.fetch(&sql.read, params).await? {
-            match row.text(0)?.starts_with(prefixes.request) {
-                true => id_completed = true,
-                false => {
-                    subject = Some(Subject {
-                        applied_at: row.int(1)?,
-                        removed: row.flag(2)?,
-                        holder: row.int(3)?,
-                        lease_until: row.int(4)?,
-                    });
-                }
+            if row.text(0)?.starts_with(prefixes.request) {
+                id_completed = true;
+            } else {
+                subject = Some(Subject {
+                    applied_at: row.int(1)?,
+                    removed: row.flag(2)?,
+                    holder: row.int(3)?,
+                    lease_until: row.int(4)?,
+                });
             }
         }
+        Ok((id_completed, subject))
+    }
+
+    /// Reads, judges, and takes the lease. `None` if something has changed in between.
+    async fn claim_by_reading(&self, claim: &Claim, params: Params<'_>) -> sqlx::Result<Option<Verdict>> {
+        let Shared { pool, sql, .. } = &*self.0;
+        let (id_completed, subject) = self.read(params).await?;
         let taken = match (claim.judge(id_completed, subject.as_ref()), subject) {
             (Verdict::Granted, None) => pool.execute(&sql.lease_new, params).await,
             (Verdict::Granted, Some(seen)) => {
@@ -113,12 +120,12 @@ impl SqlLedger {
                 ];
                 pool.execute(&sql.lease_unchanged, &[params, &seen].concat()).await
             }
-            (refusal, _) => return Ok(refusal),
+            (refusal, _) => return Ok(Some(refusal)),
         };
         match taken {
-            Ok(1) => Ok(Verdict::Granted),
-            Ok(_) => Ok(Verdict::Busy),
-            Err(sqlx::Error::Database(error)) if error.is_unique_violation() => Ok(Verdict::Busy),
+            Ok(1) => Ok(Some(Verdict::Granted)),
+            Ok(_) => Ok(None),
+            Err(sqlx::Error::Database(error)) if error.is_unique_violation() => Ok(None),
             Err(error) => Err(error),
         }
     }
@@ -134,7 +141,13 @@ impl Ledger for SqlLedger {
         {
             return Ok(Verdict::Granted);
         }
-        Ok(self.claim_by_reading(claim, &params).await?)
+        // Twice, because the first read may have gone to a former primary, and only the write to the new one.
+        for _ in 0..2 {
+            if let Some(verdict) = self.claim_by_reading(claim, &params).await? {
+                return Ok(verdict);
+            }
+        }
+        Ok(Verdict::Busy)
     }
 
     async fn complete(&self, claim: &Claim) -> Result<(), BoxError> {

@@ -6,7 +6,7 @@ use async_trait::async_trait;
 use tokio::time::Instant;
 
 use super::{
-    Dialect, Params, Session, Statement, backend::Backend, errors::by, loan::Loan, pool::Pool,
+    Dialect, Params, Row, Session, Statement, backend::Backend, errors::by, loan::Loan, pool::Pool,
     retry::retrying, source::CONNECT_TIMEOUT,
 };
 
@@ -48,6 +48,19 @@ pub(super) async fn transaction(pool: &Arc<dyn AnyPool>) -> sqlx::Result<Box<dyn
     let mut session = pool.clone().session(TRUSTED_FOR).await?;
     by(Instant::now() + CONNECT_TIMEOUT, session.begin(pool.dialect().begin)).await?;
     Ok(session)
+}
+
+pub(super) async fn fetch(
+    pool: &Arc<dyn AnyPool>,
+    trusted_for: Duration,
+    statement: &Statement,
+    params: Params<'_>,
+) -> sqlx::Result<Vec<Box<dyn Row>>> {
+    retrying(|| async {
+        let mut session = pool.clone().session(trusted_for).await?;
+        session.fetch(statement, params).await
+    })
+    .await
 }
 
 /// Runs the statements as a transaction of their own, and returns how many rows the last one matched.

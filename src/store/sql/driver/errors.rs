@@ -37,6 +37,14 @@ pub(in crate::store::sql) fn has_code(error: &sqlx::Error, codes: &[&str]) -> bo
     error.as_database_error().and_then(|error| error.code()).is_some_and(|code| codes.contains(&&*code))
 }
 
+/// MySQL's own numbers tell errors apart that share a standard code.
+#[cfg(feature = "mysql-own-tls")]
+pub(super) fn has_number(error: &sqlx::Error, numbers: &[u16]) -> bool {
+    let sqlx::Error::Database(error) = error else { return false };
+    let error = error.try_downcast_ref::<sqlx::mysql::MySqlDatabaseError>();
+    error.is_some_and(|error| numbers.contains(&error.number()))
+}
+
 pub(in crate::store::sql) fn with_remedy(error: sqlx::Error) -> StoreError {
     StoreError::with_remedy(error, REMEDIES)
 }

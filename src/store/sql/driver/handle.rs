@@ -92,7 +92,7 @@ impl SqlPool {
         statement: &Statement,
         params: Params<'_>,
     ) -> sqlx::Result<Vec<Box<dyn Row>>> {
-        self.session().await?.fetch(statement, params).await
+        any_pool::fetch(&self.pool, TRUSTED_FOR, statement, params).await
     }
 
     /// [`fetch`](Self::fetch) for a caller that comes back every second, and so is its own ping.
@@ -101,7 +101,7 @@ impl SqlPool {
         statement: &Statement,
         params: Params<'_>,
     ) -> sqlx::Result<Vec<Box<dyn Row>>> {
-        self.pool.clone().session(3 * TRUSTED_FOR).await?.fetch(statement, params).await
+        any_pool::fetch(&self.pool, 3 * TRUSTED_FOR, statement, params).await
     }
 
     /// Runs the statements as one transaction, and returns how many rows the last one matched.
@@ -116,7 +116,8 @@ impl SqlPool {
         }
     }
 
-    /// Repeats a transaction that the database has aborted in favour of another.
+    /// Repeats a transaction that the database has aborted in favour of another, or whose connection
+    /// was stale. One that was committed just before its connection broke runs twice.
     pub(in crate::store::sql) async fn retrying<T, F: Future<Output = sqlx::Result<T>>>(
         transaction: impl Fn() -> F,
     ) -> sqlx::Result<T> {

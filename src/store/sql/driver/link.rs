@@ -1,10 +1,13 @@
 use std::sync::Arc;
 
 use sqlx::{Database, pool::PoolConnection};
+use tokio::time::Instant;
 
 /// One connection, and what its backend remembers about it.
 pub(super) struct Link<DB: Database, Memory> {
     connection: Held<DB>,
+    /// For a borrowed one, when it was borrowed.
+    pub(super) opened_at: Instant,
     /// A borrowed connection starts with an empty one at each use.
     #[allow(dead_code, reason = "MySQL remembers nothing")]
     pub(super) memory: Memory,
@@ -27,7 +30,7 @@ impl<DB: Database, Memory: Default> Link<DB, Memory> {
     }
 
     fn new(connection: Held<DB>) -> Self {
-        Self { connection, memory: Memory::default(), undo: None }
+        Self { connection, opened_at: Instant::now(), memory: Memory::default(), undo: None }
     }
 
     /// Whether it belongs to the program's own pool.

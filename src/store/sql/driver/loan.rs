@@ -13,6 +13,7 @@ use super::{
     backend::{Answer, Backend, Link},
     errors::by,
     pool::Pool,
+    retry::is_stale,
 };
 
 /// The servers are told to give a statement up after 10 seconds. A second later, the network is at fault.
@@ -39,13 +40,16 @@ impl<B: Backend> Loan<B> {
     }
 
     fn finish<T>(&mut self, result: sqlx::Result<T>) -> sqlx::Result<T> {
-        // Only a violated constraint says nothing against the connection. After any other error it is
-        // closed, since it may lead to a former primary that is now read-only.
-        let is_about_data = |error: &sqlx::Error| {
-            error.as_database_error().is_some_and(|error| error.kind() != ErrorKind::Other)
-        };
-        if result.as_ref().err().is_none_or(is_about_data) {
-            self.answer_due = None;
+        match &result {
+            Ok(_) => self.answer_due = None,
+            // Only a violated constraint says nothing against the connection. After any other error it is closed.
+            Err(sqlx::Error::Database(error)) if error.kind() != ErrorKind::Other => self.answer_due = None,
+            Err(error) if is_stale(error) && !B::IS_EMBEDDED => {
+                if let Some((link, _)) = &self.held {
+                    self.pool.source.retire_with(link);
+                }
+            }
+            Err(_) => {}
         }
         result
     }

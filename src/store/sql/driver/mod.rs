@@ -14,6 +14,7 @@
 //! | `loan` | one connection on loan: transactions, and what becomes of it after a cancellation |
 //! | `pool` | limits the connections, and queues for them |
 //! | `source` | opens connections from a URL, or borrows them from the program's own sqlx pool |
+//! | `idle` | keeps the opened connections between uses, and replaces old and stale ones |
 //! | `session` | what can be done with a connection on loan |
 //! | `backend`, `link` | the trait that each database implements, and the connection that it works on |
 //! | `dialect`, `statement` | how their SQL differs, and the templates that bridge it |
@@ -26,6 +27,7 @@ mod dialect;
 mod errors;
 mod group;
 mod handle;
+mod idle;
 mod link;
 mod loan;
 #[cfg(feature = "mysql-own-tls")]

@@ -1,7 +1,7 @@
 //! Where connections come from.
 
 use std::{
-    sync::{Arc, Mutex, OnceLock},
+    sync::{Arc, OnceLock},
     time::Duration,
 };
 
@@ -12,28 +12,22 @@ use tokio::time::{Instant, timeout};
 use super::{
     backend::{Backend, Link, Options},
     errors::by,
+    idle::{self, Idle, PING_TIMEOUT},
 };
-use crate::support::lock;
 
 pub(super) const CONNECT_TIMEOUT: Duration = Duration::from_secs(10);
-/// A connection that takes longer than this to answer a ping counts as lost.
-const PING_TIMEOUT: Duration = Duration::from_secs(1);
 
 pub(super) enum Source<B: Backend> {
     /// Connections are opened and kept here. sqlx's pool would ping each one as it comes back,
     /// which doubles a delivery's round trips.
-    Url {
-        options: Options<B>,
-        idle: Mutex<Vec<(Link<B>, Instant)>>,
-        for_program: OnceLock<sqlx::Pool<B::Db>>,
-    },
+    Url { options: Options<B>, idle: Idle<B>, for_program: OnceLock<sqlx::Pool<B::Db>> },
     /// The program's own pool, whose hooks and limits must apply.
     Program(sqlx::Pool<B::Db>),
 }
 
 impl<B: Backend> Source<B> {
     pub(super) fn url(options: Options<B>) -> Self {
-        Self::Url { options, idle: Mutex::default(), for_program: OnceLock::new() }
+        Self::Url { options, idle: Idle::new(), for_program: OnceLock::new() }
     }
 
     /// A working connection. One that has been idle for less than `trusted_for` is not pinged.
@@ -46,7 +40,7 @@ impl<B: Backend> Source<B> {
         attempt: u32,
     ) -> sqlx::Result<Link<B>> {
         match self {
-            Self::Url { options, idle, .. } => match reuse::<B>(idle, trusted_for).await {
+            Self::Url { options, idle, .. } => match idle.pop(trusted_for).await {
                 Some(link) => Ok(link),
                 None => by(Instant::now() + CONNECT_TIMEOUT, open(backend, options)).await,
             },
@@ -62,9 +56,22 @@ impl<B: Backend> Source<B> {
     /// Takes back a connection that is in no transaction.
     pub(super) fn put_back(&self, mut link: Link<B>) {
         if let Self::Url { idle, .. } = self {
-            lock(idle).push((link, Instant::now()));
+            idle.push(link);
         } else if let Some(undo) = link.undo.take() {
             tokio::spawn(timeout(CONNECT_TIMEOUT, restore::<B>(link, undo)));
+        }
+    }
+
+    /// Gives up the other connections, which lead to the same server as `stale`.
+    pub(super) fn retire_with(&self, stale: &Link<B>) {
+        match self {
+            Self::Url { idle, for_program, .. } => {
+                idle.retire_with(stale);
+                if let Some(pool) = for_program.get() {
+                    close_idle(pool);
+                }
+            }
+            Self::Program(pool) => close_idle(pool),
         }
     }
 
@@ -88,10 +95,7 @@ impl<B: Backend> Source<B> {
     pub(super) async fn close(&self) {
         match self {
             Self::Url { idle, for_program, .. } => {
-                let links = std::mem::take(&mut *lock(idle));
-                for (link, _) in links {
-                    timeout(PING_TIMEOUT, link.detach().close()).await.ok();
-                }
+                idle.close().await;
                 if let Some(pool) = for_program.get() {
                     pool.close().await;
                 }
@@ -108,18 +112,11 @@ async fn open<B: Backend>(backend: &B, options: &Options<B>) -> sqlx::Result<Lin
     Ok(link)
 }
 
-/// The connection that was used last, if it still works.
-async fn reuse<B: Backend>(idle: &Mutex<Vec<(Link<B>, Instant)>>, trusted_for: Duration) -> Option<Link<B>> {
-    let (mut link, idle_since) = lock(idle).pop()?;
-    if B::IS_EMBEDDED || idle_since.elapsed() < trusted_for {
-        return Some(link);
+/// sqlx cannot mark the connections that are in use. One of those may fail in turn, and lead here again.
+fn close_idle<DB: sqlx::Database>(pool: &sqlx::Pool<DB>) {
+    for connection in std::iter::from_fn(|| pool.try_acquire()).take(pool.num_idle()) {
+        tokio::spawn(idle::close(connection.detach()));
     }
-    if let Ok(Ok(())) = timeout(PING_TIMEOUT, link.raw().ping()).await {
-        return Some(link);
-    }
-    // Whatever dropped this one has dropped the older ones too. A ping each would use up the deadline.
-    lock(idle).retain(|(_, since)| *since > idle_since);
-    None
 }
 
 /// sqlx waits without limit for an idle connection's ping, and goes on knocking at a full server

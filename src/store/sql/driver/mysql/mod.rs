@@ -4,13 +4,14 @@ use async_trait::async_trait;
 use settings::{COMMITTING, Scripts};
 use sqlx::{
     AssertSqlSafe, Executor, MySqlConnection, MySqlPool,
-    mysql::{MySqlConnectOptions, MySqlDatabaseError, MySqlPoolOptions, MySqlQueryResult, MySqlSslMode},
+    mysql::{MySqlConnectOptions, MySqlPoolOptions, MySqlQueryResult, MySqlSslMode},
 };
 use tokio::sync::OnceCell;
 
 use super::{
     Dialect, Params, SqlPool, Statement,
     backend::{Answer, Backend, Link, run_bound},
+    errors::has_number,
     pool::Pool,
     url::{self, ServerUrl, Settings, Tls},
 };
@@ -118,12 +119,6 @@ fn explain_a_foreign_row(error: sqlx::Error) -> sqlx::Error {
         return sqlx::Error::InvalidArgument(cause.to_owned());
     }
     error
-}
-
-/// MySQL's own numbers tell errors apart that share a standard code.
-fn has_number(error: &sqlx::Error, numbers: &[u16]) -> bool {
-    let error = error.as_database_error().and_then(|error| error.try_downcast_ref::<MySqlDatabaseError>());
-    error.is_some_and(|error| numbers.contains(&error.number()))
 }
 
 impl From<MySqlPool> for SqlPool {

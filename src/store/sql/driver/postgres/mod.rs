@@ -24,6 +24,8 @@ use super::{
 const TOO_MANY_CONNECTIONS: &str = "53300";
 const UNKNOWN_STATEMENT: &str = "26000";
 const DUPLICATE_STATEMENT: &str = "42P05";
+/// Among other things, "cached plan must not change result type".
+const NOT_SUPPORTED: &str = "0A000";
 
 /// One that a borrowed connection's last user left open would swallow the writes.
 const END_ANY_TRANSACTION: &str = "BEGIN; COMMIT;";
@@ -74,6 +76,8 @@ struct Postgres {
 #[derive(Default)]
 struct Memory {
     prepared: message::Prepared,
+    /// A column has changed its type under a prepared statement. The next connection prepares it anew.
+    has_stale_plans: bool,
     /// Whether its commits are known to be synced by default, which spares each message the question.
     syncs_commits: bool,
 }
@@ -105,6 +109,12 @@ impl Postgres {
             _ => self.syncing(link),
         });
         message
+    }
+
+    fn note_pooler(&self) {
+        if !self.is_pooled.swap(true, Relaxed) {
+            tracing::info!(target: "exthooks", "a pooler is in between, so no statements are prepared from now on; `pgbouncer=true` in the URL says so from the start");
+        }
     }
 
     fn syncing(&self, link: &Link<Self>) -> &'static str {
@@ -150,15 +160,17 @@ impl Backend for Postgres {
         if in_transaction {
             return send(link.raw(), message::spelled_out(String::new(), statements, params)?).await;
         }
-        if !link.is_borrowed() && !self.is_pooled.load(Relaxed) {
+        let may_prepare =
+            !link.is_borrowed() && !link.memory.has_stale_plans && !self.is_pooled.load(Relaxed);
+        if may_prepare {
             let opening = self.opening(link, statements);
             let message = message::by_name(opening, statements, params, &mut link.memory.prepared)?;
             match send(link.raw(), message).await {
-                Err(error) if has_code(&error, &[UNKNOWN_STATEMENT, DUPLICATE_STATEMENT]) => {}
+                Err(error) if has_code(&error, &[UNKNOWN_STATEMENT, DUPLICATE_STATEMENT]) => {
+                    self.note_pooler()
+                }
+                Err(error) if has_code(&error, &[NOT_SUPPORTED]) => link.memory.has_stale_plans = true,
                 result => return result,
-            }
-            if !self.is_pooled.swap(true, Relaxed) {
-                tracing::info!(target: "exthooks", "a pooler is in between, so no statements are prepared from now on; `pgbouncer=true` in the URL says so from the start");
             }
         }
         let message = message::spelled_out(self.opening(link, statements), statements, params)?;
