@@ -43,6 +43,11 @@ pub(super) trait Backend: Sized + Send + Sync + 'static {
         Self::script(link.raw(), sql).await
     }
 
+    /// Whether a commit of this account's has been waiting for a standby or the disk for seconds.
+    async fn holds_commits_back(_: &mut Raw<Self>) -> sqlx::Result<bool> {
+        Ok(false)
+    }
+
     /// Whether the server refused a connection because it has too many.
     fn is_full(_: &sqlx::Error) -> bool {
         false

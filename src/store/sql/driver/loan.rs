@@ -1,4 +1,4 @@
-use std::{sync::Arc, time::Duration};
+use std::{pin::pin, sync::Arc, time::Duration};
 
 use async_trait::async_trait;
 use sqlx::{Connection, error::ErrorKind};
@@ -12,11 +12,14 @@ use super::{
     Params, Session, Statement,
     backend::{Answer, Backend, Link},
     errors::by,
+    idle::close,
+    lookout,
     pool::Pool,
     retry::is_stale,
 };
 
-/// The servers are told to give a statement up after 10 seconds. A second later, the network is at fault.
+/// The servers are told to give a statement up after 10 seconds. A second later, either the network is
+/// at fault or a commit is held back.
 const ANSWER_TIMEOUT: Duration = Duration::from_secs(11);
 
 /// Keeps a connection that was left in the middle of something from going back to the pool as it is.
@@ -106,7 +109,7 @@ impl<B: Backend> Drop for Loan<B> {
     }
 }
 
-/// A server that waits for a lock does not notice a closed socket. So the slot stays taken until
+/// A server that waits for a lock or a standby does not notice a closed socket. So the slot stays taken until
 /// the server has answered; otherwise each cancelled delivery would leave one more connection there.
 async fn wind_up<B: Backend>(
     pool: Arc<Pool<B>>,
@@ -120,9 +123,16 @@ async fn wind_up<B: Backend>(
         B::script(link.raw(), "ROLLBACK").await.ok();
         pool.put_back(link);
     } else {
-        // The ping's answer queues behind that of the cancelled command.
-        timeout_at(due, link.raw().ping()).await.ok();
-        timeout_at(due, link.detach().close()).await.ok();
+        wait_for_answer(&pool, &mut link, due).await;
+        close(link.detach()).await;
     }
     drop(slot);
+}
+
+async fn wait_for_answer<B: Backend>(pool: &Pool<B>, link: &mut Link<B>, mut due: Instant) {
+    // The ping's answer queues behind that of the cancelled command.
+    let mut answer = pin!(link.raw().ping());
+    while timeout_at(due, &mut answer).await.is_err() && pool.is_worth_waiting().await {
+        due = Instant::now() + lookout::INTERVAL;
+    }
 }

@@ -13,6 +13,7 @@
 //! | `any_pool` | a pool without its type |
 //! | `loan` | one connection on loan: transactions, and what becomes of it after a cancellation |
 //! | `pool` | limits the connections, and queues for them |
+//! | `lookout` | asks a server whether it holds commits back |
 //! | `source` | opens connections from a URL, or borrows them from the program's own sqlx pool |
 //! | `idle` | keeps the opened connections between uses, and replaces old and stale ones |
 //! | `session` | what can be done with a connection on loan |
@@ -30,6 +31,7 @@ mod handle;
 mod idle;
 mod link;
 mod loan;
+mod lookout;
 #[cfg(feature = "mysql-own-tls")]
 mod mysql;
 mod pool;

@@ -9,6 +9,7 @@ use tokio::{
 
 use super::{
     backend::{Backend, Link},
+    lookout::Lookout,
     source::Source,
 };
 
@@ -24,6 +25,7 @@ pub(super) struct Pool<B: Backend> {
     slots: Arc<Semaphore>,
     /// How many slots may be taken out of use: all but one.
     spare: Arc<Semaphore>,
+    lookout: Lookout,
 }
 
 impl<B: Backend> Pool<B> {
@@ -35,6 +37,7 @@ impl<B: Backend> Pool<B> {
             size,
             slots: Arc::new(Semaphore::new(slots)),
             spare: Arc::new(Semaphore::new(slots - 1)),
+            lookout: Lookout::default(),
         }
     }
 
@@ -70,6 +73,14 @@ impl<B: Backend> Pool<B> {
     pub(super) fn put_back(&self, link: Link<B>) {
         if !self.slots.is_closed() {
             self.source.put_back(link);
+        }
+    }
+
+    /// Whether a connection whose answer is overdue is likely still at work on the server.
+    pub(super) async fn is_worth_waiting(&self) -> bool {
+        match self.source.options() {
+            Some(options) if !self.slots.is_closed() => self.lookout.sees_held_commits::<B>(options).await,
+            _ => false,
         }
     }
 

@@ -75,6 +75,15 @@ impl<B: Backend> Source<B> {
         }
     }
 
+    /// Where to open a connection that belongs to no pool, unless the program has closed its pool.
+    pub(super) fn options(&self) -> Option<Options<B>> {
+        match self {
+            Self::Url { options, .. } => Some(options.clone()),
+            Self::Program(pool) if pool.is_closed() => None,
+            Self::Program(pool) => Some((*pool.connect_options()).clone()),
+        }
+    }
+
     /// How long a caller waits for a server that has no connection to spare.
     pub(super) fn patience(&self) -> Duration {
         match self {

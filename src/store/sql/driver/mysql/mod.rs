@@ -102,6 +102,13 @@ impl Backend for MySql {
         connection.execute(sqlx::raw_sql(AssertSqlSafe(sql))).await.map(drop)
     }
 
+    async fn holds_commits_back(connection: &mut MySqlConnection) -> sqlx::Result<bool> {
+        let waiting = "SELECT 1 FROM information_schema.processlist
+            WHERE user = SUBSTRING_INDEX(USER(), '@', 1) AND time >= 5
+              AND (state LIKE '%semi-sync%' OR state LIKE '%commit%') LIMIT 1";
+        Ok(!connection.fetch_all(waiting).await?.is_empty())
+    }
+
     fn is_full(error: &sqlx::Error) -> bool {
         has_number(error, &TOO_MANY_CONNECTIONS)
     }

@@ -186,6 +186,13 @@ impl Backend for Postgres {
         send(link.raw(), message).await.map(drop)
     }
 
+    async fn holds_commits_back(connection: &mut PgConnection) -> sqlx::Result<bool> {
+        let waiting = "SELECT 1 FROM pg_stat_activity
+            WHERE usename = session_user AND state = 'active' AND query_start < now() - interval '5 seconds'
+              AND (wait_event = 'SyncRep' OR wait_event_type IN ('IO', 'LWLock') AND wait_event ILIKE 'WAL%')";
+        Ok(!connection.fetch_all(waiting).await?.is_empty())
+    }
+
     fn is_full(error: &sqlx::Error) -> bool {
         // PgBouncer has no code of its own for this.
         has_code(error, &[TOO_MANY_CONNECTIONS]) || error.to_string().contains("no more connections allowed")
