@@ -61,7 +61,7 @@ impl SqlLedger {
         Ok(Self::migrated(pool))
     }
 
-    /// Asks the database for an answer, for a health check.
+    /// Checks that the database would take a delivery, for a health check.
     ///
     /// # Errors
     /// As for [`SqlPool::ping`].

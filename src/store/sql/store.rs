@@ -89,7 +89,7 @@ impl SqlStore {
         Ok(Self(Arc::new(Shared { pool, key, table, fallbacks, ledger, pruner })))
     }
 
-    /// Asks the database for an answer, for a health check.
+    /// Checks that the database would take a delivery, for a health check.
     ///
     /// # Errors
     /// As for [`SqlPool::ping`].

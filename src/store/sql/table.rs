@@ -50,6 +50,9 @@ impl Table {
             }
         }
         setup.check_writable("extension_instance", "id").await?;
+        // With the table's name, or SQLite would take a column that is gone for a string.
+        let names = COLUMNS.map(|(column, _)| format!("extension_instance.\"{column}\"")).join(", ");
+        setup.check(&[format!("SELECT {names} FROM extension_instance WHERE 1 = 0")]).await?;
         if setup.finds(setup.dialect.lacks_unique_id).await? {
             let problem = "is not unique: make it the primary key".to_owned();
             return Err(StoreError::Column { column: "id", problem });

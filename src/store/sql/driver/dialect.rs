@@ -21,6 +21,8 @@ pub(in crate::store::sql) struct Dialect {
     pub(in crate::store::sql) hides_conflicts: Option<&'static str>,
     /// Selects the collation to put for `{exact}` in the migrations, where they need one.
     pub(in crate::store::sql) exact_collation: Option<&'static str>,
+    /// Selects a row, or fails, where nothing can be written. It needs no table and changes nothing.
+    pub(super) read_only: &'static str,
     /// Selects the remedy for each setting under which a commit can be lost.
     pub(in crate::store::sql) durability_warnings: &'static str,
     /// Chooses this database's version of some SQL.

@@ -7,6 +7,7 @@ use super::{
     any_pool::{self, AnyPool, TRUSTED_FOR},
     backend::Backend,
     group::Group,
+    health::Health,
     pool::Pool,
     retry::retrying,
     with_remedy,
@@ -25,16 +26,24 @@ pub struct SqlPool {
     pool: Arc<dyn AnyPool>,
     /// Only for SQLite. The servers share commits by themselves.
     group: Option<Arc<Group>>,
+    health: Arc<Health>,
 }
 
 impl SqlPool {
-    /// Asks the database for an answer, for a health check.
+    /// Checks that the database would take a delivery, for a health check.
+    ///
+    /// It tries every table that was opened on this pool or a clone, and commits one real write that
+    /// leaves nothing behind. Before any table is opened, it asks whether the database is read-only.
+    /// Calls at the same time share one check.
     ///
     /// # Errors
-    /// If none comes within 3 seconds, the wait for a free connection included.
+    /// If the database takes no writes, a table or right is missing, SQLite's file was replaced, or the
+    /// check takes over 3 seconds, the wait for a free connection included.
     pub async fn ping(&self) -> Result<(), StoreError> {
-        let answer = timeout(PING_TIMEOUT, async { self.session().await?.script("SELECT 1").await }).await;
-        answer.map_err(|_| StoreError::database("no answer within 3 seconds"))?.map_err(StoreError::database)
+        match timeout(PING_TIMEOUT, self.health.check(&self.pool)).await {
+            Ok(checked) => checked.map_err(with_remedy),
+            Err(_) => Err(StoreError::database("no answer within 3 seconds")),
+        }
     }
 
     /// A sqlx pool on the same database, for tables of your own: `pool.sqlx::<sqlx::Sqlite>()?`.
@@ -61,11 +70,17 @@ impl SqlPool {
     }
 
     pub(super) fn new<B: Backend>(pool: Pool<B>) -> Self {
-        Self { pool: Arc::new(pool), group: B::IS_EMBEDDED.then(Arc::default) }
+        Self { pool: Arc::new(pool), group: B::IS_EMBEDDED.then(Arc::default), health: Arc::default() }
     }
 
     pub(in crate::store::sql) fn dialect(&self) -> &'static Dialect {
         self.pool.dialect()
+    }
+
+    /// Has [`ping`](Self::ping) run these templates, all in one transaction. They take no parameters,
+    /// but `{unique}` stands for a number that no other check uses.
+    pub(in crate::store::sql) fn add_health_checks(&self, templates: &[String]) {
+        self.health.add(templates.iter().map(|template| self.dialect().statement(template).sql.to_string()));
     }
 
     pub(in crate::store::sql) async fn session(&self) -> sqlx::Result<Box<dyn Session>> {

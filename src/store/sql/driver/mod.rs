@@ -10,6 +10,7 @@
 //! | `url` | reads a server's URL |
 //! | `handle` | `SqlPool`, which hides which database this is |
 //! | `group` | has concurrent writes to SQLite share a commit |
+//! | `health` | finds out whether the database would take a delivery |
 //! | `any_pool` | a pool without its type |
 //! | `loan` | one connection on loan: transactions, and what becomes of it after a cancellation |
 //! | `pool` | limits the connections, and queues for them |
@@ -28,6 +29,7 @@ mod dialect;
 mod errors;
 mod group;
 mod handle;
+mod health;
 mod idle;
 mod link;
 mod loan;

@@ -11,6 +11,9 @@ use crate::store::StoreError;
 
 const CREATE_SCHEMA_TABLE: &str =
     "CREATE TABLE exthooks_schema (part varchar(32) NOT NULL PRIMARY KEY, version bigint NOT NULL)";
+/// Only a real write meets a full disk, or waits for a standby.
+const WRITE_AND_TAKE_BACK: &str = "INSERT INTO exthooks_ledger (entry, applied_at, removed, last_id, holder, lease_until, expires_at)
+    VALUES ('health/{unique}', 0, FALSE, '', 0, 0, 0); DELETE FROM exthooks_ledger WHERE entry = 'health/{unique}'";
 
 pub(super) struct Column {
     pub(super) name: String,
@@ -22,22 +25,32 @@ pub(super) struct Column {
 pub(super) struct Setup {
     pub(super) session: Box<dyn Session>,
     pub(super) dialect: &'static Dialect,
+    pool: SqlPool,
+    /// What the pool's health check repeats, once the set-up has succeeded.
+    health_checks: Vec<String>,
 }
 
 impl Setup {
     /// Takes the lock, brings each part to its newest version, and makes sure that it can be written.
     pub(super) async fn begin(pool: &SqlPool, parts: &[Part]) -> Result<Self, StoreError> {
-        let mut setup = Self { session: pool.exclusive().await?, dialect: pool.dialect() };
+        let session = pool.exclusive().await?;
+        let mut setup =
+            Self { session, dialect: pool.dialect(), pool: pool.clone(), health_checks: Vec::new() };
         setup.migrate(parts).await?;
         for Part { written: (table, key), .. } in parts {
             setup.check_writable(table, key).await?;
+        }
+        if parts.iter().any(|part| part.name == Part::LEDGER.name) {
+            setup.health_checks.push(WRITE_AND_TAKE_BACK.to_owned());
         }
         setup.warn_unless_durable().await.map_err(with_remedy)?;
         Ok(setup)
     }
 
     pub(super) async fn finish(mut self) -> Result<(), StoreError> {
-        self.session.end(self.dialect.exclusive.1).await.map_err(with_remedy)
+        self.session.end(self.dialect.exclusive.1).await.map_err(with_remedy)?;
+        self.pool.add_health_checks(&self.health_checks);
+        Ok(())
     }
 
     /// Tries each kind of write on no rows, which every database checks like a real one.
@@ -47,8 +60,14 @@ impl Setup {
             format!("UPDATE {table} SET {key} = {key} WHERE 1 = 0"),
             format!("DELETE FROM {table} WHERE 1 = 0"),
         ];
-        let writes = writes.map(|write| self.dialect.statement(&write));
-        self.session.execute(&writes, &[]).await.map(drop).map_err(with_remedy)
+        self.check(&writes).await
+    }
+
+    /// Runs statements that change nothing, now and at every health check.
+    pub(super) async fn check(&mut self, templates: &[String]) -> Result<(), StoreError> {
+        self.health_checks.extend_from_slice(templates);
+        let statements: Vec<_> = templates.iter().map(|template| self.dialect.statement(template)).collect();
+        self.session.execute(&statements, &[]).await.map(drop).map_err(with_remedy)
     }
 
     async fn warn_unless_durable(&mut self) -> sqlx::Result<()> {

@@ -5,9 +5,12 @@ mod connections;
 mod crashes;
 mod defaults;
 mod encrypted;
+#[cfg(unix)]
+mod failover;
 mod fallback;
 mod follow_ups;
 mod format;
+mod health;
 mod imports;
 mod indexes;
 mod key_rotation;
@@ -15,6 +18,8 @@ mod network;
 mod own_storage;
 #[cfg(unix)]
 mod pooler;
+#[cfg(unix)]
+mod private;
 mod proxy;
 mod recovery;
 mod redis;

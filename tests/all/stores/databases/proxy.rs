@@ -1,5 +1,5 @@
 use std::sync::{
-    Arc, OnceLock,
+    Arc, Mutex, OnceLock,
     atomic::{AtomicUsize, Ordering},
 };
 
@@ -31,6 +31,8 @@ struct Traffic {
     connections: AtomicUsize,
     round_trips: AtomicUsize,
     last_words: OnceLock<&'static str>,
+    server: Mutex<String>,
+    replacement: OnceLock<(&'static str, &'static str)>,
 }
 
 impl Proxy {
@@ -42,10 +44,12 @@ impl Proxy {
             link,
             traffic: Arc::default(),
         };
-        let (address, traffic) = (address_of(url), proxy.traffic.clone());
+        proxy.lead_to(url);
+        let traffic = proxy.traffic.clone();
         tokio::spawn(async move {
             while let Ok((mut client, _)) = listener.accept().await {
-                let (address, traffic, mut state) = (address.clone(), traffic.clone(), state.clone());
+                let address = traffic.server.lock().unwrap().clone();
+                let (traffic, mut state) = (traffic.clone(), state.clone());
                 tokio::spawn(async move {
                     let outage = tokio::select! {
                         biased;
@@ -63,6 +67,16 @@ impl Proxy {
 
     pub fn set(&self, link: Link) {
         self.link.send_replace(link);
+    }
+
+    /// New connections go to this server and open ones stay where they are, as after a failover.
+    pub fn lead_to(&self, url: &str) {
+        *self.traffic.server.lock().unwrap() = address_of(url);
+    }
+
+    /// The server hears `new` wherever the client says `old`, which must be as long.
+    pub fn replace(&self, old: &'static str, new: &'static str) {
+        self.traffic.replacement.set((old, new)).unwrap();
     }
 
     /// A connection on which the client says this stops there, and the server is never told.
@@ -116,6 +130,11 @@ async fn relay(client: &mut TcpStream, address: String, traffic: Arc<Traffic>) -
             .is_some_and(|words| from_client && String::from_utf8_lossy(&asked[..length]).contains(words))
         {
             std::future::pending::<()>().await;
+        }
+        if from_client && let Some((old, new)) = traffic.replacement.get() {
+            while let Some(at) = asked[..length].windows(old.len()).position(|part| part == old.as_bytes()) {
+                asked[at..at + old.len()].copy_from_slice(new.as_bytes());
+            }
         }
         match (length, from_client) {
             (0, _) => return Ok(()),

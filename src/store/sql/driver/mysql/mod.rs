@@ -61,6 +61,8 @@ static DIALECT: Dialect = Dialect {
         "SELECT collation_name FROM information_schema.collations
          WHERE collation_name IN ('utf8mb4_nopad_bin', 'utf8mb4_0900_bin') ORDER BY collation_name DESC",
     ),
+    read_only: "SHOW VARIABLES WHERE Value <> 'OFF'
+         AND Variable_name IN ('read_only', 'innodb_read_only', 'transaction_read_only', 'tx_read_only')",
     durability_warnings: "SELECT 'set innodb_flush_log_at_trx_commit to 1' FROM DUAL WHERE @@innodb_flush_log_at_trx_commit IN (0, 2)
          UNION ALL SELECT CONCAT('ALTER TABLE ', table_name, ' ENGINE = InnoDB')
                    FROM information_schema.tables JOIN information_schema.engines USING (engine)

@@ -58,6 +58,7 @@ static DIALECT: Dialect = Dialect {
     lacks_unique_id: None,
     hides_conflicts: None,
     exact_collation: None,
+    read_only: "SELECT 1 WHERE current_setting('transaction_read_only') = 'on'",
     durability_warnings: "SELECT 'set fsync to on' WHERE current_setting('fsync') = 'off'
          UNION ALL SELECT 'ALTER TABLE ' || relname || ' SET LOGGED' FROM pg_class
                    WHERE relkind = 'r' AND relpersistence = 'u' AND pg_table_is_visible(oid)

@@ -43,6 +43,7 @@ static DIALECT: Dialect = Dialect {
          AND (sql LIKE '%ON%CONFLICT%IGNORE%' OR sql LIKE '%ON%CONFLICT%REPLACE%')",
     ),
     exact_collation: None,
+    read_only: "BEGIN IMMEDIATE; CREATE TABLE exthooks_probe (a); ROLLBACK",
     durability_warnings: "SELECT 'it lives in memory, so use a file' FROM pragma_database_list WHERE name = 'main' AND file = ''
          UNION ALL SELECT 'set synchronous to FULL' FROM pragma_synchronous WHERE synchronous < 2
          UNION ALL SELECT 'set journal_mode to WAL' FROM pragma_journal_mode, pragma_database_list

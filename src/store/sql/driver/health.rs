@@ -1,0 +1,62 @@
+//! Finds out whether the database would take a delivery now.
+
+use std::{
+    collections::BTreeSet,
+    sync::{Arc, Mutex},
+};
+
+use tokio::time::Instant;
+
+use super::{
+    any_pool::{AnyPool, TRUSTED_FOR, transaction},
+    retry::retrying,
+};
+use crate::{replay::new_holder, support::lock};
+
+#[derive(Default)]
+pub(super) struct Health {
+    /// What the set-ups on this pool need to go on working.
+    checks: Mutex<BTreeSet<String>>,
+    /// When the last check that passed began. The lock keeps a flood of checks to one connection.
+    passed: tokio::sync::Mutex<Option<Instant>>,
+}
+
+impl Health {
+    pub(super) fn add(&self, checks: impl IntoIterator<Item = String>) {
+        lock(&self.checks).extend(checks);
+    }
+
+    pub(super) async fn check(&self, pool: &Arc<dyn AnyPool>) -> sqlx::Result<()> {
+        let asked_at = Instant::now();
+        let mut passed = self.passed.lock().await;
+        if passed.is_some_and(|began| began > asked_at) {
+            return Ok(());
+        }
+        let began = Instant::now();
+        retrying(|| self.run_checks(pool)).await?;
+        *passed = Some(began);
+        Ok(())
+    }
+
+    async fn run_checks(&self, pool: &Arc<dyn AnyPool>) -> sqlx::Result<()> {
+        let checks: Vec<String> = lock(&self.checks).iter().cloned().collect();
+        if checks.is_empty() {
+            return check_without_tables(pool).await;
+        }
+        let script = checks.join(";").replace("{unique}", &new_holder().to_string());
+        let mut session = transaction(pool).await?;
+        session.script(&script).await?;
+        session.end("COMMIT").await
+    }
+}
+
+async fn check_without_tables(pool: &Arc<dyn AnyPool>) -> sqlx::Result<()> {
+    let mut session = pool.clone().session(TRUSTED_FOR).await?;
+    let dialect = pool.dialect();
+    if session.fetch(&dialect.statement(dialect.read_only), &[]).await?.is_empty() {
+        return Ok(());
+    }
+    // A session that is dropped in a transaction is closed, and the next one may lead to a new primary.
+    session.begin(dialect.begin).await?;
+    Err(sqlx::Error::InvalidArgument("the server is set to read-only".to_owned()))
+}
