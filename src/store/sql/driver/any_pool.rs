@@ -31,7 +31,9 @@ impl<B: Backend> AnyPool for Pool<B> {
 
     async fn session(self: Arc<Self>, trusted_for: Duration) -> sqlx::Result<Box<dyn Session>> {
         let (link, slot) = self.take(trusted_for).await?;
-        Ok(Box::new(Loan::new(self, link, slot)))
+        let loan = Loan::new(self, link, slot);
+        loan.confirm()?;
+        Ok(Box::new(loan))
     }
 
     fn for_program(&self) -> &dyn Any {

@@ -26,6 +26,11 @@ pub(super) trait Backend: Sized + Send + Sync + 'static {
     /// What it changes on a borrowed one, it notes in the link's `undo`.
     async fn adjust(&self, link: &mut Link<Self>) -> sqlx::Result<()>;
 
+    /// Fails if what the connection commits would be lost. It is asked before each use and after each commit.
+    fn confirm(&self, _: &Link<Self>) -> sqlx::Result<()> {
+        Ok(())
+    }
+
     /// Runs the statements in order. The count in the answer is the last one's.
     async fn run(
         &self,

@@ -37,6 +37,11 @@ impl<B: Backend> Loan<B> {
         Self { pool, held: Some((link, slot)), in_transaction: false, answer_due: None }
     }
 
+    pub(super) fn confirm(&self) -> sqlx::Result<()> {
+        let (link, _) = self.held.as_ref().expect("only `drop` takes the connection");
+        self.pool.backend.confirm(link)
+    }
+
     fn start(&mut self) -> (&B, &mut Link<B>, Instant) {
         let due = *self.answer_due.insert(Instant::now() + ANSWER_TIMEOUT);
         (&self.pool.backend, &mut self.held.as_mut().expect("only `drop` takes the connection").0, due)
@@ -71,6 +76,8 @@ impl<B: Backend> Session for Loan<B> {
         let answer = self.finish(result)?;
         if needs_transaction {
             self.end("COMMIT").await?;
+        } else if !in_transaction {
+            self.confirm()?;
         }
         Ok(answer)
     }
@@ -92,7 +99,7 @@ impl<B: Backend> Session for Loan<B> {
     async fn end(&mut self, sql: &str) -> sqlx::Result<()> {
         self.script(sql).await?;
         self.in_transaction = false;
-        Ok(())
+        self.confirm()
     }
 }
 

@@ -8,6 +8,8 @@ mod encrypted;
 #[cfg(unix)]
 mod failover;
 mod fallback;
+#[cfg(unix)]
+mod files;
 mod follow_ups;
 mod format;
 mod health;

@@ -1,22 +1,34 @@
-use std::{path::Path, time::Duration};
+//! SQLite. `connect` opens the file, and `files` notices when it is no longer the one that was opened.
+
+mod connect;
+#[cfg_attr(not(unix), path = "no_files.rs")]
+mod files;
+
+use std::{
+    io,
+    path::{Path, PathBuf},
+    sync::OnceLock,
+};
 
 use async_trait::async_trait;
-use sqlx::{
-    AssertSqlSafe, Executor, SqliteConnection, SqlitePool,
-    sqlite::{SqliteConnectOptions, SqliteJournalMode, SqliteQueryResult, SqliteSynchronous},
-};
+pub(super) use connect::connect;
+use files::Files;
+use sqlx::{AssertSqlSafe, Executor, SqliteConnection, SqlitePool, sqlite::SqliteQueryResult};
 
 use super::{
-    Dialect, Params, SqlPool, Statement,
+    Dialect, Params, Row, SqlPool, Statement,
     backend::{Answer, Backend, Link, run_bound},
-    has_code,
     pool::Pool,
-    source::Source,
-    with_remedy,
 };
-use crate::{store::StoreError, support::ConfigError};
 
-const BUSY: &[&str] = &["5", "261"];
+/// The log grows for as long as a reader stays, and is cut back to this afterwards. It is twice
+/// the size at which SQLite starts the log over.
+const LOG_LIMIT: u64 = 8 << 20;
+const REPLACED: &str = "the SQLite file, or its -wal or -shm file, was deleted or replaced while in use, so writes \
+    would be lost: restart the program, and always stop it before you restore a backup";
+/// Selects one row each. The first reads the file, which opens its log.
+const DESCRIBE: &str = "PRAGMA schema_version; PRAGMA journal_mode; PRAGMA temp.user_version;
+    PRAGMA journal_size_limit; SELECT file FROM pragma_database_list WHERE name = 'main'";
 /// One that a borrowed connection's last user left open would swallow the writes.
 const END_ANY_TRANSACTION: &str = "SAVEPOINT exthooks; COMMIT";
 
@@ -51,19 +63,70 @@ static DIALECT: Dialect = Dialect {
     pick: |sql| sql.sqlite,
 };
 
-struct Sqlite;
+struct Sqlite {
+    /// The file's name, as the program gave it.
+    given: PathBuf,
+    files: OnceLock<Option<Files>>,
+}
+
+#[derive(Default)]
+struct Memory {
+    may_skip_syncs: bool,
+    /// Stands for the log that the connection has open, if any.
+    log_mark: Option<i32>,
+}
+
+impl Sqlite {
+    fn at(file: &Path) -> Self {
+        Self { given: file.to_owned(), files: OnceLock::new() }
+    }
+}
+
+fn replaced() -> sqlx::Error {
+    io::Error::other(REPLACED).into()
+}
 
 #[async_trait]
 impl Backend for Sqlite {
     type Db = sqlx::Sqlite;
-    /// Whether syncing may be off.
-    type Memory = bool;
+    type Memory = Memory;
 
     const DIALECT: &'static Dialect = &DIALECT;
     const IS_EMBEDDED: bool = true;
 
     async fn adjust(&self, link: &mut Link<Self>) -> sqlx::Result<()> {
-        Self::script(link.raw(), END_ANY_TRANSACTION).await
+        let script = format!("{END_ANY_TRANSACTION}; {DESCRIBE}");
+        let rows = link.raw().fetch_all(sqlx::raw_sql(AssertSqlSafe(script))).await?;
+        let [_, mode, mark, log_limit, path] = &rows[..] else { return Err(sqlx::Error::RowNotFound) };
+        let path = Path::new(path.text(0)?);
+        let Some(files) = self.files.get_or_init(|| Files::find(path, &self.given)) else { return Ok(()) };
+
+        // A log rightly ends with the last connection. So each connection carries the mark of its own,
+        // or else 0, in the one place that outlasts a return to the program's pool.
+        let carried = mark.int(0)? as i32;
+        link.memory.log_mark = match mode.text(0)? {
+            "wal" if carried != 0 => Some(carried),
+            "wal" => Some(files.log_mark().ok_or_else(replaced)?),
+            _ => None,
+        };
+        let mark = link.memory.log_mark.unwrap_or(0);
+        if mark != carried {
+            Self::script(link.raw(), &format!("PRAGMA temp.user_version = {mark}")).await?;
+        }
+
+        let has_no_limit = log_limit.int(0)? < 0;
+        if has_no_limit && files.log_size() > LOG_LIMIT {
+            link.undo = Some("PRAGMA journal_size_limit = -1".into());
+            Self::script(link.raw(), &format!("PRAGMA journal_size_limit = {LOG_LIMIT}")).await?;
+        }
+        Ok(())
+    }
+
+    fn confirm(&self, link: &Link<Self>) -> sqlx::Result<()> {
+        match self.files.get() {
+            Some(Some(files)) if !files.are_in_place(link.memory.log_mark) => Err(replaced()),
+            _ => Ok(()),
+        }
     }
 
     async fn run(
@@ -91,54 +154,20 @@ impl Backend for Sqlite {
 
 /// Turns the sync at each commit on or off. The settings of the program's own pool are left alone.
 async fn set_syncing(link: &mut Link<Sqlite>, is_wanted: bool) -> sqlx::Result<()> {
-    let may_be_off = link.memory;
+    let may_be_off = link.memory.may_skip_syncs;
     if !link.is_borrowed() && may_be_off == is_wanted {
         // Noted first, so that a cancellation in between cannot leave syncing off unnoticed.
-        link.memory = true;
+        link.memory.may_skip_syncs = true;
         let level = if is_wanted { "PRAGMA synchronous = FULL" } else { "PRAGMA synchronous = NORMAL" };
         Sqlite::script(link.raw(), level).await?;
-        link.memory = !is_wanted;
+        link.memory.may_skip_syncs = !is_wanted;
     }
     Ok(())
 }
 
 impl From<SqlitePool> for SqlPool {
     fn from(pool: SqlitePool) -> Self {
-        Self::new(Pool::borrowing(Sqlite, pool))
+        let backend = Sqlite::at(pool.connect_options().get_filename());
+        Self::new(Pool::borrowing(backend, pool))
     }
-}
-
-pub(super) async fn connect(url: &str) -> Result<SqlPool, StoreError> {
-    let options = url
-        .parse::<SqliteConnectOptions>()
-        .map_err(|_| {
-            ConfigError::new(
-                "url",
-                "is malformed, or has an option other than mode, cache, immutable and vfs",
-            )
-        })?
-        .create_if_missing(true)
-        .journal_mode(SqliteJournalMode::Wal)
-        .synchronous(SqliteSynchronous::Full);
-    let file = options.get_filename().to_owned();
-    // SQLite would open a temporary database, and acknowledged secrets would be gone at exit.
-    if file.as_os_str().is_empty() {
-        return Err(ConfigError::new("url", "names no file: write sqlite://PATH").into());
-    }
-    // There is one writer at a time, and a queue for one connection is fairer than SQLite's busy handler.
-    let pool = SqlPool::new(Pool::new(Sqlite, Source::url(options), 1));
-    // When two processes switch a new file to WAL at once, one fails without waiting, so it tries again.
-    for _ in 0..50 {
-        match pool.session().await {
-            Ok(_) => return Ok(pool),
-            Err(error) if has_code(&error, BUSY) => tokio::time::sleep(Duration::from_millis(20)).await,
-            Err(error) => return Err(missing_folder(&file).unwrap_or_else(|| with_remedy(error))),
-        }
-    }
-    Err(StoreError::database("another process keeps the file locked"))
-}
-
-fn missing_folder(file: &Path) -> Option<StoreError> {
-    let folder = std::path::absolute(file).ok()?.parent().filter(|folder| !folder.is_dir())?.to_owned();
-    Some(StoreError::database(format!("the folder {folder:?} does not exist: create it")))
 }
