@@ -132,3 +132,52 @@ async fn a_schema_is_honoured_unless_that_would_strand_tables() {
     assert!(in_schema("My%20%22a'pp%22;").await.instance("there").await.unwrap().is_some());
     assert!(logs::take().contains("tables too, and they are not used"));
 }
+
+#[tokio::test]
+async fn channel_binding_is_not_dropped_without_a_word() {
+    let url = postgres_without_tls().await;
+    for (options, warning) in [
+        ("channel_binding=require", Some("sslmode=verify-full")),
+        ("sslmode=require&channel_binding=require", Some("channel_binding")),
+        ("sslnegotiation=direct", Some("sslnegotiation")),
+        ("sslmode=require&channel_binding=prefer", None),
+        ("sslverify=true&channel_binding=disable", None),
+    ] {
+        logs::start();
+        let error = SqlPool::connect(&format!("{url}?{options}")).await.unwrap_err().to_string();
+        assert!(error.contains("does not support TLS"), "{options}: {error}");
+        let log = logs::take();
+        match warning {
+            Some(warning) => assert!(log.contains("WARN") && log.contains(warning), "{options}: {log}"),
+            None => assert_eq!(log, "", "{options}"),
+        }
+    }
+}
+
+#[tokio::test]
+async fn several_hosts_are_named_as_the_cause() {
+    let port = process::free_port();
+    let address = format!("127.0.0.1:{port}");
+    for url in [
+        format!("postgres://user:hunter2@{address},{address}/db?target_session_attrs=read-write"),
+        format!("postgres://user:hunter2@[::1]:{port},{address}/db"),
+        format!("postgres:///db?host=127.0.0.1,127.0.0.1&port={port},{port}"),
+        format!("postgres:///db?hostaddr=127.0.0.1,127.0.0.1&port={port}"),
+        format!("mysql://user:hunter2@{address},{address}/db"),
+    ] {
+        let error = SqlPool::connect(&url).await.unwrap_err().to_string();
+        assert!(error.contains("several hosts") && !error.contains("password"), "{url}: {error}");
+    }
+    for (url, cause) in [
+        (format!("postgres://user:hunter,2@{address}/d,b"), "refused"),
+        (format!("postgres://user:hunter,2/@{address}/db"), "percent-encoded"),
+        (format!("postgres://user:hunter,2?@{address}/db"), "percent-encoded"),
+        ("postgres://user:hunter2@127.0.0.1:99999/db".to_owned(), "port"),
+    ] {
+        let error = SqlPool::connect(&url).await.unwrap_err().to_string();
+        assert!(error.contains(cause), "{url}: {error}");
+    }
+    logs::start();
+    SqlPool::connect(&format!("postgres:///db?host=127.0.0.1&host=127.0.0.1&port={port}")).await.unwrap_err();
+    assert!(logs::take().contains("only the last"));
+}

@@ -33,12 +33,26 @@ impl<O: FromStr> Settings<O> {
         tls: Tls,
         is_known: fn(&str) -> bool,
     ) -> Result<Self, ConfigError> {
+        if url.lists_hosts() {
+            let problem = "names several hosts, and only one is supported: use an address that always leads to the primary";
+            return Err(ConfigError::new("url", problem));
+        }
+        if url.repeats_host() {
+            tracing::warn!(target: "exthooks", "the database URL names several hosts, and only the last is used");
+        }
         let tls = url.take_tls(tls).map_err(|name| {
             let problem = format!(
                 "the value of the TLS option {name:?} is not understood: write sslmode=verify-full, require or disable"
             );
             ConfigError::new("url", problem)
         })?;
+        if url.take("channel_binding").is_some() {
+            tracing::warn!(
+                target: "exthooks",
+                "ignoring the database URL's channel_binding, which sqlx cannot do: write sslmode=verify-full \
+                 in its place, which also keeps an impostor from posing as the server"
+            );
+        }
         let size = url.take("connection_limit").map_or(Some(DEFAULT_SIZE), |size| size.parse().ok());
         let size = size.filter(|size| *size > 0).unwrap_or_else(|| {
             tracing::warn!(target: "exthooks", "the database URL's connection_limit is no positive number: using {DEFAULT_SIZE}");
@@ -47,7 +61,9 @@ impl<O: FromStr> Settings<O> {
         let (known, unknown) = url.for_sqlx(is_known);
         // sqlx's message may quote the URL and its password.
         let options = known.parse().map_err(|_| {
-            ConfigError::new("url", "is malformed; special characters in a password must be percent-encoded")
+            let problem = "is malformed: check the host, the port and the options' values; \
+                           special characters in a password must be percent-encoded";
+            ConfigError::new("url", problem)
         })?;
         for option in unknown {
             tracing::warn!(target: "exthooks", option, "ignoring an unknown option of the database URL");

@@ -25,19 +25,10 @@ const TLS_FILES: [(&[&str], &str); 3] = [
 
 /// Files that sqlx cannot use. They still show that TLS is wanted.
 const OTHER_TLS_FILES: [&str; 4] = ["sslidentity", "sslcapath", "sslpfx", "trustcertificatekeystoreurl"];
-const TLS_SWITCHES: [&str; 11] = [
-    "ssl",
-    "tls",
-    "usessl",
-    "usetls",
-    "requiressl",
-    "requiretls",
-    "sslenabled",
-    "encrypt",
-    "sslaccept",
-    "sslnegotiation",
-    "channelbinding",
-];
+const TLS_SWITCHES: [&str; 9] =
+    ["ssl", "tls", "usessl", "usetls", "requiressl", "requiretls", "sslenabled", "encrypt", "sslaccept"];
+/// Ways of using TLS that sqlx lacks. To insist on one is to ask for TLS, and to decline it says nothing.
+const TLS_EXTRAS: [&str; 2] = ["channelbinding", "sslnegotiation"];
 const VERIFY_SWITCHES: [&str; 8] = [
     "sslverify",
     "sslverifycert",
@@ -81,6 +72,25 @@ impl ServerUrl {
         self
     }
 
+    /// Whether it lists hosts with commas, for the client to choose from.
+    pub fn lists_hosts(&self) -> bool {
+        let rest = self.base.split_once("://").map_or("", |(_, rest)| rest);
+        let after_login = rest.rsplit('@').next().unwrap_or_default();
+        let address = after_login.split('/').next().unwrap_or_default();
+        // A `?` in a password that is not percent-encoded makes its first part look like the address.
+        let is_cut_short = self.options.iter().any(|(name, _)| name.contains('@'));
+        let is_a_list = |(name, value): &(String, String)| {
+            let separator = if value.starts_with('/') { ",/" } else { "," };
+            ["host", "hostaddr", "port"].contains(&name.as_str()) && value.contains(separator)
+        };
+        (address.contains(',') && !is_cut_short) || self.options.iter().any(is_a_list)
+    }
+
+    /// Whether it has the option `host` more than once, which is another way to list them.
+    pub fn repeats_host(&self) -> bool {
+        self.options.iter().filter(|(name, _)| name == "host").count() > 1
+    }
+
     /// Removes every option of this name, and returns the last one's value.
     pub fn take(&mut self, name: &str) -> Option<String> {
         self.options.extract_if(.., |(given, _)| plain(given) == plain(name)).last().map(|(_, value)| value)
@@ -99,6 +109,13 @@ impl ServerUrl {
                 // Node's clients use TLS wherever there is an `ssl` object, whatever it holds.
                 "sslrejectunauthorized" if word == "false" => (&mut switch, Some(Tls::Require)),
                 "sslrootcert" if word == "system" => (&mut switch, Some(Tls::VerifyFull)),
+                key if TLS_EXTRAS.contains(&key) => match tls_word(&word) {
+                    Some(asked) if asked < Tls::Require => continue,
+                    asked => {
+                        self.options.push((name.clone(), word));
+                        (&mut switch, asked)
+                    }
+                },
                 key if TLS_SWITCHES.contains(&key) => (&mut switch, tls_word(&word)),
                 key if VERIFY_SWITCHES.contains(&key) => (&mut verify, tls_word(&word)),
                 key => {
