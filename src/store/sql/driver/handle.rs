@@ -49,10 +49,16 @@ impl SqlPool {
     /// A sqlx pool on the same database, for tables of your own: `pool.sqlx::<sqlx::Sqlite>()?`.
     ///
     /// If this was made from your own pool, you get that back. Otherwise it has the same address,
-    /// TLS, schema, size and durability, and connections of its own, so that your queries never
-    /// hold up a delivery. Behind a pooler in transaction mode, run each query in a transaction:
-    /// sqlx prepares and executes in two steps. There, `schema` also needs a pooler that passes
-    /// the start-up parameter `options` on.
+    /// TLS, schema and size, and connections of its own, so that no delivery waits for one of those.
+    ///
+    /// **SQLite has one writer at a time.** Every delivery waits while a write transaction of yours is
+    /// open, and is refused after 5 seconds. Keep them short, and call no other service inside one.
+    ///
+    /// **Behind a PostgreSQL pooler in transaction mode, one query can run in place of another**, since
+    /// sqlx prepares and executes in two steps. PgBouncer 1.21 and later prevents that if
+    /// `max_prepared_statements` is above 0, except for queries with `persistent(false)`. Behind any
+    /// other, add `pgbouncer=true` to the URL and run each query in a transaction; a warning in the log
+    /// says so. `schema` needs a pooler that passes the start-up parameter `options` on.
     ///
     /// # Errors
     /// If the database is not of the kind `DB`.

@@ -7,7 +7,10 @@ use exthooks::{
     testing::{check_ledger, check_storage},
 };
 use futures_util::{StreamExt, stream};
-use sqlx::postgres::{PgConnectOptions, PgPoolOptions};
+use sqlx::{
+    AssertSqlSafe, ConnectOptions, Connection,
+    postgres::{PgConnectOptions, PgPoolOptions},
+};
 
 use super::*;
 
@@ -97,4 +100,88 @@ async fn a_refused_start_up_parameter_is_explained() {
     let pooler = Pooler::before(&database).await;
     let error = SqlStore::open(sqlx::PgPool::connect_lazy(&pooler.url).unwrap(), key(1)).await.unwrap_err();
     assert!(error.to_string().contains("extra_float_digits(None)"), "{error}");
+}
+
+const ADVICE: &str = "in a transaction";
+
+/// The pooler's `max_prepared_statements`, which exists from PgBouncer 1.21, is above 0.
+async fn tracks_statements(pooler: &Pooler) -> bool {
+    let mut connection =
+        pooler.url.parse::<PgConnectOptions>().unwrap().extra_float_digits(None).connect().await.unwrap();
+    let mut transaction = connection.begin().await.unwrap();
+    let select = sqlx::query_scalar("SELECT name FROM pg_prepared_statements");
+    let names: Vec<String> = select.fetch_all(&mut *transaction).await.unwrap();
+    transaction.clear_cached_statements().await.unwrap();
+    transaction.commit().await.unwrap();
+    names.iter().any(|name| name.starts_with("PGBOUNCER"))
+}
+
+/// How many of the queries, all alike but for their answer, got another's answer or an error.
+async fn mix_ups(own: &sqlx::PgPool, in_transactions: bool) -> usize {
+    let ask = async |number: i32| {
+        let select =
+            sqlx::query_scalar::<_, i32>(AssertSqlSafe(format!("SELECT {} + $1", number % 10))).bind(0);
+        if !in_transactions {
+            return select.fetch_one(own).await;
+        }
+        let mut transaction = own.begin().await?;
+        let answer = select.fetch_one(&mut *transaction).await?;
+        transaction.commit().await?;
+        Ok(answer)
+    };
+    let answers: Vec<_> = stream::iter(0..300).map(ask).buffered(8).collect().await;
+    (0..).zip(answers).filter(|(number, answer)| answer.as_ref().ok() != Some(&(number % 10))).count()
+}
+
+#[tokio::test]
+#[ignore = "needs PostgreSQL and the program pgbouncer"]
+async fn the_programs_pool_is_safe_or_the_log_says_how_to_use_it() {
+    let database = Database::new("postgres").await;
+    let pooler = Pooler::before(&database).await;
+    let is_safe = tracks_statements(&pooler).await;
+    let pool = SqlPool::connect(&format!("{}?pgbouncer=true", pooler.url)).await.unwrap();
+    logs::start();
+    let own = pool.sqlx::<sqlx::Postgres>().unwrap();
+    let log = logs::take();
+    assert_eq!(log.contains("WARN") && log.contains(ADVICE), !is_safe, "{log}");
+    assert_eq!(mix_ups(&own, true).await, 0);
+    assert_eq!(mix_ups(&own, false).await == 0, is_safe);
+}
+
+#[tokio::test]
+#[ignore = "needs PostgreSQL and the program pgbouncer"]
+async fn a_pooler_that_shows_after_the_programs_pool_was_made_gets_a_warning() {
+    let database = Database::new("postgres").await;
+    let pooler = Pooler::before(&database).await;
+    let is_safe = tracks_statements(&pooler).await;
+    logs::start();
+    let store = SqlStore::connect(&pooler.url, key(1)).await.unwrap();
+    store.pool().sqlx::<sqlx::Postgres>().unwrap();
+    let (site, mut log) = (Site::on(&store), String::new());
+    eventually("the pooler shows", async || {
+        site.burst(8).await;
+        log += &logs::take();
+        log.contains("a pooler is in between")
+    })
+    .await;
+    assert_eq!(log.contains("add `pgbouncer=true`"), !is_safe, "{log}");
+}
+
+/// The proxy gives prepared statements names of its own, as newer poolers than CI's do.
+#[tokio::test]
+#[ignore = "needs PostgreSQL"]
+async fn statements_keep_their_names_for_a_pooler_that_tracks_them() {
+    let database = Database::new("postgres").await;
+    for is_tracking in [true, false] {
+        let proxy = proxy::Proxy::to(&database.url).await;
+        if is_tracking {
+            proxy.replace("sqlx_s_", "POOLER_");
+        }
+        logs::start();
+        let pool = SqlPool::connect(&format!("{}?pgbouncer=true&sslmode=disable", proxy.url)).await.unwrap();
+        let own = pool.sqlx::<sqlx::Postgres>().unwrap();
+        let named = sqlx::query("SELECT name FROM pg_prepared_statements").fetch_all(&own).await.unwrap();
+        assert_eq!(named.len(), usize::from(is_tracking));
+        assert_eq!(logs::take().contains(ADVICE), !is_tracking);
+    }
 }

@@ -1,13 +1,14 @@
 //! PostgreSQL, directly or behind a pooler: nothing here relies on keeping one server connection
-//! from one transaction to the next. `connect` reads the URL, and `message` writes what is sent.
+//! from one transaction to the next. `connect` reads the URL, `message` writes what is sent, and
+//! `pooler` holds what is known about one.
 
 mod connect;
 mod message;
-
-use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+mod pooler;
 
 use async_trait::async_trait;
 pub(super) use connect::connect;
+use pooler::Pooler;
 use sqlx::{
     AssertSqlSafe, Executor, PgConnection, PgPool,
     postgres::{PgConnectOptions, PgPoolOptions, PgQueryResult},
@@ -67,8 +68,7 @@ static DIALECT: Dialect = Dialect {
 };
 
 struct Postgres {
-    /// Set by the URL, or when the server's prepared statements turn out not to be this connection's.
-    is_pooled: AtomicBool,
+    pooler: Pooler,
     schema: Option<String>,
     /// Starts every transaction. A pooler would hand settings of the session on to other clients.
     settings: String,
@@ -91,7 +91,7 @@ impl Postgres {
             message::write_text(&mut settings, schema);
             settings.push(';');
         }
-        Self { is_pooled: is_pooled.into(), schema, settings }
+        Self { pooler: Pooler::new(is_pooled), schema, settings }
     }
 
     /// What goes before statements that are in no transaction. The server makes one of a message.
@@ -112,15 +112,9 @@ impl Postgres {
         message
     }
 
-    fn note_pooler(&self) {
-        if !self.is_pooled.swap(true, Relaxed) {
-            tracing::info!(target: "exthooks", "a pooler is in between, so no statements are prepared from now on; `pgbouncer=true` in the URL says so from the start");
-        }
-    }
-
     fn syncing(&self, link: &Link<Self>) -> &'static str {
         // Behind a pooler, the session that was asked may not be the one that commits.
-        let is_needless = link.memory.syncs_commits && !self.is_pooled.load(Relaxed);
+        let is_needless = link.memory.syncs_commits && !self.pooler.is_there();
         if is_needless { "" } else { SYNC_THE_COMMIT }
     }
 }
@@ -145,6 +139,7 @@ impl Backend for Postgres {
 
     async fn adjust(&self, link: &mut Link<Self>) -> sqlx::Result<()> {
         if !link.is_borrowed() {
+            self.pooler.examine(link.raw()).await?;
             let setting = link.raw().fetch_one("SHOW synchronous_commit").await?;
             link.memory.syncs_commits = setting.text(0)? != "off";
         }
@@ -161,14 +156,13 @@ impl Backend for Postgres {
         if in_transaction {
             return send(link.raw(), message::spelled_out(String::new(), statements, params)?).await;
         }
-        let may_prepare =
-            !link.is_borrowed() && !link.memory.has_stale_plans && !self.is_pooled.load(Relaxed);
+        let may_prepare = !link.is_borrowed() && !link.memory.has_stale_plans && !self.pooler.is_there();
         if may_prepare {
             let opening = self.opening(link, statements);
             let message = message::by_name(opening, statements, params, &mut link.memory.prepared)?;
             match send(link.raw(), message).await {
                 Err(error) if has_code(&error, &[UNKNOWN_STATEMENT, DUPLICATE_STATEMENT]) => {
-                    self.note_pooler()
+                    self.pooler.has_shown()
                 }
                 Err(error) if has_code(&error, &[NOT_SUPPORTED]) => link.memory.has_stale_plans = true,
                 result => return result,
@@ -200,7 +194,7 @@ impl Backend for Postgres {
     }
 
     fn for_program(&self, pool: PgPoolOptions, mut options: PgConnectOptions) -> PgPool {
-        if self.is_pooled.load(Relaxed) {
+        if !self.pooler.allows_named_statements() {
             options = options.statement_cache_capacity(0);
         }
         if let Some(schema) = &self.schema {
