@@ -173,3 +173,14 @@ async fn a_write_transaction_of_the_programs_holds_deliveries_up_and_a_read_does
     transaction.commit().await.unwrap();
     eventually("recovery", async || Site::on(&store).burst(1).await == [200]).await;
 }
+
+#[tokio::test]
+async fn a_path_needs_no_escaping() {
+    let folder = tempfile::tempdir().unwrap();
+    let file = folder.path().join("a%41 ?mode=ro#.db");
+    let store = SqlStore::open(SqlPool::connect_sqlite(&file).await.unwrap(), key(1)).await.unwrap();
+    Site::on(&store).apply(|signer| signer.added("i")).await;
+    assert!(file.with_extension("db-wal").exists());
+    let error = SqlPool::connect_sqlite("").await.unwrap_err();
+    assert!(error.to_string().contains("empty"), "{error}");
+}

@@ -13,6 +13,18 @@ use crate::{
 
 const BUSY: &[&str] = &["5", "261"];
 
+impl SqlPool {
+    /// Like [`connect`](Self::connect), for a SQLite file's path as it is: nothing in it needs escaping.
+    ///
+    /// # Errors
+    /// If the path is empty, its folder does not exist, or the file cannot be opened or created.
+    pub async fn connect_sqlite(path: impl AsRef<Path>) -> Result<Self, StoreError> {
+        // SQLite gives a meaning of their own to relative names such as `:memory:` and `file:…`.
+        let path = std::path::absolute(path).map_err(|error| ConfigError::new("path", error.to_string()))?;
+        open(SqliteConnectOptions::new().filename(path)).await
+    }
+}
+
 pub(in crate::store::sql::driver) async fn connect(url: &str) -> Result<SqlPool, StoreError> {
     let problem = "is malformed, or has an option other than mode, cache, immutable and vfs";
     let options: SqliteConnectOptions = url.parse().map_err(|_| ConfigError::new("url", problem))?;
