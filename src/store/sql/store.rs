@@ -18,6 +18,7 @@ use crate::{
     mstudio::{
         ExtensionStorage, REMOVAL_MEMORY,
         event::{ExtensionAdded, InstanceRemoved, InstanceUpdated, SecretRotated},
+        follow_up::FollowUps,
     },
     replay::Ledger,
     store::{
@@ -202,6 +203,14 @@ impl ExtensionStorage for SqlStore {
 
     fn ledger(&self) -> Option<Arc<dyn Ledger>> {
         Some(Arc::new(self.0.ledger.clone()))
+    }
+
+    async fn storage_health(&self) -> Result<(), BoxError> {
+        Ok(self.ping().await?)
+    }
+
+    async fn open_follow_ups(&self) -> Result<FollowUps, BoxError> {
+        Ok(FollowUps::open(self.pool()).await?)
     }
 }
 

@@ -1,6 +1,6 @@
 //! `ping` fails whenever deliveries would for a lasting reason.
 
-use exthooks::{follow_up::FollowUps, store::SqlLedger};
+use exthooks::store::SqlLedger;
 
 use super::*;
 
@@ -21,7 +21,7 @@ async fn a_ping_needs_every_table_and_column_that_was_set_up(database: &Database
     for origin in [Origin::Url, Origin::User] {
         let pool = origin.pool(&database.url, 2).await;
         let store = SqlStore::open(&pool, key(1)).await.unwrap();
-        FollowUps::open(&pool).await.unwrap();
+        store.open_follow_ups().await.unwrap();
         for table in ["extension_instance", "exthooks_version", "exthooks_secret", "exthooks_follow_up"] {
             database.query(&format!("ALTER TABLE {table} RENAME TO aside")).await;
             let error = store.ping().await.unwrap_err();
@@ -48,7 +48,7 @@ async fn a_ping_makes_a_real_write(database: &Database) {
         ),
     };
     database.query(&script).await;
-    assert!(store.ping().await.unwrap_err().to_string().contains("no room"));
+    assert!(store.storage_health().await.unwrap_err().to_string().contains("no room"));
 }
 
 async fn a_pool_without_tables_is_healthy_unless_it_is_read_only(database: &Database) {
