@@ -70,7 +70,8 @@ fn was_preflighted(request: &Request) -> bool {
         return true;
     }
     let content_type = request.header("content-type").unwrap_or_default();
-    let media_type = content_type.split(';').next().unwrap_or_default().trim();
+    // Cut early: a browser that overlooks what follows a form's type would send no preflight.
+    let media_type = content_type.split([';', ',', '(', ' ', '\t']).next().unwrap_or_default();
     // Browsers send other values of these two by themselves.
     let has_bearer = request.header("authorization").is_some_and(|value| value.starts_with("Bearer "));
     let is_from_script = request.header("x-requested-with") == Some("XMLHttpRequest");

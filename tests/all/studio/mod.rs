@@ -18,6 +18,8 @@ mod https;
 mod lists;
 #[cfg(feature = "api")]
 mod own_writes;
+#[cfg(all(feature = "frontend", feature = "axum"))]
+mod pages;
 #[cfg(feature = "api")]
 mod recovery;
 #[cfg(feature = "frontend")]

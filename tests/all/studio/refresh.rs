@@ -10,7 +10,7 @@ use super::*;
 use crate::common::mock::Mock;
 
 /// Issued by release 0.1.0 with its clock set a hundred years ahead, so that it has not expired.
-const RELEASED_COOKIE: &str = "__Host-exthooks-session=Y4jQWDxkMHi5+9DAtVsp8WuIee6E57yR3ZrMeeJJxsYMoZWRJUaxZA3XE3gIgl/3KhDwE2/SyCLDWskomRkxHC1w08NmjCFxNGC0lXdvJVLXsNxRhp8x42h7OMBraBaeWIAjhUv0rcdQ1RKp5gO0GxAuNzH9DxdD1z2VKWbNBiktFe2vhlSqoV3w5EHj6j3wsxWOgrh9zqsh1V342WHRQY7j3VflqqS6l4kLlCX2fQ6Z49w2bK1bBjj0a5PBRQdKNlMT7HhArQiXfnzkX9YPoQ==";
+pub const RELEASED_COOKIE: &str = "__Host-exthooks-session=Y4jQWDxkMHi5+9DAtVsp8WuIee6E57yR3ZrMeeJJxsYMoZWRJUaxZA3XE3gIgl/3KhDwE2/SyCLDWskomRkxHC1w08NmjCFxNGC0lXdvJVLXsNxRhp8x42h7OMBraBaeWIAjhUv0rcdQ1RKp5gO0GxAuNzH9DxdD1z2VKWbNBiktFe2vhlSqoV3w5EHj6j3wsxWOgrh9zqsh1V342WHRQY7j3VflqqS6l4kLlCX2fQ6Z49w2bK1bBjj0a5PBRQdKNlMT7HhArQiXfnzkX9YPoQ==";
 
 fn frontend(api_url: &str, client: OAuthClient) -> Frontend {
     Frontend::builder(EXTENSION, "0123456789abcdef".repeat(2)).api_url(api_url).oauth(client).build().unwrap()
