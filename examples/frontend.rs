@@ -1,39 +1,52 @@
-//! An external frontend: mStudio's link lands on `/`, and `/project` shows the project's name.
+//! An external frontend on its own: mStudio's link lands on `/`, which shows the project and a form.
 //!
 //! Set `EXTENSION_ID` and `COOKIE_SECRET`, and optionally `MITTWALD_API_URL` and `PORT`.
 //! The extension needs the scopes `extension:read` and `project:read`. `exthooks serve` prints a link to it.
 
-use std::env;
+use std::{collections::HashSet, env, sync::Arc};
 
-use axum::{Router, response::Html, routing::get};
+use axum::{
+    Router,
+    extract::State,
+    response::{Html, Redirect},
+    routing::{get, post},
+};
 use exthooks::{
     BoxError, Receiver,
-    frontend::{Frontend, Session, SignInError},
+    event::Id,
+    frontend::{Frontend, PageError, Visit},
     store::MemoryStore,
 };
 use serde::Deserialize;
-use tokio::net::TcpListener;
+use tokio::{net::TcpListener, sync::Mutex};
+
+/// The instances whose owners have turned the weekly report on.
+type Reports = Arc<Mutex<HashSet<Id>>>;
 
 #[tokio::main]
 async fn main() -> Result<(), BoxError> {
     let extension_id = env::var("EXTENSION_ID").map_err(|_| "EXTENSION_ID is required")?;
     let cookie_secret = env::var("COOKIE_SECRET").map_err(|_| "COOKIE_SECRET is required")?;
     let api_url = env::var("MITTWALD_API_URL").unwrap_or("https://api.mittwald.de".into());
+    let port: u16 = env::var("PORT").map_or(Ok(3000), |port| port.parse())?;
 
-    let frontend = Frontend::builder(&extension_id, cookie_secret).api_url(&api_url).build()?;
-    let receiver = Receiver::builder(MemoryStore::new(), &extension_id).api_url(&api_url).build()?;
-    let pages = Router::new().route("/", get(landing)).route("/project", get(project));
+    let store = MemoryStore::new();
+    let receiver = Receiver::builder(store.clone(), &extension_id).api_url(&api_url).build()?;
+    let frontend = Frontend::builder(&extension_id, cookie_secret)
+        .api_url(&api_url)
+        .storage(store)
+        .error_page(|error| page("That did not work", &escape(&error.to_string())))
+        .build()?;
+    let pages = Router::new()
+        .route("/", get(show))
+        .route("/switch", post(switch))
+        .route("/sign-out", post(async |visit: Visit| visit.sign_out("/signed-out").await))
+        .route("/signed-out", get(Html(page("You are signed out", ""))))
+        .with_state(Reports::default());
     let app = frontend.wrap_axum(pages).route("/webhooks", receiver.into_axum());
 
-    let port: u16 = env::var("PORT").map_or(Ok(3000), |port| port.parse())?;
-    Ok(axum::serve(TcpListener::bind(("127.0.0.1", port)).await?, app).await?)
-}
-
-async fn landing(session: Option<Session>) -> Html<String> {
-    page(match session {
-        Some(_) => r#"<h1>You are signed in</h1><a href="/project">Show the project</a>"#,
-        None => "<h1>Open this extension from mStudio</h1>",
-    })
+    let listener = TcpListener::bind(("127.0.0.1", port)).await?;
+    Ok(axum::serve(listener, app).await?)
 }
 
 #[derive(Deserialize)]
@@ -41,14 +54,39 @@ struct Project {
     description: String,
 }
 
-async fn project(session: Session) -> Result<Html<String>, SignInError> {
-    // The IDs in the link are the visitor's word until mStudio confirms them.
-    let instance = session.confirm().await?;
-    let project: Project =
-        session.access_token().get("/v2/projects").segment(instance.context().id()).json().await?;
-    Ok(page(&format!("<h1>{}</h1>", project.description.replace('&', "&amp;").replace('<', "&lt;"))))
+async fn show(State(reports): State<Reports>, visit: Visit) -> Result<Html<String>, PageError> {
+    let user = visit.require_user().await?;
+    let instance = user.instance();
+    let request = user.access_token().get("/v2/projects").segment(instance.context().id());
+    let project: Project = request.json().await?;
+
+    let report = if reports.lock().await.contains(instance.id()) { "on" } else { "off" };
+    let switch_url = escape(&visit.link("/switch"));
+    let content = format!(
+        r#"<p>The weekly report is {report}.</p>
+        <form method="post" action="{switch_url}"><button id="switch">Switch</button></form>
+        <form method="post" action="/sign-out"><button id="sign-out">Sign out</button></form>
+        <a href="/">Refresh</a>"#
+    );
+    Ok(Html(page(&escape(&project.description), &content)))
 }
 
-fn page(content: &str) -> Html<String> {
-    Html(format!("<!doctype html><title>Example extension</title>{content}"))
+async fn switch(State(reports): State<Reports>, visit: Visit) -> Result<Redirect, PageError> {
+    let user = visit.require_role(&["owner"]).await?;
+    let instance_id = user.instance().id();
+    let mut reports = reports.lock().await;
+    let was_on = reports.remove(instance_id);
+    if !was_on {
+        reports.insert(instance_id.clone());
+    }
+    Ok(Redirect::to("/"))
+}
+
+fn page(title: &str, content: &str) -> String {
+    format!("<!doctype html><title>{title}</title><h1>{title}</h1>{content}")
+}
+
+/// Keeps text from being read as HTML. A template crate does this by itself.
+fn escape(text: &str) -> String {
+    text.replace('&', "&amp;").replace('<', "&lt;").replace('"', "&quot;")
 }

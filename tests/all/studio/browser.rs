@@ -1,75 +1,98 @@
-//! The example app in a real browser, over WebDriver.
+//! The example app in a real browser.
 
-use std::process::Stdio;
+mod chromium;
 
 use axum::{Router, response::Html, routing::get};
+use chromium::{Chromium, with_chromium};
+use exthooks::{Reply, Request, testing::Answer};
 use serde_json::{Value, json};
 
 use super::*;
-use crate::common::process::{Server, command, example, free_port};
+use crate::common::process::{Server, example};
 
-async fn drive(url: &str, body: Value) -> Value {
-    let response = client().post(url).body(body.to_string()).send().await.unwrap();
-    serde_json::from_slice::<Value>(&response.bytes().await.unwrap()).unwrap()["value"].take()
+/// The app, with the instances `a` and `b` in the projects `pa` and `pb`.
+struct Site {
+    studio: LocalStudio,
+    app: Server,
 }
 
-fn is_root() -> bool {
-    std::process::Command::new("id").arg("-u").output().is_ok_and(|output| output.stdout.trim_ascii() == b"0")
+impl Site {
+    async fn start() -> Self {
+        let studio = LocalStudio::start(EXTENSION).await.unwrap();
+        let name = |request: &Request| Reply::from(json!({ "description": request.path() }));
+        studio.answer(Answer::new("GET /v2/projects/{id}").computed(name)).unwrap();
+        let mut program = example("frontend");
+        program.env("MITTWALD_API_URL", studio.url()).env("COOKIE_SECRET", "x".repeat(32));
+        let app = Server::start(&mut program).await;
+        for (instance, project) in [("a", "pa"), ("b", "pb")] {
+            let added = studio.signer().added(instance).context("project", project);
+            assert!(studio.deliver(&app.webhooks(), added).await.is_acknowledged());
+        }
+        Self { studio, app }
+    }
+
+    /// To a browser, localhost and 127.0.0.1 are different sites.
+    fn origin(&self) -> String {
+        self.app.origin.replace("127.0.0.1", "localhost")
+    }
+
+    /// Follows a link from another site, as from mStudio, in a new tab.
+    async fn open(&self, chromium: &Chromium, instance: &str) -> Value {
+        let link = self.studio.landing_url(&self.origin(), instance).replace('&', "&amp;");
+        let tab = chromium.open_tab(&serve_page(format!(r#"<a href="{link}">Open</a>"#)).await).await;
+        chromium.click("a").await;
+        tab
+    }
+}
+
+async fn serve_page(html: String) -> String {
+    serve(Router::new().route("/", get(Html(html)))).await
 }
 
 #[tokio::test]
 #[ignore = "needs chromium and chromedriver"]
-async fn a_visitor_arrives_from_another_site_and_sees_the_project() {
-    let studio = LocalStudio::start(EXTENSION).await.unwrap();
-    let app = Server::start(
-        example("frontend").env("MITTWALD_API_URL", studio.url()).env("COOKIE_SECRET", "x".repeat(32)),
-    )
-    .await;
-    assert!(studio.deliver(&app.webhooks(), studio.signer().added("i")).await.is_acknowledged());
-    // To a browser, localhost and 127.0.0.1 are different sites.
-    let link = studio.landing_url(&app.origin.replace("127.0.0.1", "localhost"), "i").replace('&', "&amp;");
-    let other_site =
-        serve(Router::new().route("/", get(Html(format!(r#"<a href="{link}">Open</a>"#))))).await;
+async fn two_tabs_keep_their_projects_a_neighbour_changes_nothing_and_signing_out_ends_both() {
+    let site = Site::start().await;
+    with_chromium(async |chromium| {
+        let first = site.open(chromium, "a").await;
+        let secrets = chromium.run("return [location.href.includes('atrek'), document.cookie]").await;
+        assert_eq!(secrets, json!([false, ""]));
+        chromium.click("a").await;
+        let second = site.open(chromium, "b").await;
+        chromium.assert_shows(&["/pb", "is off"]).await;
 
-    let port = free_port();
-    let driver =
-        Server::start_on(command("chromedriver").arg(format!("--port={port}")).stdout(Stdio::null()), port)
-            .await;
-    let mut flags = vec![
-        "--headless",
-        "--disable-gpu",
-        "--disable-quic",
-        "--no-first-run",
-        "--disable-background-networking",
-        "--disable-component-update",
-        "--disable-sync",
-    ];
-    flags.extend([
-        "--no-proxy-server",
-        "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE localhost, EXCLUDE 127.0.0.1",
-    ]);
-    flags.extend(is_root().then_some("--no-sandbox"));
-    let opened = drive(
-        &format!("{}/session", driver.origin),
-        json!({ "capabilities": { "alwaysMatch": { "goog:chromeOptions": { "args": flags } } } }),
-    )
-    .await;
-    let session = format!(
-        "{}/session/{}",
-        driver.origin,
-        opened["sessionId"].as_str().unwrap_or_else(|| panic!("{opened}"))
-    );
+        chromium.switch_to(&first).await;
+        chromium.reload().await;
+        for _ in 0..2 {
+            chromium.click("a").await;
+            chromium.assert_shows(&["/pa", "is off"]).await;
+        }
+        // A form whose author left the instance out.
+        chromium.run("document.forms[0].action = '/switch'").await;
+        chromium.click("#switch").await;
+        chromium.assert_shows(&["/pa", "is on"]).await;
 
-    let click_link = async || {
-        let found =
-            drive(&format!("{session}/element"), json!({ "using": "css selector", "value": "a" })).await;
-        let element = found.as_object().and_then(|found| found.values().next()?.as_str()).unwrap_or_default();
-        drive(&format!("{session}/element/{element}/click"), json!({})).await;
-        let script = "return [document.querySelector('h1').textContent, location.href.includes('atrek'), document.cookie]";
-        drive(&format!("{session}/execute/sync"), json!({ "script": script, "args": [] })).await
-    };
-    drive(&format!("{session}/url"), json!({ "url": other_site })).await;
-    let pages = [click_link().await, click_link().await];
-    client().delete(&session).send().await.unwrap();
-    assert_eq!(pages, [json!(["You are signed in", false, ""]), json!(["My local project", false, ""])]);
+        // Another port of the same host is the same site, so the browser sends the cookies along.
+        let action = format!("{}/switch?extensionInstanceId=b", site.origin());
+        let neighbour = serve_page(format!(r#"<form method="post" action="{action}"><button>"#)).await;
+        chromium.open_tab(&neighbour.replace("127.0.0.1", "localhost")).await;
+        chromium.click("button").await;
+        chromium.assert_shows(&["That did not work", "came from another site"]).await;
+        chromium.switch_to(&second).await;
+        chromium.reload().await;
+        chromium.assert_shows(&["/pb", "is off"]).await;
+
+        let copied = chromium.cookie_header().await;
+        let status_with_copy =
+            async || client().get(&site.app.origin).header("cookie", &copied).send().await.unwrap().status();
+        assert_eq!(status_with_copy().await, 200);
+        chromium.click("#sign-out").await;
+        chromium.assert_shows(&["You are signed out"]).await;
+        assert_eq!((chromium.cookie_header().await.as_str(), site.studio.calls("logout")), ("", 2));
+        assert_eq!(status_with_copy().await, 401);
+        chromium.switch_to(&first).await;
+        chromium.reload().await;
+        chromium.assert_shows(&["not signed in"]).await;
+    })
+    .await;
 }
