@@ -1,9 +1,12 @@
-//! Cookie headers, callback URLs and return paths.
+//! Cookie headers, origins, referrers, callback URLs and return paths.
 #![no_main]
 
 use std::sync::LazyLock;
 
-use exthooks::frontend::{Frontend, OAuthClient};
+use exthooks::{
+    Request,
+    frontend::{Frontend, OAuthClient},
+};
 use exthooks_fuzz::{EXTENSION, block_on};
 
 static FRONTEND: LazyLock<Frontend> = LazyLock::new(|| {
@@ -17,6 +20,14 @@ libfuzzer_sys::fuzz_target!(|data: &[u8]| {
     {
         assert_eq!(block_on(FRONTEND.session(&header)).unwrap_err().status(), 401);
         assert_eq!(block_on(FRONTEND.finish_oauth(&text, &header)).unwrap_err().status(), 401);
+    }
+    let cookies = format!("__Host-exthooks-session={text}; __Host-exthooks-instance-{text}=x");
+    let names = ["origin", "referer", "host", "content-type", "sec-fetch-site", "sec-fetch-mode"];
+    let headers = names.into_iter().zip(text.lines()).chain([("cookie", cookies.as_str())]);
+    let visit = block_on(FRONTEND.visit(&Request::new("POST", &text, headers, ""))).unwrap();
+    assert!(matches!(visit.session().unwrap_err().status(), 401 | 403));
+    if let Ok(redirect) = block_on(visit.sign_out("/")) {
+        assert!(redirect.headers().all(|(_, value)| value.is_ascii() && !value.contains(char::is_control)));
     }
     if let Ok(redirect) = FRONTEND.begin_oauth(&text) {
         let (_, cookie) = redirect.headers().last().unwrap();
