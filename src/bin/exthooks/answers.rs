@@ -51,15 +51,21 @@ fn read(path: &Path) -> Result<String, String> {
     // Old DOS tools end a file with Ctrl-Z, and some editors pad it.
     let text = text.trim_start_matches('\u{feff}').trim_end_matches(['\0', '\u{1a}']);
     if !is_intact || text.contains('\0') {
-        return Err("is neither UTF-8 nor UTF-16: save it as UTF-8".to_owned());
+        let before = text.split([char::REPLACEMENT_CHARACTER, '\0']).next().unwrap_or_default();
+        let line = before.matches('\n').count() + 1;
+        return Err(format!("is neither UTF-8 nor UTF-16 (line {line}): save it as UTF-8"));
     }
     // With one kind of line end, the line numbers in errors are those of an editor.
     Ok(text.replace("\r\n", "\n").replace('\r', "\n"))
 }
 
 fn add_all(text: &str, studio: &LocalStudio) -> Result<Added, String> {
-    if !text.trim_start().starts_with('[') {
-        return Err(format!("must be a JSON list and nothing else, such as {FORM}"));
+    match text.trim_start().chars().next() {
+        Some('[') => {}
+        Some('`') => return Err("begins with a Markdown fence: remove it".to_owned()),
+        Some('/' | '#') => return Err("begins with a comment, which JSON does not allow".to_owned()),
+        Some(_) => return Err(format!("must be a JSON list, such as {FORM}")),
+        None => return Err(format!("is empty, and must be a JSON list, such as {FORM}")),
     }
     let entries: Vec<&RawValue> =
         serde_json::from_str(text).map_err(|error| format!("is not valid JSON: {error}"))?;
@@ -102,15 +108,20 @@ impl Entry {
             answer = answer.scope(scope.as_str().ok_or("scope: must be text")?);
         }
         if let Some(status) = self.status {
-            let status = status.as_u64().and_then(|status| u16::try_from(status).ok());
-            answer = answer
-                .status(status.ok_or("status: must be a whole number from 200 to 599, without quotes")?);
+            let status = read_status(&status).ok_or("status: must be a whole number from 200 to 599")?;
+            answer = answer.status(status);
         }
         if let Some(body) = self.body {
             answer = answer.body(body);
         }
         Ok((route.trim().to_owned(), answer))
     }
+}
+
+/// Takes `"200"` and `200.0` too, as other tools write them.
+fn read_status(status: &Value) -> Option<u16> {
+    let text = status.as_str().map_or_else(|| status.to_string(), str::to_owned);
+    text.strip_suffix(".0").unwrap_or(&text).trim().parse().ok()
 }
 
 /// The line on which `part`, a slice of `text`, begins.

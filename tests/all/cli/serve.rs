@@ -17,8 +17,8 @@ use crate::common::{process::run, *};
 
 const ANSWERS: &str = r#"[
   {"route": "GET /v2/projects/{projectId}/cronjobs", "scope": "cronjob:read", "body": ["a", "Grüße", "c"]},
-  {"route": "DELETE /v2/cronjobs/{id}", "scope": "cronjob:delete", "status": 204},
-  {"route": "POST /v2/backups", "status": 201},
+  {"route": "DELETE /v2/cronjobs/{id}", "scope": "cronjob:delete", "status": 204.0},
+  {"route": "POST /v2/backups", "status": "201"},
   {"route": "GET /v2/nothing", "scope": null, "status": null, "body": null}
 ]"#;
 
@@ -94,10 +94,12 @@ async fn a_bad_answers_file_is_refused_with_the_entry_and_the_cause() {
     let nested = format!(r#"{{"route": "GET /b", "body": {}{}}}"#, "[".repeat(127), "]".repeat(127));
     let many: Vec<Value> = (0..1001).map(|number| json!({ "route": format!("GET /{number}") })).collect();
     let mut cases = vec![
-        (Vec::new(), "must be a JSON list".to_owned()),
+        (Vec::new(), "is empty".to_owned()),
+        (b"```json\n[]\n```".to_vec(), "begins with a Markdown fence".to_owned()),
+        (b"// routes\n[]".to_vec(), "begins with a comment".to_owned()),
         (br#"{"route": "GET /a"}"#.to_vec(), "must be a JSON list".to_owned()),
         (second("{]"), "is not valid JSON: key must be a string at line 3".to_owned()),
-        (b"[{\"route\": \"GET /caf\xe9\"}]".to_vec(), "is neither UTF-8 nor UTF-16".to_owned()),
+        (b"[\n{\"route\": \"GET /caf\xe9\"}]".to_vec(), "is neither UTF-8 nor UTF-16 (line 2)".to_owned()),
         (json!(many).to_string().into_bytes(), "has 1001 entries, over the limit of 1000".to_owned()),
         (second(&" ".repeat(4 << 20)), "is over the limit of 4 MiB".to_owned()),
     ];
@@ -110,7 +112,7 @@ async fn a_bad_answers_file_is_refused_with_the_entry_and_the_cause() {
         (r#"{"route": "/b"}"#, "route: must be a method and a path"),
         (r#"{"route": "get /a/{other}/"}"#, "route: is the same as that of entry 1"),
         (r#"{"route": "GET /b", "scope": ["a"]}"#, "scope: must be text"),
-        (r#"{"route": "GET /b", "status": "200"}"#, "status: must be a whole number"),
+        (r#"{"route": "GET /b", "status": 200.5}"#, "status: must be a whole number"),
         (r#"{"route": "GET /b", "status": 65736}"#, "status: must be a whole number"),
         (r#"{"route": "GET /b", "status": 99}"#, "status: must be from 200 to 599"),
         (&nested, "the limit of 127 levels is exceeded"),
