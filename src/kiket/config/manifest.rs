@@ -132,10 +132,13 @@ impl Manifest {
     /// What `inspect` shows.
     pub(super) fn summary(&self) -> Value {
         let mut summary = json!(self);
+        let secret_names = self.secret_names();
         // Serialising masks by common names alone, and does not know the declared secrets.
-        self.sections.keys().for_each(|name| mask(&mut summary[name], &self.secret_names()));
+        for name in self.sections.keys() {
+            mask(&mut summary[name], &secret_names);
+        }
         summary["delivery_secret"] = self.delivery_secret.as_ref().map(|secret| secret.describe(true)).into();
-        summary["settings"] = self.settings.iter().map(Setting::summary).collect();
+        summary["settings"] = self.settings.iter().map(|setting| setting.summary(&secret_names)).collect();
         summary
     }
 

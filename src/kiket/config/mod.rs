@@ -47,6 +47,7 @@ pub fn inspect(path: impl AsRef<Path>) -> Result<Value, FileError> {
             json!({ "manifest": manifest.summary(), "other": other(manifest.secret_names()) })
         }
     };
+    mask::mask_inside_texts(&mut read);
     read["warnings"] = json!(document.warnings);
     Ok(read)
 }

@@ -4,6 +4,7 @@ use std::mem::replace;
 
 use super::{
     error::Place,
+    mask::REDACTED,
     node::{Node, Read},
 };
 use crate::{kiket::environment::Environment, support::Secret};
@@ -77,7 +78,7 @@ impl Template {
     /// As written, in one spelling. With `hide`, literal text is left out.
     pub(super) fn describe(&self, hide: bool) -> String {
         let show = |text: &Secret| {
-            if hide && !text.expose().is_empty() { "[redacted]".to_owned() } else { text.expose().to_owned() }
+            if hide && !text.expose().is_empty() { REDACTED.to_owned() } else { text.expose().to_owned() }
         };
         let parts = self.parts.iter().map(|part| match part {
             Part::Literal(text) => show(text),

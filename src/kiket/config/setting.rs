@@ -1,8 +1,11 @@
+use std::collections::BTreeSet;
+
 use serde::Serialize;
 use serde_json::{Value, json};
 
 use super::{
     all_keys::AllKeys,
+    mask::{REDACTED, mask},
     node::{Node, Read, WHOLE_NUMBER, parse_flag},
     reference::Template,
 };
@@ -117,15 +120,28 @@ impl Setting {
         value.ok_or_else(|| source.place.error(format!("must be {expected}")))
     }
 
-    pub(super) fn summary(&self) -> Value {
+    /// What `inspect` shows. `secret_names` are those of the whole manifest.
+    pub(super) fn summary(&self, secret_names: &BTreeSet<&str>) -> Value {
         let mut summary = json!(self);
         summary["default"] = match &self.default {
             Some(DefaultValue::Scalar(template)) if self.is_secret || template.literal().is_none() => {
-                template.describe(self.is_secret).into()
+                let is_hidden = self.masked(template.describe(false).into(), secret_names) == REDACTED;
+                template.describe(is_hidden).into()
             }
             _ if self.is_secret => Value::Null,
-            _ => self.default_value(&Environment::new(|_| None)).unwrap_or_default(),
+            _ => {
+                let value = self.default_value(&Environment::new(|_| None));
+                self.masked(value.unwrap_or_default(), secret_names)
+            }
         };
         summary
+    }
+
+    /// A setting that is not declared secret may still be named like one.
+    fn masked(&self, default: Value, secret_names: &BTreeSet<&str>) -> Value {
+        let mut declaration = json!({ "key": self.key, "type": self.type_name, "secret": self.is_secret });
+        declaration["default"] = default;
+        mask(&mut declaration, secret_names);
+        declaration["default"].take()
     }
 }

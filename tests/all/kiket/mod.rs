@@ -5,6 +5,7 @@ mod duplicates;
 mod file_kinds;
 mod handlers;
 mod manifests;
+mod masking;
 mod payloads;
 mod routing;
 mod scaffold;
