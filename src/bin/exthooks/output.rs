@@ -17,6 +17,10 @@ impl Output {
         Self { json }
     }
 
+    pub fn is_json(self) -> bool {
+        self.json
+    }
+
     pub fn record(self, text: &str, json: Value) {
         writeln!(stdout(), "{}", if self.json { json.to_string() } else { printable(text) }).ok();
     }

@@ -6,6 +6,9 @@ use serde_json::{Value, json};
 
 use crate::output::Output;
 
+/// Every line repeats its whole key, so below a longer one a small file could fill hundreds of megabytes.
+const LONGEST_REPEATED_KEY: usize = 200;
+
 /// Check manifests and agent definitions, and print what was read
 #[derive(Args)]
 #[command(after_help = "No environment variable needs to be set, and secret values are hidden.
@@ -24,14 +27,24 @@ impl Validate {
         for path in &self.files {
             let file = path.display().to_string();
             match inspect(path) {
+                Ok(read) if output.is_json() => {
+                    let mut record = json!({ "file": file, "ok": true });
+                    record["read"] = read;
+                    output.record("", record);
+                }
                 Ok(read) => {
-                    let mut lines = vec![format!("{file}: ok")];
-                    flatten("", &read, &mut lines);
-                    output.record(&lines.join("\n"), json!({ "file": file, "ok": true, "read": read }));
+                    output.for_people(&format!("{file}: ok"));
+                    print_lines("", &read, output);
                 }
                 Err(error) => {
-                    let json = json!({ "file": file, "ok": false, "line": error.line(), "key": error.key(), "error": error.to_string() });
-                    output.failure(&error.to_string(), json);
+                    let record = json!({
+                        "file": file,
+                        "ok": false,
+                        "line": error.line(),
+                        "key": error.key(),
+                        "error": error.to_string(),
+                    });
+                    output.failure(&error.to_string(), record);
                     passed = false;
                 }
             }
@@ -40,17 +53,21 @@ impl Validate {
     }
 }
 
-/// One `key = value` line for everything that is set.
-fn flatten(key: &str, value: &Value, lines: &mut Vec<String>) {
+/// One `key = value` line for everything that is set. What is below a long key goes on one line, as JSON.
+fn print_lines(key: &str, value: &Value, output: Output) {
+    let is_short = key.len() <= LONGEST_REPEATED_KEY;
     match value {
         Value::Null => {}
-        Value::Object(fields) => fields
-            .iter()
-            .for_each(|(name, value)| flatten(&format!("{key}.{}", name.escape_debug()), value, lines)),
-        Value::Array(items) => items
-            .iter()
-            .enumerate()
-            .for_each(|(index, item)| flatten(&format!("{key}[{index}]"), item, lines)),
-        scalar => lines.push(format!("  {} = {scalar}", key.trim_start_matches('.'))),
+        Value::Object(fields) if is_short => {
+            for (name, value) in fields {
+                print_lines(&format!("{key}.{}", name.escape_debug()), value, output);
+            }
+        }
+        Value::Array(items) if is_short => {
+            for (index, item) in items.iter().enumerate() {
+                print_lines(&format!("{key}[{index}]"), item, output);
+            }
+        }
+        _ => output.for_people(&format!("  {} = {value}", key.trim_start_matches('.'))),
     }
 }

@@ -40,13 +40,19 @@ pub use settings::Settings;
 pub fn inspect(path: impl AsRef<Path>) -> Result<Value, FileError> {
     let document = yaml::Document::load(path.as_ref())?;
     let other = |secrets: BTreeSet<&str>| document.root().rest(|all| mask::mask(all, &secrets));
-    let mut read = match Kind::of(&document.root())? {
-        Kind::Agent => json!({ "agent": Agent::read(&document)?, "other": other(BTreeSet::new()) }),
+    // The parts are moved in, since `json!` would copy each.
+    let mut read = json!({});
+    match Kind::of(&document.root())? {
+        Kind::Agent => {
+            read["agent"] = json!(Agent::read(&document)?);
+            read["other"] = other(BTreeSet::new());
+        }
         Kind::Manifest => {
             let manifest = Manifest::read(&document)?;
-            json!({ "manifest": manifest.summary(), "other": other(manifest.secret_names()) })
+            read["manifest"] = manifest.summary();
+            read["other"] = other(manifest.secret_names());
         }
-    };
+    }
     mask::mask_inside_texts(&mut read);
     read["warnings"] = json!(document.warnings);
     Ok(read)
