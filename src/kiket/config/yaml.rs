@@ -5,7 +5,7 @@ use std::{borrow::Cow, collections::HashMap, fmt, fs::File, io::Read, path::Path
 use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE};
 use serde::de::{Deserialize, Deserializer, Error, MapAccess, SeqAccess, Visitor};
 use serde_json::Value;
-use serde_saphyr::{DuplicateKeyPolicy, NonFiniteFloatPolicy, Options, Spanned};
+use serde_saphyr::{DuplicateKeyPolicy, NonFiniteFloatPolicy, Options, Spanned, budget::BudgetBreach};
 
 use super::{
     error::{FileError, Place},
@@ -18,6 +18,9 @@ const MAX_KEY_BYTES: usize = 256;
 /// The limits on nodes and text apply after aliases are expanded.
 const MAX_NODES: usize = 50_000;
 const MAX_TEXT_BYTES: usize = 4 << 20;
+/// The parser keeps a copy of a node for each anchor around it. A list or map is two of its events.
+const MAX_ANCHORED_EVENTS: usize = 1_000_000;
+const MAX_ANCHORED_BYTES: usize = 64 << 20;
 
 const NO_BREAK_SPACE: char = '\u{a0}';
 const REPLACE_NO_BREAK_SPACE: &str =
@@ -47,8 +50,8 @@ impl Document {
         let raw = serde_saphyr::from_str_with_options(text, options()).map_err(|error| {
             let place =
                 Place::new(file, error.location().map(|location| location.line()).filter(|line| *line > 0));
-            if let Some(limit) = error.budget_breach() {
-                return place.error(format!("is over a limit on size, depth or alias expansion: {limit:?}"));
+            if let Some(breach) = error.budget_breach() {
+                return place.error(describe_breach(breach));
             }
             let message = without_quotations(&error.to_string());
             place
@@ -112,12 +115,34 @@ fn options() -> Options {
     options.strict_booleans = true;
     options.non_finite_float_policy = NonFiniteFloatPolicy::AsString;
     options.duplicate_keys = DuplicateKeyPolicy::PassThrough;
-    options.alias_limits.max_total_replayed_events = MAX_NODES;
+    // The limits on nodes and text bound what aliases and merges expand to, so these need none of their own.
+    options.alias_limits.max_total_replayed_events = usize::MAX;
     if let Some(budget) = &mut options.budget {
-        (budget.max_depth, budget.max_nodes, budget.max_total_scalar_bytes) =
-            (MAX_DEPTH, MAX_NODES, MAX_TEXT_BYTES);
+        budget.enforce_alias_anchor_ratio = false;
+        budget.max_merge_keys = MAX_NODES;
+        budget.max_depth = MAX_DEPTH;
+        budget.max_nodes = MAX_NODES;
+        budget.max_total_scalar_bytes = MAX_TEXT_BYTES;
+        budget.max_recorded_anchor_events = MAX_ANCHORED_EVENTS;
+        budget.max_recorded_anchor_bytes = MAX_ANCHORED_BYTES;
     }
     options
+}
+
+fn describe_breach(breach: &BudgetBreach) -> String {
+    let limit = match breach {
+        BudgetBreach::Depth { .. } => "32 levels, with aliases expanded",
+        BudgetBreach::Nodes { .. }
+        | BudgetBreach::Aliases { .. }
+        | BudgetBreach::Anchors { .. }
+        | BudgetBreach::MergeKeys { .. } => "50,000 nodes, with aliases expanded",
+        BudgetBreach::ScalarBytes { .. } => "4 MiB of text, with aliases expanded",
+        BudgetBreach::RecordedAnchorEvents { .. } | BudgetBreach::RecordedAnchorBytes { .. } => {
+            "1,000,000 nodes or 64 MiB in all anchors together: put fewer anchors inside each other"
+        }
+        other => return format!("is over a limit of the YAML parser: {other:?}"),
+    };
+    format!("is over the limit of {limit}")
 }
 
 struct TreeBuilder<'a> {

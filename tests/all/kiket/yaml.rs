@@ -72,6 +72,15 @@ fn aliases_and_merges_work() {
 }
 
 #[test]
+fn an_anchor_can_be_used_as_often_as_the_nodes_allow() {
+    for (item, count) in [("*a,", 100), ("*a,", 26_000), ("{<<: *a},", 10_001)] {
+        let text = format!("id: x\nbase: &a {{}}\nsetup: [{}]", item.repeat(count));
+        let manifest = Manifest::parse("m", text).unwrap();
+        assert_eq!(manifest.section("setup"), Some(&json!(vec![json!({}); count])));
+    }
+}
+
+#[test]
 fn size_depth_and_alias_expansion_are_limited() {
     let laughs = (1..12).fold("id: x\na0: &a0 [x]\n".to_owned(), |text, n| {
         format!("{text}a{n}: &a{n} [{}]\n", format!("*a{},", n - 1).repeat(9))
@@ -80,18 +89,21 @@ fn size_depth_and_alias_expansion_are_limited() {
     let nested = |depth: usize| format!("id: x\nsetup: {}{}", "[".repeat(depth), "]".repeat(depth));
     let by_alias =
         (1..60).fold("id: x\na0: &a0 x\n".to_owned(), |text, n| format!("{text}a{n}: &a{n} [*a{}]\n", n - 1));
-    for text in [
-        laughs,
-        wide,
-        nested(40),
-        nested(100_000),
-        by_alias,
-        format!("id: x\nsetup: {{{}: 1}}", "k".repeat(257)),
-        format!("id: x\n#{}", " ".repeat(1 << 20)),
-        format!("id: x\na: [{}]", "1,".repeat(60_000)),
+    let anchors: String = (0..30).map(|n| format!("&a{n} [")).collect();
+    let in_anchors = format!("id: x\nsetup: {anchors}{}{}", "1,".repeat(34_000), "]".repeat(30));
+    for (text, limit) in [
+        (laughs, "limit of 50,000 nodes"),
+        (wide, "limit of 4 MiB of text"),
+        (nested(40), "limit of 32 levels"),
+        (nested(100_000), "limit"),
+        (by_alias, "limit of 32 levels"),
+        (in_anchors, "limit of 1,000,000 nodes or 64 MiB in all anchors"),
+        (format!("id: x\nsetup: {{{}: 1}}", "k".repeat(257)), "limit of 256 bytes"),
+        (format!("id: x\n#{}", " ".repeat(1 << 20)), "limit of 1 MiB"),
+        (format!("id: x\na: [{}]", "1,".repeat(60_000)), "limit of 50,000 nodes"),
     ] {
         let error = read(&text).expect_err(&text[..30]);
-        assert!(error.contains("limit"), "{error}");
+        assert!(error.contains(limit), "{error}");
     }
     assert!(read(nested(30)).is_ok());
 }
