@@ -24,7 +24,7 @@ impl Route {
         Self { event: event.into(), version: version.into(), scopes: Vec::new() }
     }
 
-    /// Answers 403 unless all these scopes were granted.
+    /// Answers 403 unless all these scopes were granted. A subscription delivery has none.
     #[must_use]
     pub fn require_scopes(mut self, scopes: impl IntoIterator<Item = impl Into<String>>) -> Self {
         self.scopes.extend(scopes.into_iter().map(Into::into));

@@ -109,3 +109,11 @@ async fn each_hook_gets_its_own_time_out() {
         assert_eq!((status, began.elapsed().as_millis()), (503, expected_ms), "{draft:?}");
     }
 }
+
+#[tokio::test]
+async fn a_subscription_has_no_scopes_so_a_route_that_requires_one_refuses_it() {
+    let route = kiket::Route::new("issue.created", "v1").require_scopes(["issues:read"]);
+    let receiver = signed().route(route, async |_| Ok(())).build().unwrap();
+    let reply = Signer::new(SECRET).subscription("issue.created", json!({})).send(&receiver).await;
+    assert_eq!((reply.status(), &json_of(&reply)["missing_scopes"]), (403, &json!(["issues:read"])));
+}
