@@ -49,7 +49,7 @@ impl ApiClientBuilder {
         Self { extension_id: Some(extension_id.into()), ..self }
     }
 
-    /// Your own HTTP settings. The client is finished here, with redirects off, so that tokens stay on one origin.
+    /// Your own HTTP settings. Its redirect policy is replaced, so that tokens stay on one origin.
     pub fn http_client_builder(self, client: reqwest::ClientBuilder) -> Self {
         Self { http: Some(client), ..self }
     }

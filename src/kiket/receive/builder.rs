@@ -228,7 +228,7 @@ impl ReceiverBuilder {
         Self { client: self.client.workspace_token(token), ..self }
     }
 
-    /// Your own HTTP settings. The client is finished here, with redirects off, so that tokens stay on one origin.
+    /// Your own HTTP settings. Its redirect policy is replaced, so that tokens stay on one origin.
     pub fn http_client_builder(self, client: reqwest::ClientBuilder) -> Self {
         Self { client: self.client.http_client_builder(client), ..self }
     }
