@@ -5,12 +5,9 @@ use serde_json::Value;
 
 use super::{Delivery, Route, routes::Callback};
 use crate::{
-    chain::{Chain, Handler, Observation, Observer, Rejection, Reply},
+    chain::{Chain, Observation, Observer},
     inbound::{Limits, Request},
-    kiket::{
-        Manifest, OAuthRequest, TelemetryRecord, TokenReply, api::ApiClientBuilder, environment::Environment,
-        telemetry,
-    },
+    kiket::{Manifest, TelemetryRecord, api::ApiClientBuilder, environment::Environment, telemetry},
     replay::Ledger,
     support::{Clock, Secret},
 };
@@ -89,113 +86,6 @@ impl ReceiverBuilder {
     /// Lets two spellings of a scope, such as `read:issues` and `issues:read`, stand for each other.
     pub fn scope_alias(mut self, one: impl Into<String>, other: impl Into<String>) -> Self {
         self.scope_aliases.push((one.into(), other.into()));
-        self
-    }
-}
-
-/// Handlers.
-impl ReceiverBuilder {
-    /// Handles an event, or a [pattern](Route::new), in one version.
-    ///
-    /// Return `()`, a [`Decision`](crate::kiket::Decision), JSON or a [`Reply`]. An error from `?`
-    /// gives 500, which Kiket retries; a [`Rejection`] with a 4xx other than 429 is final.
-    pub fn on<Fut, R>(
-        self,
-        event: &str,
-        version: &str,
-        handler: impl Fn(Delivery) -> Fut + Send + Sync + 'static,
-    ) -> Self
-    where
-        Fut: Future<Output = Result<R, Rejection>> + Send + 'static,
-        R: Into<Reply>,
-    {
-        self.route(Route::new(event, version), handler)
-    }
-
-    /// Like [`on`](Self::on), for a route with required scopes.
-    pub fn route<Fut, R>(
-        mut self,
-        route: Route,
-        handler: impl Fn(Delivery) -> Fut + Send + Sync + 'static,
-    ) -> Self
-    where
-        Fut: Future<Output = Result<R, Rejection>> + Send + 'static,
-        R: Into<Reply>,
-    {
-        let callback: Callback = Box::new(move |delivery| {
-            let run = handler(delivery);
-            Box::pin(async move { run.await.map(Into::into) })
-        });
-        self.routes.push((route, callback));
-        self
-    }
-
-    /// Handles `oauth.callback`: exchange the code at your provider and return the tokens.
-    pub fn on_oauth_callback<Fut>(
-        self,
-        version: &str,
-        handler: impl Fn(OAuthRequest, Delivery) -> Fut + Send + Sync + 'static,
-    ) -> Self
-    where
-        Fut: Future<Output = Result<TokenReply, Rejection>> + Send + 'static,
-    {
-        self.on_oauth("oauth.callback", version, handler)
-    }
-
-    /// Handles `oauth.refresh`.
-    pub fn on_oauth_refresh<Fut>(
-        self,
-        version: &str,
-        handler: impl Fn(OAuthRequest, Delivery) -> Fut + Send + Sync + 'static,
-    ) -> Self
-    where
-        Fut: Future<Output = Result<TokenReply, Rejection>> + Send + 'static,
-    {
-        self.on_oauth("oauth.refresh", version, handler)
-    }
-
-    /// Handles `oauth.revoke`.
-    pub fn on_oauth_revoke<Fut>(
-        self,
-        version: &str,
-        handler: impl Fn(OAuthRequest, Delivery) -> Fut + Send + Sync + 'static,
-    ) -> Self
-    where
-        Fut: Future<Output = Result<(), Rejection>> + Send + 'static,
-    {
-        self.on_oauth("oauth.revoke", version, handler)
-    }
-
-    fn on_oauth<Fut, R>(
-        self,
-        event: &str,
-        version: &str,
-        handler: impl Fn(OAuthRequest, Delivery) -> Fut + Send + Sync + 'static,
-    ) -> Self
-    where
-        Fut: Future<Output = Result<R, Rejection>> + Send + 'static,
-        R: Into<Reply>,
-    {
-        self.on(event, version, move |delivery| {
-            let run = delivery.payload().map(|request: OAuthRequest| {
-                delivery.hide(
-                    [request.code(), request.access_token(), request.refresh_token()].into_iter().flatten(),
-                );
-                handler(request, delivery)
-            });
-            async move { run?.await }
-        })
-    }
-
-    /// Adds a handler in front of all checks. It sees requests from anyone, and may change them.
-    pub fn prefix(mut self, handler: impl Handler<Request>) -> Self {
-        self.prefix = self.prefix.with(handler);
-        self
-    }
-
-    /// Adds a handler between the checks and every event's handler.
-    pub fn before_handler(mut self, handler: impl Handler<Delivery>) -> Self {
-        self.before_handler = self.before_handler.with(handler);
         self
     }
 }

@@ -1,4 +1,4 @@
-//! From a request to a handler. `builder` collects the options and `assemble` makes the receiver.
+//! From a request to a handler. `builder` and `handlers` collect the options and `assemble` makes the receiver.
 //! For each request, `dispatch` reads the `address`, has `authenticate` check `signature` and `token`,
 //! picks one of the `routes`, and runs it on the `delivery` within the manifest's `timeouts`.
 
@@ -8,6 +8,7 @@ mod authenticate;
 mod builder;
 mod delivery;
 mod dispatch;
+mod handlers;
 mod routes;
 mod signature;
 mod timeouts;
