@@ -36,4 +36,4 @@ pub use memory::MemoryStore;
 #[cfg(feature = "redis")]
 pub use redis::RedisLedger;
 #[cfg(any(feature = "sqlite", feature = "postgres-own-tls", feature = "mysql-own-tls"))]
-pub use sql::{ProtectedStorage, Reencryption, SqlLedger, SqlPool, SqlStore};
+pub use sql::{Instances, ProtectedStorage, Reencryption, SqlLedger, SqlPool, SqlStore};

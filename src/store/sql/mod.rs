@@ -26,5 +26,6 @@ mod table;
 pub use driver::SqlPool;
 pub use ledger::SqlLedger;
 pub use protected::ProtectedStorage;
+pub use read::Instances;
 pub use reencrypt::Reencryption;
 pub use store::SqlStore;

@@ -18,7 +18,7 @@ use super::{
 };
 use crate::{
     mstudio::{Instance, InstanceReader, event::Context},
-    store::{StoreError, history::News, write::MAX_PAGE},
+    store::{StoreError, write::MAX_PAGE},
     support::{BoxError, Secret},
 };
 
@@ -156,14 +156,10 @@ impl InstanceReader for SqlStore {
     }
 
     async fn fallback_secrets(&self, id: &str) -> Result<Vec<Secret>, BoxError> {
-        Ok(self.0.fallbacks.history(id).await.map_err(StoreError::database)?.fallbacks)
+        Ok(self.0.fallbacks.of(id).await?)
     }
 
     async fn secret_accepted(&self, id: &str, secret: &Secret) -> Result<(), BoxError> {
-        // Most instances have no history, and a read finds that out without a transaction.
-        if !self.0.fallbacks.history(id).await.map_err(StoreError::database)?.is_empty() {
-            self.0.fallbacks.learn(id, News::Accepted(secret)).await.map_err(StoreError::database)?;
-        }
-        Ok(())
+        Ok(self.0.fallbacks.accepted(id, secret).await?)
     }
 }
