@@ -11,7 +11,7 @@ use super::{
     runs::{Pace, Runs},
 };
 use crate::{
-    chain::{Observation, Observer},
+    chain::{Observation, Observer, hints::StateFn},
     support::{BoxError, ConfigError},
 };
 
@@ -30,7 +30,7 @@ impl FollowUps {
     pub fn worker<S, F, Fut, E>(&self, state: S, function: F) -> Worker
     where
         S: Clone + Send + Sync + 'static,
-        F: Fn(S, Change) -> Fut + Send + Sync + 'static,
+        F: StateFn<S, Change, Fut> + Send + Sync + 'static,
         Fut: Future<Output = Result<(), E>> + Send + 'static,
         E: Into<BoxError>,
     {
