@@ -115,6 +115,18 @@ impl Queue for MemoryQueue {
         Ok(())
     }
 
+    async fn end_wait(&self, id: &str) -> Result<(), BoxError> {
+        let waits = |entry: &Entry| entry.phase != Phase::Done && !entry.removed;
+        self.update(id, waits, |entry| {
+            make_due(entry, self.now());
+            if entry.phase.is_running() {
+                // It means nothing in JSON, but `settle` takes it for news.
+                entry.state.push(' ');
+            }
+        });
+        Ok(())
+    }
+
     async fn upcoming(&self, search: Search) -> Result<Vec<Entry>, BoxError> {
         let mut all = self.read(Bound::Unbounded);
         all.retain(|entry| search.with_suspects || entry.standing != Standing::Suspect);

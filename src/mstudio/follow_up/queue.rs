@@ -68,6 +68,9 @@ pub(crate) trait Queue: Send + Sync + 'static {
     /// A removal keeps the state that is there. If anything changed, the entry is due now, or after its run.
     async fn record(&self, update: Update<'_>) -> Result<(), BoxError>;
 
+    /// Makes an entry that waits due now, or after its run, unless its instance was removed.
+    async fn end_wait(&self, id: &str) -> Result<(), BoxError>;
+
     /// The first `limit` entries by due time, due or not, of the line that is failing and of the one
     /// that is not. With `with_stranded` also up to `limit` beyond each line's horizon, which may repeat some.
     async fn upcoming(&self, search: Search) -> Result<Vec<Entry>, BoxError>;

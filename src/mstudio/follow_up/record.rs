@@ -1,7 +1,10 @@
 //! The step after storage, which makes the to-do durable before the 2xx.
 
+use std::time::Duration;
+
 use async_trait::async_trait;
 use serde_json::Value;
+use tokio::time::timeout;
 
 use super::{FollowUps, change, queue::Update};
 use crate::{
@@ -10,23 +13,35 @@ use crate::{
         Delivery, Instance,
         event::{Event, InstanceRemoved},
     },
+    support::describe,
 };
+
+/// How much of a rotation's deadline may go to ending a wait.
+const END_WAIT_TIMEOUT: Duration = Duration::from_secs(1);
 
 #[async_trait]
 impl Handler<Delivery> for FollowUps {
     async fn handle(&self, delivery: Delivery, next: Next<Delivery>) -> Outcome {
-        let (instance, removed) = match delivery.event() {
-            Event::Added(event) if !delivery.is_dry_run() => (Instance::from(event), false),
-            Event::Updated(event) if !delivery.is_dry_run() => (Instance::from(event), false),
-            Event::Removed(event) if !delivery.is_dry_run() => (as_removed(event), true),
-            _ => return next.run(delivery).await,
-        };
+        match delivery.event() {
+            _ if delivery.is_dry_run() => {}
+            Event::Added(event) => self.record(&delivery, event.into()).await?,
+            Event::Updated(event) => self.record(&delivery, event.into()).await?,
+            Event::Removed(event) => self.record(&delivery, as_removed(event)).await?,
+            Event::Rotated(event) => self.end_wait(event.instance_id()).await,
+            Event::Unknown(_) => {}
+        }
+        next.run(delivery).await
+    }
+}
+
+impl FollowUps {
+    async fn record(&self, delivery: &Delivery, instance: Instance) -> Result<(), Rejection> {
         let state = change::state(&instance).to_string();
         let update = Update {
             id: instance.id(),
             state: &state,
             state_at: delivery.created_at().timestamp_micros(),
-            removed,
+            removed: matches!(delivery.event(), Event::Removed(_)),
         };
         if let Err(cause) = self.0.queue.record(update).await {
             // If an outer handler makes a 2xx of this, the change is lost.
@@ -34,7 +49,17 @@ impl Handler<Delivery> for FollowUps {
             return Err(Rejection::new(503, "the follow-up could not be recorded").with_cause(cause));
         }
         self.wake_workers();
-        next.run(delivery).await
+        Ok(())
+    }
+
+    /// A rotation may be sent only once, so it is not refused for the sake of a shorter wait.
+    async fn end_wait(&self, id: &str) {
+        let cause = match timeout(END_WAIT_TIMEOUT, self.0.queue.end_wait(id)).await {
+            Ok(Ok(())) => return self.wake_workers(),
+            Ok(Err(error)) => describe(&*error),
+            Err(_) => "the database did not answer within a second".to_owned(),
+        };
+        tracing::warn!(target: "exthooks", cause, "the new secret could not end a follow-up's wait");
     }
 }
 

@@ -119,6 +119,10 @@ impl Queue for SqlQueue {
         Ok(())
     }
 
+    async fn end_wait(&self, id: &str) -> Result<(), BoxError> {
+        self.write(&self.sql.end_wait, id, &[]).await.map(drop)
+    }
+
     async fn upcoming(&self, search: Search) -> Result<Vec<Entry>, BoxError> {
         let select = if search.with_stranded { &self.sql.upcoming_and_stranded } else { &self.sql.upcoming };
         let params = [("limit", Int(search.limit as i64)), ("with_suspects", Flag(search.with_suspects))];

@@ -28,6 +28,7 @@ const NO_NEWS: &str = "state = :state AND removed = :removed AND attempts = :see
 pub(super) struct Statements {
     /// The second is only for a removal.
     pub(super) record: [Statement; 2],
+    pub(super) end_wait: [Statement; 1],
     pub(super) upcoming: Statement,
     pub(super) upcoming_and_stranded: Statement,
     pub(super) claim: [Statement; 1],
@@ -75,6 +76,12 @@ impl Statements {
         let cleared = "running = FALSE, failing = FALSE, last_error = NULL";
         Self {
             record: [record(dialect, &now), mark_removed.clone()],
+            // The space means nothing in JSON, but the end of the run takes it for news, in any release.
+            end_wait: update(&format!(
+                "due_at = CASE WHEN running OR due_at <= {now} THEN due_at ELSE {now} END,
+                 state = CASE WHEN running THEN CONCAT(state, ' ') ELSE state END
+                 WHERE {waits} AND NOT removed"
+            )),
             upcoming: dialect.statement(&lines[..2].join(" UNION ALL ")),
             upcoming_and_stranded: dialect.statement(&lines.join(" UNION ALL ")),
             claim: update(&format!(
