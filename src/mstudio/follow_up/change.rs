@@ -21,7 +21,8 @@ pub enum Change {
     Installed(Instance),
     /// Its enabled state, scopes, variant or context have changed.
     ///
-    /// The two are equal if a run for some other state failed, and may be half done.
+    /// The two are equal if a run for some other state failed, and may be half done, or if a
+    /// run was [requested](super::FollowUps::request).
     Changed {
         /// The instance at the last success.
         before: Instance,

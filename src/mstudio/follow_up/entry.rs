@@ -27,7 +27,8 @@ pub(crate) struct Entry {
     pub(crate) told: Option<String>,
     pub(crate) phase: Phase,
     pub(crate) standing: Standing,
-    /// Runs begun since the last success. Each may have left work half done.
+    /// Runs begun since the last success. Each may have left work half done, so while there are
+    /// any, a run follows though nothing has changed. A request counts as one to the same end.
     pub(crate) attempts: i64,
     /// Names the latest claim.
     pub(crate) holder: i64,

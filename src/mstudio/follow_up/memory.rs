@@ -115,6 +115,17 @@ impl Queue for MemoryQueue {
         Ok(())
     }
 
+    async fn request(&self, update: Update<'_>) -> Result<(), BoxError> {
+        let now = self.now();
+        let content = &mut *lock(&self.content);
+        let Some((entry, _)) = content.present(&update, now) else { return Ok(()) };
+        make_due(entry, now);
+        if entry.phase.is_running() || (entry.told.is_some() && entry.attempts == 0) {
+            entry.attempts += 1;
+        }
+        Ok(())
+    }
+
     async fn end_wait(&self, id: &str) -> Result<(), BoxError> {
         let waits = |entry: &Entry| entry.phase != Phase::Done && !entry.removed;
         self.update(id, waits, |entry| {
@@ -170,7 +181,8 @@ impl Queue for MemoryQueue {
             match verdict {
                 Verdict::Told => {
                     entry.told = Some(claimed.state.clone());
-                    entry.attempts = 0;
+                    let was_requested = entry.attempts != claimed.attempts;
+                    entry.attempts = i64::from(was_requested);
                     clear(entry);
                 }
                 Verdict::Again(due, standing) => {
@@ -179,6 +191,7 @@ impl Queue for MemoryQueue {
                         Due::In(wait) => now + wait,
                     };
                     entry.phase = Phase::Waiting { due_at };
+                    entry.attempts = claimed.attempts;
                     entry.standing = standing.clone();
                 }
             }

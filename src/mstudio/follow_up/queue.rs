@@ -68,6 +68,10 @@ pub(crate) trait Queue: Send + Sync + 'static {
     /// A removal keeps the state that is there. If anything changed, the entry is due now, or after its run.
     async fn record(&self, update: Update<'_>) -> Result<(), BoxError>;
 
+    /// Makes the instance's entry due now or after its run, in a way that a run follows though nothing
+    /// has changed: by counting an attempt. `update` is used only if there is no entry and no removal.
+    async fn request(&self, update: Update<'_>) -> Result<(), BoxError>;
+
     /// Makes an entry that waits due now, or after its run, unless its instance was removed.
     async fn end_wait(&self, id: &str) -> Result<(), BoxError>;
 
@@ -83,7 +87,7 @@ pub(crate) trait Queue: Send + Sync + 'static {
     async fn renew(&self, id: &str, holder: i64) -> Result<bool, BoxError>;
 
     /// Ends the run of `claimed.holder`, if that still has the lease, and stores the verdict. If the
-    /// state or removal is no longer that of `claimed`, the entry is due now.
+    /// state, removal or attempts are no longer those of `claimed`, the entry is due now.
     async fn settle(&self, claimed: &Entry, verdict: &Verdict) -> Result<(), BoxError>;
 
     /// Deletes a removed instance's entry, if `holder` was the last to claim it.

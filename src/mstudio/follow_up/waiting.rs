@@ -1,10 +1,14 @@
 use chrono::{DateTime, Utc};
 
 use super::{
-    FollowUps,
+    FollowUps, change,
     entry::{Entry, Phase},
+    queue::Update,
 };
-use crate::{mstudio::event::Id, support::BoxError};
+use crate::{
+    mstudio::{Instance, event::Id},
+    support::BoxError,
+};
 
 const MAX_PAGE: usize = 1000;
 
@@ -23,7 +27,8 @@ impl Waiting {
         &self.instance_id
     }
 
-    /// How many runs have begun since the last success.
+    /// How many runs have begun since the last success. A [request](FollowUps::request) to repeat a
+    /// success counts as one.
     pub fn attempts(&self) -> u64 {
         self.attempts
     }
@@ -62,6 +67,24 @@ impl FollowUps {
     pub async fn waiting(&self, after: Option<&str>, limit: usize) -> Result<Vec<Waiting>, BoxError> {
         let entries = self.0.queue.waiting(after.unwrap_or_default(), limit.min(MAX_PAGE)).await?;
         Ok(entries.into_iter().map(Waiting::of).collect())
+    }
+
+    /// Asks for a run for an instance that no delivery has changed: one from before follow-ups were
+    /// turned on, say, or after a change to your function. A run that is under way does not count.
+    ///
+    /// Your function gets `Installed` if it has never succeeded for the instance, and `Changed`
+    /// otherwise. `instance` is used only if no delivery was ever recorded for it, so an outdated
+    /// copy overwrites nothing. For an instance that was removed within the last day, nothing happens.
+    ///
+    /// # Errors
+    /// If the database fails.
+    pub async fn request(&self, instance: &Instance) -> Result<(), BoxError> {
+        let state = change::state(instance).to_string();
+        // Any delivery is newer than this.
+        let update = Update { id: instance.id(), state: &state, state_at: i64::MIN, removed: false };
+        self.0.queue.request(update).await?;
+        self.wake_workers();
+        Ok(())
     }
 
     /// Ends an entry's wait. Returns false if nothing waits for this instance, or it is running.

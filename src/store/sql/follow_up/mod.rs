@@ -74,6 +74,10 @@ fn entries(rows: Vec<Box<dyn Row>>) -> Result<Vec<Entry>, BoxError> {
     rows.into_iter().map(read).collect()
 }
 
+fn as_new<'a>(update: &Update<'a>) -> [Param<'a>; 3] {
+    [("state", Text(update.state)), ("state_at", Int(update.state_at)), ("removed", Flag(update.removed))]
+}
+
 /// What shows whether anything has happened to the entry since.
 fn as_seen(entry: &Entry) -> [Param<'_>; 3] {
     [("state", Text(&entry.state)), ("removed", Flag(entry.removed)), ("seen_attempts", Int(entry.attempts))]
@@ -107,16 +111,19 @@ impl Queue for SqlQueue {
         &self.skipped
     }
 
-    async fn record(&self, Update { id, state, state_at, removed }: Update<'_>) -> Result<(), BoxError> {
-        let params = [("state", Text(state)), ("state_at", Int(state_at)), ("removed", Flag(removed))];
-        let statements = if removed { &self.sql.record[..] } else { &self.sql.record[..1] };
+    async fn record(&self, update: Update<'_>) -> Result<(), BoxError> {
+        let statements = if update.removed { &self.sql.record[..] } else { &self.sql.record[..1] };
         // The two need no common transaction. PostgreSQL gets one to save a round trip; on MySQL
         // the first would lock the gap that other removals insert their marks into.
         let at_once = if self.pool.dialect().has_conditional_upsert { 2 } else { 1 };
         for together in statements.chunks(at_once) {
-            self.write(together, id, &params).await?;
+            self.write(together, update.id, &as_new(&update)).await?;
         }
         Ok(())
+    }
+
+    async fn request(&self, update: Update<'_>) -> Result<(), BoxError> {
+        self.write(&self.sql.request, update.id, &as_new(&update)).await.map(drop)
     }
 
     async fn end_wait(&self, id: &str) -> Result<(), BoxError> {

@@ -28,6 +28,7 @@ const NO_NEWS: &str = "state = :state AND removed = :removed AND attempts = :see
 pub(super) struct Statements {
     /// The second is only for a removal.
     pub(super) record: [Statement; 2],
+    pub(super) request: [Statement; 1],
     pub(super) end_wait: [Statement; 1],
     pub(super) upcoming: Statement,
     pub(super) upcoming_and_stranded: Statement,
@@ -76,6 +77,7 @@ impl Statements {
         let cleared = "running = FALSE, failing = FALSE, last_error = NULL";
         Self {
             record: [record(dialect, &now), mark_removed.clone()],
+            request: [request(dialect, &now)],
             // The space means nothing in JSON, but the end of the run takes it for news, in any release.
             end_wait: update(&format!(
                 "due_at = CASE WHEN running OR due_at <= {now} THEN due_at ELSE {now} END,
@@ -92,12 +94,13 @@ impl Statements {
             renew: update(&format!("due_at = {{greatest}}(due_at, {now} + {LEASE}) WHERE {HELD}")),
             succeed: update(&format!(
                 "due_at = CASE WHEN {NO_NEWS} THEN NULL ELSE {now} END,
-                 attempts = 0,
+                 attempts = CASE WHEN attempts = :seen_attempts THEN 0 ELSE 1 END,
                  told = :state, {cleared} WHERE {HELD}"
             )),
             postpone: update(&format!(
                 "due_at = CASE WHEN NOT ({NO_NEWS}) THEN {now} WHEN :is_wait THEN {now} + :time ELSE :time END,
-                 running = FALSE, failing = :failing, last_error = :last_error WHERE {HELD}"
+                 attempts = :seen_attempts, running = FALSE, failing = :failing, last_error = :last_error
+                 WHERE {HELD}"
             )),
             forget: [delete("id = :id AND holder = :holder"), mark_removed.clone()],
             waiting: dialect
@@ -135,4 +138,11 @@ fn record(dialect: &Dialect, now: &str) -> Statement {
          removed = ({TABLE}.removed OR :removed)"
     );
     upsert(dialect, now, &is_news, &rest)
+}
+
+fn request(dialect: &Dialect, now: &str) -> Statement {
+    let could_be_skipped = format!("{TABLE}.told IS NOT NULL AND {TABLE}.attempts = 0");
+    let counts = format!("NOT {TABLE}.removed AND ({TABLE}.running OR ({could_be_skipped}))");
+    let rest = format!("attempts = {TABLE}.attempts + CASE WHEN {counts} THEN 1 ELSE 0 END");
+    upsert(dialect, now, "TRUE", &rest)
 }
