@@ -15,7 +15,7 @@ use std::sync::Arc;
 use async_trait::async_trait;
 
 pub(crate) use claim::Subject;
-#[cfg(feature = "follow-ups")]
+#[cfg(any(feature = "sqlite", feature = "postgres-own-tls", feature = "mysql-own-tls"))]
 pub(crate) use claim::new_holder;
 pub use claim::{Claim, Verdict};
 pub(crate) use lease::run_once;

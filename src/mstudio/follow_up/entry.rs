@@ -1,5 +1,7 @@
 //! An instance's one row, and the states that it can be in. Times are microseconds on the queue's clock.
 
+use std::ops::Range;
+
 use crate::mstudio::event::Id;
 
 pub(super) const SECOND: i64 = 1_000_000;
@@ -12,6 +14,9 @@ const CLOCK_SLACK: i64 = 5 * SECOND;
 pub(crate) const HORIZON: i64 = LEASE + CLOCK_SLACK;
 /// The same for one that is failing.
 pub(crate) const FAILING_HORIZON: i64 = LONGEST_WAIT + CLOCK_SLACK;
+
+/// The years 2020 to 2200. A holder outside them says nothing of the time: release 906d740 picks random ones.
+pub(crate) const DATED_HOLDERS: Range<i64> = 1_577_836_800 * SECOND..7_258_118_400 * SECOND;
 
 // The table has no column for losses, so these two texts in `last_error` are part of the stored format.
 const LOST_ONCE: &str = "the run ended with its process, or lost its claim";
@@ -30,7 +35,8 @@ pub(crate) struct Entry {
     /// Runs begun since the last success. Each may have left work half done, so while there are
     /// any, a run follows though nothing has changed. A request counts as one to the same end.
     pub(crate) attempts: i64,
-    /// Names the latest claim.
+    /// Names the latest claim, or is 0 once the entry is done. A claim overwrites the due time, so
+    /// this also keeps when the wait began: the first claim takes that time, and each one adds 1.
     pub(crate) holder: i64,
     /// When this copy was made.
     pub(crate) read_at: i64,
@@ -86,6 +92,15 @@ impl Entry {
             ahead if ahead <= horizon => Timing::In(ahead),
             _ => Timing::Stranded,
         }
+    }
+
+    /// Since when it has had something to do.
+    pub(super) fn waiting_since(&self) -> i64 {
+        if DATED_HOLDERS.contains(&self.holder) { self.holder } else { self.place_in_line() }
+    }
+
+    pub(super) fn next_holder(&self) -> i64 {
+        self.waiting_since() + 1
     }
 
     /// Its place in the line. One that is stranded joins at the end.

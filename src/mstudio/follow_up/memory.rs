@@ -9,7 +9,7 @@ use chrono::Utc;
 
 use super::{
     entry::{Entry, LEASE, Phase, Standing, Timing},
-    queue::{Due, Queue, Search, Skipped, Update, Verdict},
+    queue::{Due, Queue, Search, Skipped, Tally, Update, Verdict},
 };
 use crate::{
     mstudio::{REMOVAL_MEMORY, event::Id},
@@ -213,6 +213,16 @@ impl Queue for MemoryQueue {
         Ok(waiting)
     }
 
+    async fn tally(&self) -> Result<Tally, BoxError> {
+        let all = self.read(Bound::Unbounded);
+        Ok(Tally {
+            waiting: all.len() as i64,
+            failing: all.iter().filter(|entry| entry.standing.is_failing()).count() as i64,
+            oldest_since: all.iter().map(Entry::waiting_since).min().unwrap_or_default(),
+            read_at: self.now(),
+        })
+    }
+
     async fn retry(&self, id: &str) -> Result<bool, BoxError> {
         let waits = |entry: &Entry| matches!(entry.phase, Phase::Waiting { .. });
         Ok(self.update(id, waits, |entry| entry.phase = Phase::Waiting { due_at: self.now() }))
@@ -242,6 +252,7 @@ fn make_due(entry: &mut Entry, now: i64) {
 fn clear(entry: &mut Entry) {
     entry.phase = Phase::Done;
     entry.standing = Standing::Fresh;
+    entry.holder = 0;
 }
 
 fn has_no_news(entry: &Entry, earlier: &Entry) -> bool {

@@ -9,8 +9,9 @@
 
 // `record` writes each change to an `entry` in a `queue`, which is `memory` or a table in
 // `store::sql`. The `worker` has `runs` find what is due. `run` claims one entry, calls the user's
-// function with its `change`, and writes back what follows from its `ending`. `waiting` is the
-// operator's view.
+// function with its `change`, and writes back what follows from its `ending`. `waiting` and
+// `backlog` are the operator's view.
+mod backlog;
 mod change;
 #[cfg(test)]
 pub(crate) mod contract;
@@ -26,6 +27,7 @@ mod worker;
 
 use std::{fmt, sync::Arc};
 
+pub use backlog::Backlog;
 pub use change::Change;
 use queue::Queue;
 use tokio::sync::watch;

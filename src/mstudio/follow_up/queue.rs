@@ -42,6 +42,15 @@ pub(crate) enum Due {
     In(i64),
 }
 
+/// The entries with something to do, in numbers.
+pub(crate) struct Tally {
+    pub(crate) waiting: i64,
+    pub(crate) failing: i64,
+    /// The earliest [`Entry::waiting_since`], if there is any entry.
+    pub(crate) oldest_since: i64,
+    pub(crate) read_at: i64,
+}
+
 /// How far tests have moved a queue's clock.
 #[derive(Default)]
 pub(crate) struct Skipped(AtomicI64);
@@ -95,6 +104,8 @@ pub(crate) trait Queue: Send + Sync + 'static {
 
     /// The entries with something to do, by ID.
     async fn waiting(&self, after: &str, limit: usize) -> Result<Vec<Entry>, BoxError>;
+
+    async fn tally(&self) -> Result<Tally, BoxError>;
 
     /// Makes a waiting entry that is not running due now.
     async fn retry(&self, id: &str) -> Result<bool, BoxError>;

@@ -18,7 +18,6 @@ use super::{
 };
 use crate::{
     chain::{Observation, Observer, panic_message},
-    replay::new_holder,
     support::{BoxError, describe},
 };
 
@@ -63,7 +62,7 @@ impl Runner {
 
     /// Makes an entry wait whose run was lost again. Running it at once could end this process too.
     async fn hold_back(&self, seen: &Entry) -> Result<(), BoxError> {
-        let claimed = Entry { holder: new_holder(), ..seen.clone() };
+        let claimed = Entry { holder: seen.next_holder(), ..seen.clone() };
         if self.claim(seen, &claimed).await? {
             self.settle(&claimed, Ending::Lost).await?;
         }
@@ -79,7 +78,7 @@ impl Runner {
     ) -> Result<bool, BoxError> {
         let held_until = Instant::now() + HOLD;
         let attempt = seen.attempts.saturating_add(1);
-        let claimed = Entry { holder: new_holder(), attempts: attempt, standing, ..seen.clone() };
+        let claimed = Entry { holder: seen.next_holder(), attempts: attempt, standing, ..seen.clone() };
         if !self.claim(seen, &claimed).await? {
             return Ok(false);
         }

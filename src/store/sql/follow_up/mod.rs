@@ -22,7 +22,7 @@ use crate::{
         follow_up::{
             FollowUps,
             entry::{Entry, Phase, Standing},
-            queue::{Due, Queue, Search, Skipped, Update, Verdict},
+            queue::{Due, Queue, Search, Skipped, Tally, Update, Verdict},
         },
     },
     store::{StoreError, write::NEVER},
@@ -179,6 +179,17 @@ impl Queue for SqlQueue {
     async fn waiting(&self, after: &str, limit: usize) -> Result<Vec<Entry>, BoxError> {
         let params = [("id", Text(after)), ("limit", Int(limit as i64))];
         entries(self.pool.fetch(&self.sql.waiting, &self.params(&params)).await?)
+    }
+
+    async fn tally(&self) -> Result<Tally, BoxError> {
+        let rows = self.pool.fetch(&self.sql.tally, &self.params(&[])).await?;
+        let row = rows.first().ok_or("the database answered a count with no row")?;
+        Ok(Tally {
+            waiting: row.int(0)?,
+            failing: row.int(1)?,
+            oldest_since: row.int(2)?,
+            read_at: row.int(3)?,
+        })
     }
 
     async fn retry(&self, id: &str) -> Result<bool, BoxError> {

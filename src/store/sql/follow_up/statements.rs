@@ -3,7 +3,7 @@
 //! MySQL's assignments see those before them, so each comes before the columns that it reads.
 
 use crate::{
-    mstudio::follow_up::entry::{FAILING_HORIZON, HORIZON, LEASE, LOST_AGAIN},
+    mstudio::follow_up::entry::{DATED_HOLDERS, FAILING_HORIZON, HORIZON, LEASE, LOST_AGAIN},
     store::sql::{
         driver::{Dialect, PerDatabase, Statement},
         ledger::INSERT_ENTRY,
@@ -38,6 +38,7 @@ pub(super) struct Statements {
     pub(super) postpone: [Statement; 1],
     pub(super) forget: [Statement; 2],
     pub(super) waiting: Statement,
+    pub(super) tally: Statement,
     pub(super) retry: [Statement; 1],
     pub(super) clear: [Statement; 1],
     pub(super) delete: [Statement; 1],
@@ -74,7 +75,7 @@ impl Statements {
 
         let waits = format!("id = :id AND {DUE_AT} <> :never");
         let idle = format!("{waits} AND (NOT running OR {DUE_AT} <= {now})");
-        let cleared = "running = FALSE, failing = FALSE, last_error = NULL";
+        let cleared = "holder = 0, running = FALSE, failing = FALSE, last_error = NULL";
         Self {
             record: [record(dialect, &now), mark_removed.clone()],
             request: [request(dialect, &now)],
@@ -105,6 +106,7 @@ impl Statements {
             forget: [delete("id = :id AND holder = :holder"), mark_removed.clone()],
             waiting: dialect
                 .statement(&format!("{select} WHERE due_at IS NOT NULL AND id > :id ORDER BY id LIMIT :limit")),
+            tally: tally(dialect, &now),
             retry: update(&format!("due_at = {now} WHERE {waits} AND NOT running")),
             clear: update(&format!("due_at = NULL, {cleared} WHERE {idle} AND NOT removed")),
             delete: [delete(&format!("{idle} AND removed"))],
@@ -145,4 +147,14 @@ fn request(dialect: &Dialect, now: &str) -> Statement {
     let counts = format!("NOT {TABLE}.removed AND ({TABLE}.running OR ({could_be_skipped}))");
     let rest = format!("attempts = {TABLE}.attempts + CASE WHEN {counts} THEN 1 ELSE 0 END");
     upsert(dialect, now, "TRUE", &rest)
+}
+
+/// Naming both values of `failing` lets the index of due times pass over the entries that are done.
+fn tally(dialect: &Dialect, now: &str) -> Statement {
+    let is_dated = format!("holder >= {} AND holder < {}", DATED_HOLDERS.start, DATED_HOLDERS.end);
+    dialect.statement(&format!(
+        "SELECT COUNT(*), COUNT(CASE WHEN failing THEN 1 END),
+                COALESCE(MIN(CASE WHEN {is_dated} THEN holder ELSE due_at END), 0), {now}
+         FROM {TABLE} {{by_due_time}} WHERE failing IN (FALSE, TRUE) AND due_at IS NOT NULL"
+    ))
 }
