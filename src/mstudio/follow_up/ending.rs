@@ -1,6 +1,9 @@
 //! How a run can end, and what that means for its entry.
 
-use std::hash::{BuildHasher, RandomState};
+use std::{
+    hash::{BuildHasher, RandomState},
+    time::Duration,
+};
 
 use super::{
     entry::{Entry, LONGEST_WAIT, SECOND, Standing},
@@ -12,7 +15,11 @@ const MAX_ERROR_CHARS: usize = 1000;
 
 pub(super) enum Ending {
     Succeeded,
-    Failed(String),
+    /// With the wait that the function has named, or zero.
+    Failed {
+        cause: String,
+        wait: Duration,
+    },
     /// Its lease could not be kept, or its process ended.
     Lost,
     /// Through no fault of the function.
@@ -20,10 +27,14 @@ pub(super) enum Ending {
 }
 
 impl Ending {
+    pub(super) fn failed(cause: String) -> Self {
+        Self::Failed { cause, wait: Duration::ZERO }
+    }
+
     pub(super) fn outcome(&self) -> Disposition {
         match self {
             Self::Succeeded => Disposition::Applied,
-            Self::Failed(_) => Disposition::Failed,
+            Self::Failed { .. } => Disposition::Failed,
             Self::Lost | Self::Stopped(_) => Disposition::Cancelled,
         }
     }
@@ -31,7 +42,7 @@ impl Ending {
     pub(super) fn cause(&self) -> Option<&str> {
         match self {
             Self::Succeeded => None,
-            Self::Failed(cause) => Some(cause),
+            Self::Failed { cause, .. } => Some(cause),
             Self::Lost => Some("its claim could not be renewed"),
             Self::Stopped(reason) => Some(reason),
         }
@@ -41,10 +52,12 @@ impl Ending {
         let same_place = Due::At(entry.place_in_line());
         match self {
             Self::Succeeded => Verdict::Told,
-            Self::Failed(cause) => {
+            Self::Failed { cause, wait } => {
                 // PostgreSQL stores no NUL.
                 let cause: String = cause.replace('\0', " ").chars().take(MAX_ERROR_CHARS).collect();
-                Verdict::Again(Due::In(back_off(entry)), Standing::Failing(cause))
+                let named = i64::try_from(wait.as_micros()).unwrap_or(i64::MAX);
+                let wait = named.clamp(back_off(entry), LONGEST_WAIT);
+                Verdict::Again(Due::In(wait), Standing::Failing(cause))
             }
             Self::Lost => match entry.standing.after_loss() {
                 Standing::Suspect => Verdict::Again(Due::In(back_off(entry)), Standing::Suspect),

@@ -9,8 +9,8 @@
 
 // `record` writes each change to an `entry` in a `queue`, which is `memory` or a table in
 // `store::sql`. The `worker` has `runs` find what is due. `run` claims one entry, calls the user's
-// function with its `change`, and writes back what follows from its `ending`. `waiting` and
-// `backlog` are the operator's view.
+// function with its `change`, and writes back what follows from its `ending`, whose error may
+// name a `retry_after`. `waiting` and `backlog` are the operator's view.
 mod backlog;
 mod change;
 #[cfg(test)]
@@ -20,6 +20,7 @@ pub(crate) mod entry;
 mod memory;
 pub(crate) mod queue;
 mod record;
+mod retry_after;
 mod run;
 mod runs;
 mod waiting;
@@ -30,6 +31,7 @@ use std::{fmt, sync::Arc};
 pub use backlog::Backlog;
 pub use change::Change;
 use queue::Queue;
+pub use retry_after::RetryAfter;
 use tokio::sync::watch;
 pub use waiting::Waiting;
 pub use worker::{RunningWorker, Worker};

@@ -15,6 +15,7 @@ use super::{
     ending::Ending,
     entry::{Entry, Standing, Timing},
     queue::{Queue, Verdict},
+    retry_after::named_wait,
 };
 use crate::{
     chain::{Observation, Observer, panic_message},
@@ -96,7 +97,7 @@ impl Runner {
         let began = Instant::now();
         let ending = match change {
             Some(change) => self.call(change, &claimed, held_until, cut_off).instrument(span.clone()).await,
-            None => Ending::Failed(DAMAGED.to_owned()),
+            None => Ending::failed(DAMAGED.to_owned()),
         };
         span.in_scope(|| self.report(name, &ending, began.elapsed()));
         self.settle(&claimed, ending).await?;
@@ -125,7 +126,7 @@ impl Runner {
         let mut lease_lost = pin!(self.keep_lease(entry, held_until).fuse());
         let ending = tokio::select! {
             Some(result) = task.join_next() => ending_of(result),
-            () = sleep(self.time_limit) => Ending::Failed(format!("it took longer than {:?}", self.time_limit)),
+            () = sleep(self.time_limit) => Ending::failed(format!("it took longer than {:?}", self.time_limit)),
             () = &mut lease_lost => Ending::Lost,
             _ = cut_off.wait_for(|is_time| *is_time) => Ending::Stopped("the worker was stopped"),
         };
@@ -194,8 +195,8 @@ impl Runner {
 fn ending_of(result: Result<Result<(), BoxError>, JoinError>) -> Ending {
     match result.map_err(JoinError::try_into_panic) {
         Ok(Ok(())) => Ending::Succeeded,
-        Ok(Err(error)) => Ending::Failed(describe(&*error)),
-        Err(Ok(panic)) => Ending::Failed(panic_message(&*panic)),
+        Ok(Err(error)) => Ending::Failed { cause: describe(&*error), wait: named_wait(&*error) },
+        Err(Ok(panic)) => Ending::failed(panic_message(&*panic)),
         Err(Err(_)) => Ending::Stopped("the runtime is shutting down"),
     }
 }

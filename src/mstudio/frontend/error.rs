@@ -56,7 +56,7 @@ impl SignInError {
 
     /// What to send as `Retry-After`, in whole seconds, if mStudio's rate limit is used up.
     pub fn retry_after(&self) -> Option<Duration> {
-        let Self::Unavailable(ApiError::RateLimited { retry_after }) = self else { return None };
+        let Self::Unavailable(ApiError::RateLimited { retry_after, .. }) = self else { return None };
         let started_second = u64::from(retry_after.subsec_nanos() > 0);
         Some(Duration::from_secs(retry_after.as_secs().saturating_add(started_second)))
     }

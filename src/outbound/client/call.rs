@@ -117,7 +117,10 @@ impl Call {
                     tokio::time::sleep(wait).await;
                 }
                 Some(retry_after) if answer.status == 429 => {
-                    return Err(ApiError::RateLimited { retry_after });
+                    return Err(ApiError::RateLimited {
+                        retry_after,
+                        limit: super::error::RateLimit(retry_after),
+                    });
                 }
                 _ => return Err(ApiError::from_answer(&answer, &self.secrets(credentials))),
             }

@@ -38,6 +38,10 @@ pub enum ApiError {
     RateLimited {
         /// How long to wait.
         retry_after: Duration,
+        /// The same as a source, which stays in sight when a wrapper such as `anyhow` hides this error's type.
+        #[doc(hidden)]
+        #[source]
+        limit: RateLimit,
     },
     /// The call succeeded, but its answer is not of the expected type, or a list is incomplete.
     #[error("unexpected answer: {0}")]
@@ -128,6 +132,11 @@ impl ApiError {
         }
     }
 }
+
+/// The source of [`ApiError::RateLimited`].
+#[derive(Clone, Debug, thiserror::Error)]
+#[error("rate limit is used up for {} s", .0.as_secs())]
+pub struct RateLimit(pub(crate) Duration);
 
 /// One thing that the API found wrong with a request. Each text has up to 300 characters.
 #[derive(Clone, Debug, PartialEq, Eq)]

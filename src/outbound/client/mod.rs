@@ -23,6 +23,8 @@ mod response;
 
 pub(crate) use call::Call;
 pub(crate) use caller::Caller;
+#[cfg(feature = "follow-ups")]
+pub(crate) use error::RateLimit;
 pub use error::{ApiError, ValidationError};
 pub use items::Items;
 pub(crate) use paging::Paging;
