@@ -6,24 +6,27 @@
 //! | `DATABASE_URL` | `sqlite://PATH` (default `sqlite://instances.db`), `postgres://…`, `mysql://…` |
 //! | `MITTWALD_API_URL` | default: mittwald's |
 //! | `WEBHOOK_URL`, `WEBHOOK_MAX_AGE_SECONDS` | optional: the public URL, the age window |
-//! | `NOTIFY_URL` | optional: each change is POSTed there after the reply, until that gives a 2xx |
+//! | `NOTIFY_URL` | optional: each change is POSTed there after the reply, until that gives a 2xx within 30 seconds; `Retry-After` is respected |
 //! | `HOST`, `PORT`, `RUST_LOG` | default `127.0.0.1`, `3000`, `info` |
 
 use std::{env, fmt::Display, process::ExitCode, str::FromStr, time::Duration};
 
 use axum::{Router, extract::State, http::StatusCode, routing::get};
+use chrono::{DateTime, Utc};
 use exthooks::{
     BoxError, Receiver, ReceiverBuilder,
-    follow_up::{Change, FollowUps},
+    follow_up::{Change, FollowUps, RetryAfter, RunningWorker, Worker},
     store::{EncryptionKey, SqlStore, StoreError},
 };
 use futures_util::FutureExt;
-use reqwest::{Client, Url, redirect::Policy};
+use reqwest::{Client, Response, Url, redirect::Policy};
 use tokio::{net::TcpListener, time::timeout};
 use tracing_subscriber::EnvFilter;
 
 /// Deliveries under way end within their deadline of 5 seconds. A stalled client is not waited for.
 const SHUTDOWN_LIMIT: Duration = Duration::from_secs(7);
+/// A call that hangs takes up one of the worker's eight places for this long.
+const NOTIFY_TIMEOUT: Duration = Duration::from_secs(30);
 
 // One thread handles thousands of deliveries a second, and spares the hand-overs between threads.
 #[tokio::main(flavor = "current_thread")]
@@ -45,7 +48,8 @@ async fn serve() -> Result<(), BoxError> {
     let port: u16 = optional("PORT")?.unwrap_or(3000);
     let extension_id: String = optional("EXTENSION_ID")?.ok_or("EXTENSION_ID is required")?;
     let store = store().await?;
-    let (mut builder, mut worker) = (Receiver::builder(store.clone(), extension_id), None);
+    let mut builder = Receiver::builder(store.clone(), extension_id);
+    let mut worker: Option<Worker> = None;
     if let Some(url) = optional("NOTIFY_URL")? {
         let backend = backend(url).map_err(|error| format!("NOTIFY_URL: {error}"))?;
         let follow_ups =
@@ -64,33 +68,53 @@ async fn serve() -> Result<(), BoxError> {
     let listener =
         TcpListener::bind((host, port)).await.map_err(|error| format!("HOST and PORT: {error}"))?;
     tracing::info!("listening on http://{}/webhooks", listener.local_addr()?);
-    let worker = worker.map(|worker| worker.start()).transpose()?;
-    let server = tokio::spawn(axum::serve(listener, app).with_graceful_shutdown(stop.clone()).into_future());
+    let worker = worker.map(Worker::start).transpose()?;
+    let serving = axum::serve(listener, app).with_graceful_shutdown(stop.clone());
+    let server = tokio::spawn(serving.into_future());
+
     stop.await;
-    let worker_stopped = async {
-        if let Some(worker) = worker {
-            worker.stop().await;
-        }
-    };
-    if tokio::join!(timeout(SHUTDOWN_LIMIT, server), worker_stopped).0.is_err() {
+    let (server_ended, ()) = tokio::join!(timeout(SHUTDOWN_LIMIT, server), stop_worker(worker));
+    if server_ended.is_err() {
         tracing::warn!("closing the connections that are still open");
     }
     Ok(())
 }
 
-async fn notify((client, url): (Client, Url), change: Change) -> Result<(), BoxError> {
-    let post = client.post(url).header("content-type", "application/json").body(serde_json::to_vec(&change)?);
-    // The URL may hold a token, and errors are logged.
-    match post.send().await.map_err(reqwest::Error::without_url)?.status() {
-        status if status.is_success() => Ok(()),
-        status => Err(format!("the backend answered {status}").into()),
+async fn stop_worker(worker: Option<RunningWorker>) {
+    if let Some(worker) = worker {
+        worker.stop().await;
     }
+}
+
+async fn notify((client, url): (Client, Url), change: Change) -> Result<(), BoxError> {
+    let body = serde_json::to_vec(&change)?;
+    let post = client.post(url).header("content-type", "application/json").body(body);
+    // The URL may hold a token, and errors are logged.
+    let response = post.send().await.map_err(reqwest::Error::without_url)?;
+    if response.status().is_success() {
+        return Ok(());
+    }
+    let cause = format!("the backend answered {}", response.status());
+    match retry_after(&response) {
+        Some(wait) => Err(RetryAfter::new(wait, cause).into()),
+        None => Err(cause.into()),
+    }
+}
+
+/// The header gives seconds or a date.
+fn retry_after(response: &Response) -> Option<Duration> {
+    let text = response.headers().get("retry-after")?.to_str().ok()?;
+    if let Ok(seconds) = text.parse() {
+        return Some(Duration::from_secs(seconds));
+    }
+    let date = DateTime::parse_from_rfc2822(text).ok()?;
+    date.signed_duration_since(Utc::now()).to_std().ok()
 }
 
 fn backend(url: Url) -> Result<(Client, Url), BoxError> {
     #[allow(deprecated, reason = "reqwest needs a provider, and this one is built anyway")]
     rustls::crypto::ring::default_provider().install_default().ok();
-    let client = Client::builder().redirect(Policy::none()).no_proxy();
+    let client = Client::builder().redirect(Policy::none()).no_proxy().timeout(NOTIFY_TIMEOUT);
     match url.scheme() {
         "https" => Ok((client.build()?, url)),
         // A container without CA certificates can still speak plain HTTP.
@@ -104,7 +128,7 @@ async fn health(State(store): State<SqlStore>) -> (StatusCode, &'static str) {
         Ok(()) => (StatusCode::OK, "ok\n"),
         Err(error) => {
             tracing::warn!(%error, "unhealthy");
-            (StatusCode::SERVICE_UNAVAILABLE, "the database is away\n")
+            (StatusCode::SERVICE_UNAVAILABLE, "the database is away or takes no writes\n")
         }
     }
 }
@@ -145,7 +169,9 @@ fn finish(mut builder: ReceiverBuilder) -> Result<Receiver, BoxError> {
 }
 
 fn optional<T: FromStr<Err: Display>>(name: &str) -> Result<Option<T>, String> {
-    untrimmed(name)?.map(|value| value.trim().parse().map_err(|error| format!("{name}: {error}"))).transpose()
+    let Some(text) = untrimmed(name)? else { return Ok(None) };
+    let value = text.trim().parse().map_err(|error| format!("{name}: {error}"))?;
+    Ok(Some(value))
 }
 
 /// A blank value counts as unset.
