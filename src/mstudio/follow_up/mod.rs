@@ -23,6 +23,8 @@ mod record;
 mod retry_after;
 mod run;
 mod runs;
+#[cfg(test)]
+mod simulation;
 mod waiting;
 mod worker;
 
