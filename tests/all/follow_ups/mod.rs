@@ -1,6 +1,11 @@
-//! Follow-ups. `rules` and `simulation` run here in memory, and in `stores::databases` on every database.
+//! Follow-ups. `rules`, `setbacks` and `simulation` run here in memory, and in `stores::databases` on
+//! every database.
 
+mod pace;
 pub mod rules;
+pub mod setbacks;
+#[cfg(all(feature = "axum", feature = "sqlite"))]
+mod sidecar;
 pub mod simulation;
 mod worker;
 
@@ -82,6 +87,11 @@ pub fn describe(change: &Change) -> String {
 #[tokio::test]
 async fn the_rules_hold_in_memory() {
     rules::all(FollowUps::in_memory()).await;
+}
+
+#[tokio::test]
+async fn setbacks_are_borne_in_memory() {
+    setbacks::all(FollowUps::in_memory()).await;
 }
 
 #[tokio::test(flavor = "multi_thread")]

@@ -1,4 +1,5 @@
-//! Random lives, told by several workers whose runs fail, panic, hang and are dropped.
+//! Random lives, told by several workers whose runs fail, panic, hang and are dropped. The one that
+//! needs to reach inside the queue, for late renewals and clock jumps, is in `src/mstudio/follow_up`.
 
 use std::collections::{HashMap, HashSet};
 

@@ -6,14 +6,14 @@ use tokio::time::{Instant, sleep};
 use super::{rules::gated, *};
 
 /// Lets seconds pass on both clocks.
-async fn pass(scene: &Scene, seconds: u64) {
+pub async fn pass(scene: &Scene, seconds: u64) {
     for _ in 0..seconds {
         scene.follow_ups.skip_time(Duration::from_secs(1));
         sleep(Duration::from_secs(1)).await;
     }
 }
 
-async fn settle() {
+pub async fn settle() {
     sleep(Duration::from_millis(1)).await;
 }
 
@@ -210,11 +210,18 @@ async fn unusable_settings_are_refused() {
         (scene.worker().concurrency(0), "concurrency"),
         (scene.worker().concurrency(1001), "concurrency"),
         (scene.worker().time_limit(Duration::ZERO), "time_limit"),
+        (scene.worker().poll_every(Duration::ZERO), "poll_every"),
     ] {
         assert_eq!(worker.start().unwrap_err().setting(), setting);
     }
     scene.set_variant("i", "1").await;
-    let unlimited = scene.worker().time_limit(Duration::MAX).grace(Duration::MAX).start().unwrap();
+    let unlimited = scene
+        .worker()
+        .time_limit(Duration::MAX)
+        .grace(Duration::MAX)
+        .poll_every(Duration::MAX)
+        .start()
+        .unwrap();
     eventually("the run", async || scene.told.len() == 1).await;
     unlimited.stop().await;
     let worker = scene.worker();

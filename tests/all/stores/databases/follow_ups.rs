@@ -1,3 +1,6 @@
+mod clocks;
+mod setbacks;
+
 use std::time::Duration;
 
 use exthooks::follow_up::FollowUps;

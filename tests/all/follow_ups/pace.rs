@@ -1,0 +1,126 @@
+//! When a worker starts what: suspects, long polling intervals, and waits that errors name.
+
+use exthooks::follow_up::RetryAfter;
+use tokio::time::sleep;
+
+use super::{
+    rules::gated,
+    setbacks::{crash, fail_for},
+    worker::{pass, settle},
+    *,
+};
+
+const HOUR: Duration = Duration::from_secs(3600);
+
+#[tokio::test(start_paused = true)]
+async fn suspects_are_named_and_run_one_at_a_time_beside_all_else() {
+    let scene = Scene::new(FollowUps::in_memory());
+    for number in 0..20 {
+        scene.set_variant(&format!("suspect-{number}"), "1").await;
+    }
+    logs::start();
+    crash(&scene, 20).await;
+    crash(&scene, 20).await;
+    assert!(logs::take().lines().any(|line| line.contains("taking over") && line.contains("suspect-7")));
+    assert_eq!(scene.run().await.len(), 0);
+    assert!(logs::take().lines().any(|line| line.contains("runs apart") && line.contains("suspect-7")));
+
+    // This one stands behind all twenty in the line for retries.
+    scene.set_variant("retry", "1").await;
+    fail_for(&scene, Duration::from_secs(60)).await;
+    scene.follow_ups.skip_time(Duration::from_secs(61));
+    let (worker, gate) = gated(&scene);
+    let _worker = worker.poll_every(HOUR).start().unwrap();
+    sleep(Duration::from_millis(10)).await;
+    let begun = scene.told.take();
+    assert!(begun.len() == 2 && begun.contains(&"installed retry 1".to_owned()), "{begun:?}");
+    scene.set_variant("fresh", "1").await;
+    settle().await;
+    assert_eq!(scene.told.take(), ["installed fresh 1"]);
+    gate.add_permits(3);
+    settle().await;
+    assert_eq!(scene.told.take().len(), 1);
+}
+
+#[tokio::test(start_paused = true)]
+async fn a_long_interval_delays_neither_own_work_nor_retries_nor_a_take_over() {
+    let scene = Scene::new(FollowUps::in_memory());
+    scene.set_variant("left", "1").await;
+    let (dying, _gate) = gated(&scene);
+    tokio::time::timeout(Duration::from_secs(1), dying.run_due()).await.unwrap_err();
+    scene.told.take();
+
+    let worker = scene.follow_ups.worker(scene.told.clone(), async |told, change| {
+        told.push(change.instance().id());
+        Err(RetryAfter::new(Duration::from_secs(600), "busy"))
+    });
+    let _worker = worker.poll_every(HOUR).start().unwrap();
+    pass(&scene, 25).await;
+    assert_eq!(scene.told.take(), ["left"]);
+    scene.set_variant("own", "1").await;
+    settle().await;
+    assert_eq!(scene.told.take(), ["own"]);
+}
+
+// `skip_time` wakes the worker, so only the real clock shows that it wakes by itself.
+#[tokio::test]
+async fn a_retry_wakes_a_worker_that_hardly_polls() {
+    let scene = Scene::new(FollowUps::in_memory());
+    scene.fail_with(Some("down"));
+    scene.set_variant("i", "1").await;
+    scene.run().await;
+    let _worker = scene.worker().poll_every(HOUR).start().unwrap();
+    eventually("an earlier worker's retry, and its own", async || scene.told.len() >= 2).await;
+}
+
+/// In whole minutes, the wait after a run that fails with this error.
+async fn wait_after<E: Into<BoxError> + Send + 'static>(error: E) -> i64 {
+    let scene = Scene::new(FollowUps::in_memory());
+    scene.set_variant("i", "1").await;
+    let once = Arc::new(Mutex::new(Some(error)));
+    let worker = scene
+        .follow_ups
+        .worker(once, |once, _| std::future::ready(Err(once.lock().unwrap().take().unwrap())));
+    let before = in_seconds(0);
+    worker.run_due().await.unwrap();
+    let due_at = scene.follow_ups.waiting(None, 1).await.unwrap()[0].due_at().unwrap();
+    (due_at - before).num_minutes()
+}
+
+async fn ten_minutes_are_found_however_wrapped<E: std::error::Error + Send + Sync + 'static>(
+    make: impl Fn() -> E,
+) {
+    #[derive(Debug, thiserror::Error)]
+    enum Own<E: std::error::Error + 'static> {
+        #[error(transparent)]
+        Hidden(E),
+        #[error("setting up failed")]
+        Caused(#[source] E),
+    }
+    assert_eq!(wait_after(make()).await, 10);
+    assert_eq!(wait_after(anyhow::Error::from(make())).await, 10);
+    assert_eq!(wait_after(anyhow::Error::from(make()).context("setting up")).await, 10);
+    assert_eq!(wait_after(Own::Hidden(make())).await, 10);
+    assert_eq!(wait_after(anyhow::Error::from(Own::Caused(make()))).await, 10);
+    assert_eq!(wait_after(std::io::Error::other(make())).await, 10);
+    assert_eq!(wait_after(RetryAfter::new(Duration::from_secs(60), make())).await, 10);
+}
+
+#[tokio::test]
+async fn a_named_wait_is_found_in_any_wrapping() {
+    ten_minutes_are_found_however_wrapped(|| RetryAfter::new(Duration::from_secs(600), "busy")).await;
+    assert_eq!(wait_after("any other error").await, 0);
+    assert_eq!(wait_after(RetryAfter::new(HOUR, "busy")).await, 15);
+}
+
+#[cfg(feature = "api")]
+#[tokio::test]
+async fn a_rate_limit_names_its_wait() {
+    let limited = exthooks::Reply::json(429, &serde_json::json!({})).with_header("retry-after", "600");
+    let mock = mock::Mock::start(move |_, _| limited.clone()).await;
+    let rig = Rig::new();
+    assert_eq!(rig.status(rig.signer.added("i")).await, 200);
+    let api = exthooks::api::ApiClient::builder(rig.store).api_url(&mock.url).build().unwrap();
+    let error = api.instance("i").get("/v2/projects/p").json::<serde_json::Value>().await.unwrap_err();
+    ten_minutes_are_found_however_wrapped(|| error.clone()).await;
+}
