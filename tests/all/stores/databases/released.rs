@@ -1,5 +1,7 @@
 //! Each release and this code take turns on one database, as in a rolling deployment or a roll-back.
 
+mod follow_ups;
+
 use exthooks::testing::LocalStudio;
 
 use super::*;
