@@ -88,7 +88,9 @@ async fn no_statement_runs_in_place_of_another() {
             query(&pooler.url, "SHOW statement_timeout; SHOW search_path").await,
             ["0", "\"$user\", public"]
         );
-        let prepared = query(&pooler.url, "SELECT name FROM pg_prepared_statements").await;
+        // A pooler that tracks statements keeps some under names of its own.
+        let left_behind = "SELECT name FROM pg_prepared_statements WHERE name NOT LIKE 'PGBOUNCER%'";
+        let prepared = query(&pooler.url, left_behind).await;
         assert!(way == "unannounced" || prepared.is_empty(), "{way}: {prepared:?}");
     }
 }
