@@ -158,6 +158,7 @@ impl PrivateMariaDb {
         let mut install = process::command("mariadb-install-db");
         install.arg("--no-defaults").arg(format!("--datadir={}", folder.path().display()));
         install.args(["--auth-root-authentication-method=normal", "--innodb-log-file-size=4M"]);
+        install.arg(format!("--tmpdir={}", folder.path().display()));
         let (code, output) = process::run(&mut install).await;
         assert_eq!(code, 0, "{output}");
         Self::in_folder(folder, &[]).await
@@ -169,6 +170,8 @@ impl PrivateMariaDb {
         command.args(["--no-defaults", "--bind-address=127.0.0.1", "--socket=socket"]).args(options);
         // Only root must name a user, and anyone else's choice is ignored.
         command.args(["--innodb-log-file-size=4M", "--user=root", &format!("--port={port}")]);
+        // At its start a server deletes the temporary tables in this folder, whoever made them.
+        command.arg("--tmpdir").arg(folder.path());
         command.arg("--datadir").arg(folder.path()).stderr(std::process::Stdio::null());
         let url = format!("mysql://root@localhost:{port}/test");
         Self { url, _process: process::Server::start_on(&mut command, port).await, _folder: folder }
