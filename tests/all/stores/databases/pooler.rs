@@ -148,6 +148,10 @@ async fn the_programs_pool_is_safe_or_the_log_says_how_to_use_it() {
     assert_eq!(log.contains("WARN") && log.contains(ADVICE), !is_safe, "{log}");
     assert_eq!(mix_ups(&own, true).await, 0);
     assert_eq!(mix_ups(&own, false).await == 0, is_safe);
+
+    let unnamed = (*own.connect_options()).clone().statement_cache_capacity(0);
+    let unnamed = sqlx::PgPool::connect_lazy_with(unnamed);
+    assert_ne!(mix_ups(&unnamed, false).await, 0, "no pooler tracks unnamed statements");
 }
 
 #[tokio::test]
