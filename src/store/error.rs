@@ -1,10 +1,12 @@
+use std::fmt;
+
 use crate::support::{BoxError, ConfigError, describe};
 
 /// Words that an error may hold, in lower case, and what to do about it.
 pub(super) type Remedies = &'static [(&'static [&'static str], &'static str)];
 
 /// Why a built-in store or ledger failed. No message holds a secret or a connection URL.
-#[derive(Debug, thiserror::Error)]
+#[derive(thiserror::Error)]
 #[non_exhaustive]
 pub enum StoreError {
     /// The connection URL is unusable.
@@ -14,7 +16,7 @@ pub enum StoreError {
     #[error(
         "wrong encryption key: the database was written with another password, salt or key; \
          during a key rotation, pass both keys until re-encryption has finished; \
-         if the key is lost, see `SqlStore::dangerously_drop_unreadable_secrets`"
+         if the key is lost, see `dangerously_drop_unreadable_secrets`"
     )]
     WrongKey,
     /// A later release has migrated the database. Nothing was changed.
@@ -47,6 +49,13 @@ pub enum StoreError {
     /// The database could not be reached, or refused a command.
     #[error("the database failed: {0}")]
     Database(#[source] BoxError),
+}
+
+/// A `main` that returns an error prints this form, so it holds the message and its remedy.
+impl fmt::Debug for StoreError {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        fmt::Display::fmt(self, f)
+    }
 }
 
 impl StoreError {

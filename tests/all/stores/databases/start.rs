@@ -89,3 +89,11 @@ fn white_space_stays_part_of_the_key_and_gets_a_warning() {
         );
     }
 }
+
+#[tokio::test]
+async fn an_error_that_main_returns_shows_its_remedy() {
+    let database = Database::new("sqlite").await;
+    database.store().await;
+    let error = SqlStore::connect(&database.url, key(2)).await.unwrap_err();
+    assert!(format!("{error:?}").contains("see `dangerously_drop_unreadable_secrets`"), "{error:?}");
+}
