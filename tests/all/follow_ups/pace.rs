@@ -6,7 +6,7 @@ use tokio::time::sleep;
 use super::{
     rules::gated,
     setbacks::{crash, fail_for},
-    worker::{pass, settle},
+    worker::settle,
     *,
 };
 
@@ -42,27 +42,23 @@ async fn suspects_are_named_and_run_one_at_a_time_beside_all_else() {
     assert_eq!(scene.told.take().len(), 1);
 }
 
-#[tokio::test(start_paused = true)]
-async fn a_long_interval_delays_neither_own_work_nor_retries_nor_a_take_over() {
+// `skip_time` wakes a worker, so these two need the real clock to show that it wakes by itself.
+#[tokio::test]
+async fn a_take_over_and_own_work_wake_a_worker_that_hardly_polls() {
     let scene = Scene::new(FollowUps::in_memory());
     scene.set_variant("left", "1").await;
     let (dying, _gate) = gated(&scene);
-    tokio::time::timeout(Duration::from_secs(1), dying.run_due()).await.unwrap_err();
-    scene.told.take();
-
-    let worker = scene.follow_ups.worker(scene.told.clone(), async |told, change| {
-        told.push(change.instance().id());
-        Err(RetryAfter::new(Duration::from_secs(600), "busy"))
-    });
-    let _worker = worker.poll_every(HOUR).start().unwrap();
-    pass(&scene, 25).await;
-    assert_eq!(scene.told.take(), ["left"]);
+    tokio::select! {
+        _ = dying.run_due() => unreachable!(),
+        () = eventually("a run", async || scene.told.take().len() == 1) => {}
+    }
+    scene.follow_ups.skip_time(Duration::from_secs(23));
+    let _worker = scene.worker().poll_every(HOUR).start().unwrap();
+    eventually("the take-over", async || scene.told.take() == ["installed left 1"]).await;
     scene.set_variant("own", "1").await;
-    settle().await;
-    assert_eq!(scene.told.take(), ["own"]);
+    eventually("its own work", async || scene.told.take() == ["installed own 1"]).await;
 }
 
-// `skip_time` wakes the worker, so only the real clock shows that it wakes by itself.
 #[tokio::test]
 async fn a_retry_wakes_a_worker_that_hardly_polls() {
     let scene = Scene::new(FollowUps::in_memory());

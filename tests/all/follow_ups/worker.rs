@@ -6,7 +6,7 @@ use tokio::time::{Instant, sleep};
 use super::{rules::gated, *};
 
 /// Lets seconds pass on both clocks.
-pub async fn pass(scene: &Scene, seconds: u64) {
+async fn pass(scene: &Scene, seconds: u64) {
     for _ in 0..seconds {
         scene.follow_ups.skip_time(Duration::from_secs(1));
         sleep(Duration::from_secs(1)).await;
