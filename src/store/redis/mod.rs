@@ -61,13 +61,14 @@ impl RedisLedger {
         Ok(ledger)
     }
 
-    /// Asks the server for an answer, for a health check.
+    /// Checks that the server takes a write, for a health check. The key expires at once.
     ///
     /// # Errors
-    /// If none comes within 2 seconds, and 2 more for a new connection.
+    /// If it is a replica or is full, or no answer comes within 2 seconds, and 2 more for a new connection.
     pub async fn ping(&self) -> Result<(), StoreError> {
         let mut connection = self.connection().await.map_err(StoreError::database)?;
-        let answer = redis::cmd("PING").exec_async(&mut connection).await;
+        let key = format!("{}health", self.prefix);
+        let answer = redis::cmd("SET").arg(key).arg(1).arg("PX").arg(1).exec_async(&mut connection).await;
         self.forgetting_on_error(answer).await.map_err(StoreError::database)
     }
 

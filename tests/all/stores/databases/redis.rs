@@ -117,3 +117,22 @@ async fn an_option_that_asks_for_tls_is_not_ignored() {
         .unwrap_err();
     assert!(error.to_string().contains("rediss://"), "{error}");
 }
+
+#[tokio::test]
+#[ignore = "needs the program redis-server"]
+async fn ping_fails_while_the_server_takes_no_writes() {
+    let (folder, port) = (tempfile::tempdir().unwrap(), process::free_port());
+    let mut command = process::command("redis-server");
+    command.args(["--bind", "127.0.0.1", "--port", &port.to_string()]);
+    command.current_dir(folder.path()).stdout(std::process::Stdio::null());
+    let _server = process::Server::start_on(&mut command, port).await;
+    let url = format!("redis://127.0.0.1:{port}");
+    let ledger = RedisLedger::connect(&url).await.unwrap();
+    let mut admin = ::redis::Client::open(url).unwrap().get_connection().unwrap();
+    for setting in ["maxmemory", "min-replicas-to-write"] {
+        for (value, is_healthy) in [(1, false), (0, true)] {
+            ::redis::cmd("CONFIG").arg("SET").arg(setting).arg(value).exec(&mut admin).unwrap();
+            assert_eq!(ledger.ping().await.is_ok(), is_healthy, "{setting} {value}");
+        }
+    }
+}
