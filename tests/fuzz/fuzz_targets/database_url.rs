@@ -8,6 +8,7 @@ use options::{ServerUrl, Tls};
 
 fn read(text: &str) -> Result<(Tls, String), String> {
     let mut url = ServerUrl::parse(text).allowing_no_host();
+    _ = (url.lists_hosts(), url.repeats_host());
     url.take("schema");
     let tls = url.take_tls(Tls::Prefer)?;
     assert!(url.tls_files().all(|(_, path)| !path.is_empty()));
