@@ -97,8 +97,9 @@ impl Fallbacks {
         self.learn(id, News::Accepted(secret)).await.map_err(StoreError::database)
     }
 
-    pub(super) async fn history(&self, id: &str) -> sqlx::Result<SecretHistory> {
-        let stored = self.read(&mut *self.pool.session().await?, id).await?;
+    async fn history(&self, id: &str) -> sqlx::Result<SecretHistory> {
+        let read = || async { self.read(&mut *self.pool.session().await?, id).await };
+        let stored = SqlPool::retrying(read).await?;
         Ok(stored.map(|stored| stored.history).unwrap_or_default())
     }
 
@@ -124,7 +125,7 @@ impl Fallbacks {
         .await
     }
 
-    pub(super) async fn learn(&self, id: &str, news: News<'_>) -> sqlx::Result<()> {
+    async fn learn(&self, id: &str, news: News<'_>) -> sqlx::Result<()> {
         SqlPool::retrying(|| async {
             let mut session = self.pool.transaction().await?;
             session.execute(&self.lock, &[("id", Text(id))]).await?;
