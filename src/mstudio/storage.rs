@@ -75,7 +75,7 @@ pub trait ExtensionStorage: Send + Sync + 'static {
     /// names the remedy.
     #[cfg(feature = "follow-ups")]
     async fn open_follow_ups(&self) -> Result<FollowUps, BoxError> {
-        let problem = "needs a database: put `store::ProtectedStorage` around your storage, \
+        let problem = "needs a database: put a `ProtectedStorage` around your storage, \
                        or implement `ExtensionStorage::open_follow_ups`";
         Err(crate::support::ConfigError::new("follow_up", problem).into())
     }
