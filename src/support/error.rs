@@ -1,10 +1,10 @@
-use std::error::Error;
+use std::{error::Error, fmt};
 
 /// Any error. The `?` operator converts yours into it.
 pub type BoxError = Box<dyn Error + Send + Sync>;
 
 /// A setting that cannot work, found when something is built.
-#[derive(Clone, Debug, thiserror::Error)]
+#[derive(Clone, thiserror::Error)]
 #[error("{setting}: {problem}")]
 pub struct ConfigError {
     setting: &'static str,
@@ -24,6 +24,13 @@ impl ConfigError {
     /// What is wrong with it. Never holds a secret.
     pub fn problem(&self) -> &str {
         &self.problem
+    }
+}
+
+/// A `main` that returns an error prints it with `Debug`, so that reads as the message does.
+impl fmt::Debug for ConfigError {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        fmt::Display::fmt(self, f)
     }
 }
 
