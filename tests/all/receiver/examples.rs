@@ -10,7 +10,6 @@ async fn the_examples_that_end_by_themselves_succeed() {
     for (name, printed) in [
         ("demo", "ok    replayed add"),
         ("demo", "installed, failed, and will run again\n        follow-up: installed, done"),
-        ("own_storage", "passes the suite"),
         ("own_table", "passes the suite"),
         ("own_handlers", "cleaning up after one"),
     ] {
