@@ -26,6 +26,8 @@
 #![cfg_attr(docsrs, feature(doc_cfg))]
 
 mod chain;
+#[cfg(feature = "extension")]
+mod extension;
 mod inbound;
 #[cfg(feature = "kiket")]
 pub mod kiket;
@@ -44,6 +46,8 @@ pub use chain::{
     Chain, Disposition, Handler, Next, Observation, Outcome, Rejection, Reply, callback, callback_with,
     handler_with,
 };
+#[cfg(feature = "extension")]
+pub use extension::{Extension, ExtensionBuilder};
 pub use inbound::{Receiver, Request};
 #[cfg(feature = "api")]
 pub use mstudio::api;
@@ -74,13 +78,15 @@ pub mod guide {}
     feature = "sqlite",
     feature = "postgres",
     feature = "redis",
-    feature = "api"
+    feature = "extension"
 ))]
 mod manual {
     #[doc = include_str!("../README.md")]
     struct Readme;
     #[doc = include_str!("../docs/guide.md")]
     struct Guide;
+    #[doc = include_str!("../docs/extension.md")]
+    struct Extension;
     #[doc = include_str!("../docs/handlers.md")]
     struct Handlers;
     #[doc = include_str!("../docs/stores.md")]

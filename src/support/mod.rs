@@ -11,7 +11,7 @@ mod budget;
 #[cfg(any(feature = "api", feature = "frontend"))]
 mod cache;
 mod clock;
-#[cfg(feature = "encryption")]
+#[cfg(any(feature = "encryption", feature = "extension"))]
 pub(crate) mod env;
 mod error;
 mod hashed;

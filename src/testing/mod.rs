@@ -21,6 +21,8 @@
 //! ```
 
 mod draft;
+#[cfg(feature = "extension")]
+mod extension;
 #[cfg(feature = "kiket")]
 pub mod kiket;
 mod random;
