@@ -1,12 +1,12 @@
 //! The work after the reply. A run can be cut off and repeated, so every step is safe to do twice.
 
-use std::{io::ErrorKind, path::PathBuf};
+use std::io::ErrorKind;
 
-use exthooks::{BoxError, Instance, event::ContextKind, follow_up::Change};
+use exthooks::{BoxError, Instance, api::InstanceClient, event::ContextKind, follow_up::Change};
 use serde::Deserialize;
 use tokio::fs;
 
-use crate::{accounts::Account, app::App};
+use crate::accounts::Accounts;
 
 #[derive(Deserialize)]
 struct Project {
@@ -14,34 +14,37 @@ struct Project {
     description: String,
 }
 
-pub async fn follow_up(app: App, change: Change) -> Result<(), BoxError> {
+pub async fn follow_up(accounts: Accounts, api: InstanceClient, change: Change) -> Result<(), BoxError> {
     match change {
-        Change::Installed(now) | Change::Changed { now, .. } => bring_up_to_date(&app, &now).await,
-        Change::Removed(instance) => clean_up(&app, &instance).await,
+        Change::Installed(now) | Change::Changed { now, .. } => bring_up_to_date(&accounts, &api, &now).await,
+        Change::Removed(instance) => clean_up(&accounts, &instance).await,
         _ => Ok(()),
     }
 }
 
-async fn bring_up_to_date(app: &App, instance: &Instance) -> Result<(), BoxError> {
+async fn bring_up_to_date(
+    accounts: &Accounts,
+    api: &InstanceClient,
+    instance: &Instance,
+) -> Result<(), BoxError> {
     // The row comes before the folder, so that a clean-up finds whatever a failed run has left.
-    let account = app.accounts.set_seats(instance.id(), seats(instance)).await?;
-    fs::create_dir_all(folder(app, &account)).await?;
+    let account = accounts.set_seats(instance.id(), seats(instance)).await?;
+    fs::create_dir_all(accounts.folder(&account)).await?;
 
     if account.project_name.is_none() && can_read_project(instance) {
         // The client waits for the new secret, which becomes valid a few seconds after the reply.
-        let request = app.api.instance(instance.id()).get("/v2/projects").segment(instance.context().id());
-        let project: Project = request.json().await?;
-        app.accounts.set_project_name(instance.id(), &project.description).await?;
+        let project: Project = api.get("/v2/projects").segment(instance.context().id()).json().await?;
+        accounts.set_project_name(&account, &project.description).await?;
     }
     Ok(())
 }
 
 /// The instance's secret is dead by now, so this cannot call mStudio.
-async fn clean_up(app: &App, instance: &Instance) -> Result<(), BoxError> {
-    let Some(account) = app.accounts.find(instance.id()).await? else { return Ok(()) };
-    match fs::remove_dir_all(folder(app, &account)).await {
+async fn clean_up(accounts: &Accounts, instance: &Instance) -> Result<(), BoxError> {
+    let Some(account) = accounts.find(instance.id()).await? else { return Ok(()) };
+    match fs::remove_dir_all(accounts.folder(&account)).await {
         Err(error) if error.kind() != ErrorKind::NotFound => Err(error.into()),
-        _ => Ok(app.accounts.delete(instance.id()).await?),
+        _ => Ok(accounts.delete(&account).await?),
     }
 }
 
@@ -58,10 +61,4 @@ fn can_read_project(instance: &Instance) -> bool {
     instance.is_enabled()
         && *instance.context().kind() == ContextKind::Project
         && instance.scopes().iter().any(|scope| scope == "project:read")
-}
-
-/// Stands for whatever you set up outside the database. An instance ID can be any text, so it is
-/// kept out of the path.
-fn folder(app: &App, account: &Account) -> PathBuf {
-    app.folders.join(account.number.to_string())
 }

@@ -1,5 +1,5 @@
 //! A whole extension to copy. Each instance gets an account with a folder, and seats by its price
-//! variant. The owners of its project or organisation can see how many seats are taken.
+//! variant. The owners of its project or organisation can see how many seats are taken, and keep a note.
 //!
 //! Run it offline, in two terminals, and open the sign-in link that the second one prints:
 //!
@@ -13,74 +13,51 @@
 //!     --api-port 4000 --enforce-scopes --scopes extension:read,project:read
 //! ```
 //!
-//! For a project of your own, copy these files to `src/`. They need `exthooks` (features `api`,
-//! `axum`, `frontend`, `sqlite`), `axum`, `prometheus-client`, `serde` (`derive`), `sqlx`, `tokio`
-//! (`full`), `tracing` and `tracing-subscriber`. The tests add `exthooks` (`testing`), `serde_json`,
-//! `tempfile` and `tower` (`util`).
+//! For a project of your own, copy these files to `src/`. They need `exthooks` (features `axum`,
+//! `extension`, `sqlite`), `askama`, `axum`, `prometheus-client`, `serde` (`derive`), `sqlx`, `tokio`
+//! (`full`) and `tracing-subscriber`. The tests add `exthooks` (`testing`), `serde_json`, `tempfile`
+//! and `tower` (`util`).
 
 mod accounts;
-mod app;
 mod follow_up;
 mod metrics;
-mod page;
-mod settings;
+mod pages;
 #[cfg(test)]
 mod tests;
+mod views;
 
-use std::{io, process::ExitCode, time::Duration};
+use std::path::PathBuf;
 
-use app::Extension;
-use exthooks::BoxError;
-use settings::Settings;
-use tokio::{net::TcpListener, sync::oneshot, time::timeout};
-
-/// Longer than a delivery's deadline of 5 seconds, so only a stalled client is cut off.
-const SHUTDOWN_LIMIT: Duration = Duration::from_secs(7);
+use accounts::Accounts;
+use axum::Router;
+use exthooks::{
+    BoxError, Extension, ExtensionBuilder,
+    store::{EncryptionKey, SqlPool, SqlStore},
+};
+use metrics::Metrics;
 
 #[tokio::main]
-async fn main() -> ExitCode {
+async fn main() -> Result<(), BoxError> {
     tracing_subscriber::fmt().init();
-    match serve().await {
-        Ok(()) => ExitCode::SUCCESS,
-        Err(error) => {
-            eprintln!("error: {error}");
-            ExitCode::FAILURE
-        }
-    }
+    let data_dir: PathBuf = std::env::var_os("DATA_DIR").ok_or("DATA_DIR is required")?.into();
+    std::fs::create_dir_all(&data_dir).map_err(|error| format!("DATA_DIR: {error}"))?;
+
+    let pool = SqlPool::connect_sqlite(data_dir.join("extension.db")).await?;
+    let store = SqlStore::open(&pool, EncryptionKey::from_env()?).await?;
+    let accounts = Accounts::open(pool.sqlx()?, &data_dir).await?;
+    let (extension, routes) = seats(Extension::from_env(store)?, accounts).await?;
+    extension.serve(routes).await
 }
 
-async fn serve() -> Result<(), BoxError> {
-    let settings = Settings::from_env()?;
-    let extension = Extension::open(&settings).await?;
-    let stop_requested = stop_signal()?;
-    let listener = TcpListener::bind((settings.host, settings.port))
-        .await
-        .map_err(|error| format!("HOST and PORT: {error}"))?;
-    tracing::info!("listening on http://{}", listener.local_addr()?);
-
-    let (stop_server, server_stopping) = oneshot::channel();
-    let server = axum::serve(listener, extension.router())
-        .with_graceful_shutdown(async { server_stopping.await.unwrap_or_default() });
-    let server = tokio::spawn(server.into_future());
-    let worker = extension.worker.start()?;
-
-    stop_requested.await;
-    stop_server.send(()).ok();
-    // A follow-up that is recorded from now on waits in the database for the next start.
-    let (served, ()) = tokio::join!(timeout(SHUTDOWN_LIMIT, server), worker.stop());
-    if served.is_err() {
-        tracing::warn!("closing the connections that are still open");
-    }
-    Ok(())
-}
-
-/// Ctrl-C, or the SIGTERM that a container runtime sends.
-fn stop_signal() -> io::Result<impl Future<Output = ()>> {
-    #[cfg(unix)]
-    let mut terminate = tokio::signal::unix::signal(tokio::signal::unix::SignalKind::terminate())?;
-    #[cfg(windows)]
-    let mut terminate = tokio::signal::windows::ctrl_shutdown()?;
-    Ok(async move {
-        tokio::select! { _ = terminate.recv() => {}, _ = tokio::signal::ctrl_c() => {} }
-    })
+/// What `main` and the tests share. `/health` and `/metrics` need no sign-in: keep them behind your proxy.
+async fn seats(builder: ExtensionBuilder, accounts: Accounts) -> Result<(Extension, Router), BoxError> {
+    let metrics = Metrics::new();
+    let extension = builder
+        .follow_up(accounts.clone(), follow_up::follow_up)
+        .observer(metrics.observer())
+        .frontend(|frontend| frontend.error_page(views::error_page))
+        .build()
+        .await?;
+    let routes = pages::routes(accounts).merge(metrics.routes(extension.follow_ups()?));
+    Ok((extension, routes))
 }
