@@ -11,14 +11,7 @@
 #[cfg(all(feature = "cli", feature = "sqlite", feature = "axum"))]
 mod cli;
 mod common;
-#[cfg(all(
-    unix,
-    feature = "cli",
-    feature = "sqlite",
-    feature = "axum",
-    feature = "api",
-    feature = "frontend"
-))]
+#[cfg(all(unix, feature = "cli", feature = "sqlite", feature = "axum", feature = "extension"))]
 mod extension;
 mod follow_ups;
 #[cfg(feature = "kiket")]

@@ -96,3 +96,24 @@ pub async fn run(command: &mut Command) -> (i32, String) {
 pub async fn signal(child: &Child, name: &str) {
     run(command("sh").args(["-c", &format!("kill -{name} {}", child.id().unwrap())])).await;
 }
+
+pub fn json_lines(output: &str) -> Vec<serde_json::Value> {
+    output.lines().filter_map(|line| serde_json::from_str(line).ok()).collect()
+}
+
+/// Builds an example, and gives cargo's list of what it is made from.
+pub async fn build_example(name: &str) -> Vec<serde_json::Value> {
+    let mut cargo = command(env!("CARGO"));
+    cargo.args(["build", "--frozen", "--all-features", "--example", name, "--message-format=json"]);
+    cargo.arg("--target-dir").arg(Path::new(env!("CARGO_TARGET_TMPDIR")).parent().unwrap());
+    // Cargo sets these for a test. Build scripts that watch them would run again, and rebuild everything.
+    for (variable, _) in std::env::vars_os() {
+        let text = variable.to_string_lossy();
+        if text.starts_with("CARGO_PKG_") || text.starts_with("CARGO_MANIFEST_") {
+            cargo.env_remove(variable);
+        }
+    }
+    let (code, output) = run(&mut cargo).await;
+    assert_eq!(code, 0, "{output}");
+    json_lines(&output)
+}

@@ -10,4 +10,4 @@ mod broken;
 mod databases;
 mod fallback;
 mod memory;
-mod simulation;
+pub mod simulation;

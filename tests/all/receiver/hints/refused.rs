@@ -1,10 +1,10 @@
 //! Gives the usual mistakes to the real compiler, all in one run.
 
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 
 use serde_json::Value;
 
-use crate::common::process::{command, run};
+use crate::common::process::{build_example, command, json_lines, run};
 
 const PRELUDE: &str = "
     use exthooks::*;
@@ -49,29 +49,13 @@ fn mistakes() -> Vec<(String, &'static str)> {
             "used across an await",
         ),
     ];
+    #[cfg(feature = "extension")]
+    mistakes.push((
+        "build(); Extension::builder(store::MemoryStore::new(), \"\").follow_up(1, async move |_, _, _| { state.len(); anyhow::Ok(()) })".into(),
+        INTO_THE_STATE,
+    ));
     mistakes.extend(others.map(|(call, words)| (call.to_owned(), words)));
     mistakes
-}
-
-fn json_lines(output: &str) -> Vec<Value> {
-    output.lines().filter_map(|line| serde_json::from_str(line).ok()).collect()
-}
-
-/// Cargo's list of what an example is built from. `cargo test` has built all of it already.
-async fn artifacts() -> Vec<Value> {
-    let mut cargo = command(env!("CARGO"));
-    cargo.args(["build", "--frozen", "--all-features", "--example=own_handlers", "--message-format=json"]);
-    cargo.arg("--target-dir").arg(Path::new(env!("CARGO_TARGET_TMPDIR")).parent().unwrap());
-    // Cargo sets these for a test. Build scripts that watch them would run again, and rebuild everything.
-    for (name, _) in std::env::vars_os() {
-        let text = name.to_string_lossy();
-        if text.starts_with("CARGO_PKG_") || text.starts_with("CARGO_MANIFEST_") {
-            cargo.env_remove(name);
-        }
-    }
-    let (code, output) = run(&mut cargo).await;
-    assert_eq!(code, 0, "{output}");
-    json_lines(&output)
 }
 
 fn library(artifacts: &[Value], name: &str) -> PathBuf {
@@ -84,7 +68,7 @@ async fn errors_in(program: &str) -> Vec<Value> {
     let source = folder.path().join("mistakes.rs");
     std::fs::write(&source, program).unwrap();
 
-    let artifacts = artifacts().await;
+    let artifacts = build_example("own_handlers").await;
     let mut rustc = command(std::env::var_os("RUSTC").unwrap_or("rustc".into()));
     rustc.args([
         "--edition=2024",

@@ -14,26 +14,13 @@ use tokio::{
 
 use crate::common::{
     EXTENSION, client, eventually,
-    process::{Server, command, free_port, run, signal, with_settings},
+    process::{Server, build_example, command, free_port, run, signal, with_settings},
 };
 
 /// `cargo test` builds an example that has `test = true` only as a test, so this builds the program.
 async fn build_program() -> PathBuf {
-    let mut cargo = command(env!("CARGO"));
-    cargo.args(["build", "--frozen", "--all-features", "--example=extension", "--message-format=json"]);
-    cargo.arg("--target-dir").arg(Path::new(env!("CARGO_TARGET_TMPDIR")).parent().unwrap());
-    // Cargo sets these for a test. Build scripts that watch them would run again, and rebuild everything.
-    for (name, _) in std::env::vars_os() {
-        if name
-            .to_str()
-            .is_some_and(|name| name.starts_with("CARGO_PKG_") || name.starts_with("CARGO_MANIFEST_"))
-        {
-            cargo.env_remove(name);
-        }
-    }
-    let (code, output) = run(&mut cargo).await;
-    assert_eq!(code, 0, "{output}");
-    output.lines().find_map(|line| text_field(line, "executable")).unwrap().into()
+    let artifacts = build_example("extension").await;
+    artifacts.iter().find_map(|artifact| artifact["executable"].as_str()).unwrap().into()
 }
 
 async fn extension(data_dir: &Path) -> Command {
@@ -77,7 +64,7 @@ async fn it_is_installed_shows_its_page_cleans_up_and_stops() {
     };
     let metrics_url = format!("{}/metrics", server.origin);
     let has_followed_up = async |kind: &str| {
-        let series = format!(r#"extension_follow_up_seconds_count{{kind="{kind}",outcome="applied"}} 1"#);
+        let series = format!(r#"extension_work_seconds_count{{kind="{kind}",outcome="applied"}} 1"#);
         get(&metrics_url).await.text().await.unwrap().contains(&series)
     };
     let folders = || std::fs::read_dir(data_dir.path().join("accounts")).unwrap().count();
@@ -101,12 +88,14 @@ async fn a_bad_setting_stops_its_start_with_the_cause() {
     let data_dir = tempfile::tempdir().unwrap();
     drop(Server::start(extension(data_dir.path()).await.stdout(Stdio::null())).await);
     for (name, value, cause) in [
-        ("EXTENSION_ID", " ", "EXTENSION_ID is required"),
+        ("EXTENSION_ID", " ", "EXTENSION_ID: is required"),
         ("PORT", "70000", "PORT"),
         ("DATA_DIR", "/dev/null/data", "DATA_DIR"),
-        ("MITTWALD_API_URL", "nonsense", "api_url"),
-        ("WEBHOOK_URL", "/webhooks", "target_url"),
-        ("COOKIE_SECRET", "hunter2", "cookie_secret"),
+        ("MITTWALD_API_URL", "nonsense", "MITTWALD_API_URL"),
+        ("WEBHOOK_URL", "/webhooks", "WEBHOOK_URL"),
+        ("PUBLIC_URL", "example.org", "PUBLIC_URL"),
+        ("ENCRYPTION_SALT", "", "ENCRYPTION_SALT: is required"),
+        ("COOKIE_SECRET", "hunter2", "COOKIE_SECRET"),
         ("ENCRYPTION_MASTER_PASSWORD", "hunter2", "wrong encryption key"),
     ] {
         let (code, output) = run(extension(data_dir.path()).await.env(name, value)).await;
