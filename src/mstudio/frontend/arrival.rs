@@ -5,6 +5,7 @@ use std::sync::Arc;
 use super::{
     Frontend, Redirect, SignInError, Visit,
     claim::Claim,
+    origin::is_socket,
     query::{Query, location_with_instance},
     sign_ins::{SignIn, SignIns},
 };
@@ -78,9 +79,9 @@ impl Frontend {
     }
 
     fn is_write(&self, request: &Request) -> bool {
+        let is_read = matches!(request.method(), "GET" | "HEAD" | "OPTIONS" | "CONNECT");
         // Any origin can open a WebSocket, and write through it.
-        let is_socket = request.header("upgrade").is_some_and(|to| to.eq_ignore_ascii_case("websocket"));
-        !matches!(request.method(), "GET" | "HEAD" | "OPTIONS") || (is_socket && self.0.is_strict)
+        !is_read || (is_socket(request) && self.0.is_strict)
     }
 }
 

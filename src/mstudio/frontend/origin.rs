@@ -7,8 +7,20 @@ use reqwest::Url;
 
 use crate::{inbound::Request, support::ConfigError};
 
-/// What a form can send, and so what a script can send without a preflight.
-const FORM_TYPES: [&str; 4] = ["application/x-www-form-urlencoded", "multipart/form-data", "text/plain", ""];
+/// What another origin can have a browser send without a preflight.
+const TYPES_WITHOUT_PREFLIGHT: [&str; 9] = [
+    // Forms and scripts.
+    "application/x-www-form-urlencoded",
+    "multipart/form-data",
+    "text/plain",
+    "",
+    // A link's `ping`, and the reports that the Fetch standard exempts from CORS.
+    "text/ping",
+    "application/csp-report",
+    "application/expect-ct-report+json",
+    "application/xss-auditor-report",
+    "application/ocsp-request",
+];
 /// Any header of a script's own causes a preflight, but most cannot be told from a proxy's.
 const SCRIPT_HEADERS: [&str; 4] = ["x-session-token", "x-csrf-token", "x-xsrf-token", "hx-request"];
 
@@ -61,9 +73,15 @@ impl Origins {
     }
 }
 
+/// Whether this opens a WebSocket. Over HTTP/2 that is a CONNECT, and has no `Upgrade`.
+pub(super) fn is_socket(request: &Request) -> bool {
+    let upgrade = request.header("upgrade").unwrap_or_default();
+    request.method() == "CONNECT" || upgrade.eq_ignore_ascii_case("websocket")
+}
+
 /// Whether another origin could have sent this only after the program's CORS policy had agreed.
 fn was_preflighted(request: &Request) -> bool {
-    if matches!(request.header("sec-fetch-mode"), Some("navigate" | "no-cors")) {
+    if is_socket(request) || matches!(request.header("sec-fetch-mode"), Some("navigate" | "no-cors")) {
         return false;
     }
     if !matches!(request.method(), "GET" | "POST") {
@@ -72,11 +90,11 @@ fn was_preflighted(request: &Request) -> bool {
     let content_type = request.header("content-type").unwrap_or_default();
     // Cut early: a browser that overlooks what follows a form's type would send no preflight.
     let media_type = content_type.split([';', ',', '(', ' ', '\t']).next().unwrap_or_default();
-    // Browsers send other values of these two by themselves.
+    // Only these values come from a script. Browsers add `Basic` logins and an app's name by themselves.
     let has_bearer = request.header("authorization").is_some_and(|value| value.starts_with("Bearer "));
     let is_from_script = request.header("x-requested-with") == Some("XMLHttpRequest");
 
-    !FORM_TYPES.iter().any(|form_type| form_type.eq_ignore_ascii_case(media_type))
+    !TYPES_WITHOUT_PREFLIGHT.iter().any(|known| known.eq_ignore_ascii_case(media_type))
         || SCRIPT_HEADERS.iter().any(|name| request.header(name).is_some())
         || has_bearer
         || is_from_script

@@ -39,6 +39,30 @@ async fn a_write_that_needs_no_preflight_has_a_session_only_from_this_origin() {
 }
 
 #[tokio::test]
+async fn a_ping_or_report_from_a_browser_without_fetch_metadata_has_no_session() {
+    let mut browser = Browser::new().await;
+    browser.open("a").await;
+    for content_type in [
+        "text/ping",
+        "application/csp-report",
+        "application/expect-ct-report+json",
+        "application/xss-auditor-report",
+        "application/ocsp-request",
+    ] {
+        let page = browser.send("POST", "/", &[NEIGHBOUR, ("content-type", content_type)]).await;
+        assert_eq!(page.status, 403, "{content_type}");
+    }
+}
+
+#[tokio::test]
+async fn a_socket_over_http2_is_judged_like_one_over_http1() {
+    let own = ("origin", ORIGIN);
+    let mut strict = Browser::with(|builder, _| builder.strict()).await;
+    assert_statuses(&mut strict, &[("CONNECT", &[own], 200), ("CONNECT", &[NEIGHBOUR], 403)]).await;
+    assert_statuses(&mut Browser::new().await, &[("CONNECT", &[NEIGHBOUR], 200)]).await;
+}
+
+#[tokio::test]
 async fn a_preflighted_request_is_left_to_the_cors_policy() {
     let cases: &[(&str, Headers, u16)] = &[
         ("POST", &[NEIGHBOUR, SAME_SITE, JSON], 200),
