@@ -19,6 +19,8 @@ use crate::{
     support::{BoxError, ConfigError, Secret, blank::refuse_blank, jwt, required_id},
 };
 
+const NO_SECRET: &str = "a fragment's user needs the extension's own secret: generate it in mStudio, and set `extension_secret` (`EXTENSION_SECRET` for `Extension::from_env`)";
+
 /// Recognises the users of frontend fragments by their session token. Clones share a key cache.
 #[derive(Clone)]
 pub struct Fragments(Arc<Shared>);
@@ -227,7 +229,8 @@ impl FragmentSession {
     /// # Errors
     /// If mStudio refuses or is unavailable, or the extension secret is needed and was not given.
     pub async fn exchange(&self) -> Result<AccessToken, SignInError> {
-        self.exchanged.get(self.instance_id(), self.ask_for_token()).await
+        let ask = async { self.ask_for_token().await.inspect_err(SignInError::log_refusal) };
+        self.exchanged.get(self.instance_id(), ask).await
     }
 
     async fn ask_for_token(&self) -> Result<AccessToken, SignInError> {
@@ -240,12 +243,10 @@ impl FragmentSession {
                 call = call.hiding(secret);
             }
             None if self.claims.authenticatable_without_secret == Some(true) => {}
-            None => return Err(SignInError::Setup("exchanging this token needs `extension_secret`")),
+            None => return Err(SignInError::Setup(NO_SECRET)),
         }
         let refusal = SignInError::Refused("mStudio refused the session token or the extension secret");
-        AccessToken::obtain(service, call.json(&body), writes.actor(self.user_id()))
-            .await
-            .map_err(|error| SignInError::from_api(error, refusal))
-            .inspect_err(SignInError::log_refusal)
+        let token = AccessToken::obtain(service, call.json(&body), writes.actor(self.user_id())).await;
+        token.map_err(|error| SignInError::from_api(error, refusal))
     }
 }

@@ -34,6 +34,8 @@ impl Visit {
     ///
     /// # Errors
     /// If any of that does not hold, or the frontend has no [`storage`](super::FrontendBuilder::storage).
+    /// A fragment's token is exchanged, which usually needs the
+    /// [`extension_secret`](super::FrontendBuilder::extension_secret).
     pub async fn require_user(&self) -> Result<User, SignInError> {
         let storage = self.storage()?;
         if self.is_from_fragment() {

@@ -73,6 +73,27 @@ async fn without_storage_the_call_names_the_setting() {
 }
 
 #[tokio::test]
+async fn without_the_extension_secret_a_fragments_error_and_the_log_name_the_remedy() {
+    let browser = Browser::with(|builder, world| builder.storage(world.store.clone())).await;
+    let studio = &browser.world.studio;
+    let visit = async || {
+        let request = Request::new("GET", "/", [("x-session-token", studio.session_token("a"))], "");
+        browser.frontend.visit(&request).await.unwrap()
+    };
+    visit().await.require_user().await.expect("this token says that it needs no secret");
+
+    studio.set_extension_secret("secret");
+    let visit = visit().await;
+    logs::start();
+    let error = visit.require_user().await.unwrap_err();
+    assert_eq!(error.status(), 500);
+    for text in [error.to_string(), logs::take()] {
+        assert!(text.contains("set `extension_secret`"), "{text}");
+    }
+    assert_eq!(visit.fragment().await.unwrap().instance_id(), "a", "verifying needs no secret");
+}
+
+#[tokio::test]
 async fn several_guards_ask_each_thing_once_and_not_for_long() {
     let browser = browser_with_storage().await;
     let studio = &browser.world.studio;
