@@ -7,15 +7,17 @@ use super::{
     all_keys::AllKeys,
     error::FileError,
     kind::Kind,
-    mask::masked,
+    mask::{masked, masked_debug},
     node::{Layers, Node, Read},
     yaml::Document,
 };
 use crate::kiket::record::record;
 
+masked_debug!(Agent, Prompt, Tool);
+
 record! {
     /// An agent definition, in the flat or the nested form.
-    #[derive(Clone, Debug, Serialize)]
+    #[derive(Clone, Serialize)]
     pub struct Agent {
         /// Its ID, of `a-z`, `0-9`, `_`, `-` and `.`.
         id: String => &str,
@@ -132,7 +134,7 @@ impl AgentField {
 
 record! {
     /// A message of an agent's prompt. A bare string is a system message.
-    #[derive(Clone, Debug, Serialize)]
+    #[derive(Clone, Serialize)]
     pub struct Prompt {
         /// `system`, `user` or `assistant`.
         role: String => &str,
@@ -155,7 +157,7 @@ impl Prompt {
 
 record! {
     /// A tool of an agent.
-    #[derive(Clone, Debug, Serialize)]
+    #[derive(Clone, Serialize)]
     pub struct Tool {
         /// Its ID, unique in the agent.
         id: String => &str,

@@ -3,13 +3,16 @@ use serde_json::Value;
 
 use super::{
     all_keys::AllKeys,
+    mask::masked_debug,
     node::{Layers, Node, Read},
 };
 use crate::kiket::record::record;
 
+masked_debug!(Callback, Hook);
+
 record! {
     /// How Kiket calls an extension.
-    #[derive(Clone, Debug, Serialize)]
+    #[derive(Clone, Serialize)]
     pub struct Callback {
         /// The URL, as written.
         url: Option<String> => Option<&str>,
@@ -57,7 +60,7 @@ impl Callback {
 
 record! {
     /// An event that an extension asks for.
-    #[derive(Clone, Debug, Default, Serialize)]
+    #[derive(Clone, Default, Serialize)]
     pub struct Hook {
         /// The event.
         event: String => &str,

@@ -1,5 +1,6 @@
 use std::{
     collections::{BTreeMap, BTreeSet},
+    fmt,
     path::Path,
 };
 
@@ -11,7 +12,7 @@ use super::{
     all_keys::AllKeys,
     error::{FileError, Place},
     kind::Kind,
-    mask::{mask, masked},
+    mask::{debug, mask, masked},
     node::{Layers, Node, Read},
     reference::Template,
     yaml::Document,
@@ -28,7 +29,7 @@ record! {
     /// An extension's manifest, in the flat or the nested form.
     ///
     /// References to the environment are resolved when a receiver is built, not here.
-    #[derive(Clone, Debug, Serialize)]
+    #[derive(Clone, Serialize)]
     pub struct Manifest {
         /// The extension's ID.
         id: String => &str,
@@ -144,6 +145,12 @@ impl Manifest {
 
     pub(in crate::kiket) fn delivery_secret(&self, environment: &Environment) -> Read<Option<Secret>> {
         self.delivery_secret.as_ref().map(|secret| secret.resolve(environment)).transpose()
+    }
+}
+
+impl fmt::Debug for Manifest {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        debug("Manifest", self.summary(), f)
     }
 }
 

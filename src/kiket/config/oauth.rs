@@ -5,13 +5,16 @@ use serde_json::Value;
 
 use super::{
     all_keys::AllKeys,
+    mask::masked_debug,
     node::{Node, Read},
 };
 use crate::kiket::record::record;
 
+masked_debug!(OAuthProvider);
+
 record! {
     /// `provides.oauth_provider`: the extension gets tokens for others.
-    #[derive(Clone, Debug, Serialize)]
+    #[derive(Clone, Serialize)]
     pub struct OAuthProvider {
         /// The provider's short name, such as `google`.
         provider_id: String => &str,

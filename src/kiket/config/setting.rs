@@ -1,11 +1,11 @@
-use std::collections::BTreeSet;
+use std::{collections::BTreeSet, fmt};
 
 use serde::Serialize;
 use serde_json::{Value, json};
 
 use super::{
     all_keys::AllKeys,
-    mask::{REDACTED, mask},
+    mask::{REDACTED, debug, mask},
     node::{Node, Read, WHOLE_NUMBER, parse_flag},
     reference::Template,
 };
@@ -13,7 +13,7 @@ use crate::kiket::{environment::Environment, record::record};
 
 record! {
     /// A setting or secret that a manifest declares. Its value is in [`Settings`](super::Settings).
-    #[derive(Clone, Debug, Serialize)]
+    #[derive(Clone, Serialize)]
     pub struct Setting {
         /// Its key.
         key: String => &str,
@@ -41,7 +41,7 @@ record! {
     }
 }
 
-#[derive(Clone, Debug)]
+#[derive(Clone)]
 enum DefaultValue {
     Scalar(Template),
     Structure(Value),
@@ -143,5 +143,11 @@ impl Setting {
         declaration["default"] = default;
         mask(&mut declaration, secret_names);
         declaration["default"].take()
+    }
+}
+
+impl fmt::Debug for Setting {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        debug("Setting", self.summary(&BTreeSet::new()), f)
     }
 }

@@ -121,3 +121,38 @@ tools: [{id: t, config: {url: 'https://me:hunter2@tool.example', maxTokens: 4711
     assert_eq!(read["agent"]["tools"][0]["config"], config);
     assert_eq!(read["other"]["inputs"][0]["default"], "[redacted]");
 }
+
+#[test]
+fn debug_hides_as_much_and_the_getters_nothing() {
+    let url = "https://me:hunter2@shown.example/?token=hunter2";
+    let file = json!({
+        "id": "x",
+        "callback": { "url": url },
+        "hooks": [{ "event": "a", "url": url }],
+        "provides": { "oauth_provider": { "provider_id": "p", "endpoints": { "token": url } } },
+        "settings": [{ "key": "login", "default": { "host": "shown.example", "password": "hunter2" } }],
+        "setup": { "password": "hunter2" },
+    });
+    let manifest = kiket::config::Manifest::parse("file", file.to_string()).unwrap();
+    let file = json!({
+        "model_version": "1.0", "id": "a", "name": "A", "capabilities": [], "description": url, "prompt": url,
+        "tools": [{ "id": "t", "config": { "url": url, "apiKey": "hunter2" } }],
+    });
+    let agent = kiket::config::Agent::parse("file", file.to_string()).unwrap();
+
+    let parts: [&dyn std::fmt::Debug; 8] = [
+        &manifest,
+        &manifest.callback(),
+        &manifest.hooks(),
+        &manifest.oauth_provider(),
+        &manifest.settings(),
+        &agent,
+        &agent.prompts(),
+        &agent.tools(),
+    ];
+    for part in parts {
+        let shown = format!("{part:?}");
+        assert!(shown.contains("shown.example") && !shown.contains("hunter2"), "{shown}");
+    }
+    assert_eq!(manifest.callback().unwrap().url(), Some(url));
+}

@@ -4,7 +4,7 @@
 mod names;
 mod text;
 
-use std::collections::BTreeSet;
+use std::{collections::BTreeSet, fmt};
 
 use names::{Secrecy, is_descriptive};
 use serde::{Serialize, Serializer};
@@ -20,6 +20,25 @@ pub(super) fn masked<S: Serializer>(part: &impl Serialize, serializer: S) -> Res
     let mut part = json!(part);
     mask(&mut part, &BTreeSet::new());
     part.serialize(serializer)
+}
+
+/// Gives types a `Debug` that hides as much as `inspect`, since a URL or any other text may hold a secret.
+macro_rules! masked_debug {
+    ($($name:ident),+) => {$(
+        impl std::fmt::Debug for $name {
+            fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+                $crate::kiket::config::mask::debug(stringify!($name), serde_json::json!(self), f)
+            }
+        }
+    )+};
+}
+pub(super) use masked_debug;
+
+/// Writes a type's name and its `fields`, with the secrets inside their texts hidden.
+pub(super) fn debug(name: &str, mut fields: Value, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+    mask_inside_texts(&mut fields);
+    write!(f, "{name} ")?;
+    fmt::Display::fmt(&fields, f)
 }
 
 /// Replaces single values and keeps every key. `declared` names the settings that are secrets.
