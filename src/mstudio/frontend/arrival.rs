@@ -25,13 +25,16 @@ impl Frontend {
         let visit = Visit::new(self, request, sign_ins.clone());
 
         // A link checker or a form must not spend the key.
-        if let Some(key) = query.key().filter(|_| request.method() == "GET") {
+        if request.method() == "GET"
+            && let Some(key) = query.key()
+        {
             let landed = match is_prefetch(request) {
-                // Not the page either, which the browser would show in place of a real visit.
+                // An error, because the browser would keep any page and show it when the user clicks.
                 true => Err(SignInError::Refused("a prefetch does not sign in")),
                 false => self.land_beside(&sign_ins, &query, &key).await,
             };
-            return Ok(visit.redirected(landed.inspect_err(SignInError::log_refusal)?));
+            let redirect = landed.inspect_err(SignInError::log_refusal)?;
+            return Ok(visit.redirected(redirect));
         }
         if self.is_write(request) && self.0.origins.is_foreign(request) {
             return Ok(visit.with_session(Err(SignInError::CrossOrigin)));
@@ -45,9 +48,13 @@ impl Frontend {
         };
         let opened = instance_id.as_ref().and_then(|id| sign_ins.find(id));
         let is_only_one = opened.is_some() && !sign_ins.are_several();
-        // With one instance the URL need not name it, until the browser opens a second in another tab.
-        let belongs_in_url = (self.0.is_strict || !is_only_one) && source.gives_url_to(request);
-        if let Some(instance_id) = instance_id.filter(|_| belongs_in_url && source != Source::Url) {
+        // A strict frontend names even a browser's only instance, since another tab may open a second.
+        let needs_naming = self.0.is_strict || !is_only_one;
+        let belongs_in_url = needs_naming && becomes_address(request, source);
+        if belongs_in_url
+            && source != Source::Url
+            && let Some(instance_id) = instance_id
+        {
             let location = location_with_instance(request.target(), &instance_id);
             return Ok(visit.redirected(Redirect::repeating(location)));
         }
@@ -62,12 +69,16 @@ impl Frontend {
         sign_ins: &SignIns,
         last: &SignIn,
     ) -> (Source, Claim) {
-        let named_in = |url: &Query| Some(Claim::of_url(url, sign_ins.find(url.instance_id()?)));
+        let named_in = |url: &Query| {
+            let opened = sign_ins.find(url.instance_id()?);
+            Some(Claim::of_url(url, opened))
+        };
         if let Some(claim) = named_in(query) {
             return (Source::Url, claim);
         }
-        let referrer = self.0.origins.own_referrer(request);
-        if let Some(claim) = referrer.and_then(|referrer| named_in(&Query::of(referrer.as_str()))) {
+        if let Some(referrer) = self.0.origins.own_referrer(request)
+            && let Some(claim) = named_in(&Query::of(referrer.as_str()))
+        {
             return (Source::Referrer, claim);
         }
         let claim = match sign_ins.are_several() && self.is_write(request) {
@@ -93,20 +104,19 @@ enum Source {
     Cookie,
 }
 
-impl Source {
-    /// Whether the request's URL becomes a tab's address, and so should name the instance.
-    fn gives_url_to(self, request: &Request) -> bool {
-        // Another site's callback may have a signed query, which must stay as it is.
-        let is_from_elsewhere = matches!(request.header("sec-fetch-site"), Some("cross-site" | "same-site"));
-        if self == Self::Cookie && is_from_elsewhere {
-            return false;
-        }
-        // Scripts that swap pages in place ask for HTML, and take over the URL that answers.
-        let wants_html = request.header("accept").is_some_and(|types| types.contains("text/html"));
-        match request.header("sec-fetch-mode") {
-            Some(mode) => mode == "navigate" || wants_html,
-            None => self == Self::Referrer || wants_html,
-        }
+/// Whether the request's URL becomes a tab's address, and so should name the instance.
+fn becomes_address(request: &Request, source: Source) -> bool {
+    // Another site's callback may have a signed query, which must stay as it is.
+    let is_from_elsewhere = matches!(request.header("sec-fetch-site"), Some("cross-site" | "same-site"));
+    if source == Source::Cookie && is_from_elsewhere {
+        return false;
+    }
+    // Scripts that swap pages in place ask for HTML, and take over the URL that answers.
+    let wants_html = request.header("accept").is_some_and(|types| types.contains("text/html"));
+    match request.header("sec-fetch-mode") {
+        Some(mode) => mode == "navigate" || wants_html,
+        // A client that does not say: a referrer suggests that it follows a link.
+        None => source == Source::Referrer || wants_html,
     }
 }
 

@@ -59,7 +59,7 @@ impl FrontendBuilder {
         Self { api_url: Some(url.into()), ..self }
     }
 
-    /// Your own HTTP settings. Redirects are turned off, so that tokens stay on one origin.
+    /// Your own HTTP settings. Its redirect policy is replaced, so that tokens stay on one origin.
     ///
     /// If reqwest would find no rustls crypto provider, `build` installs ring as the process's
     /// default. To use another, install it first.

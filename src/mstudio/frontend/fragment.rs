@@ -128,7 +128,7 @@ impl FragmentsBuilder {
         Self { api_url: Some(url.into()), ..self }
     }
 
-    /// Your own HTTP settings. Redirects are turned off, so that tokens stay on one origin.
+    /// Your own HTTP settings. Its redirect policy is replaced, so that tokens stay on one origin.
     ///
     /// If reqwest would find no rustls crypto provider, `build` installs ring as the process's
     /// default. To use another, install it first.

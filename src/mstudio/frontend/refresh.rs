@@ -58,7 +58,8 @@ impl Frontend {
     /// `sign_in` with the newest tokens that this process has got for it, if any.
     pub(super) fn already_renewed(&self, sign_in: &SignIn) -> Option<SignIn> {
         let next = |old: &Tokens| self.0.refreshed.peek(&old.fingerprint());
-        let newest = std::iter::successors(next(&sign_in.stored.tokens), next).take(MAX_STEPS).last()?;
+        let replacements = std::iter::successors(next(&sign_in.stored.tokens), next);
+        let newest = replacements.take(MAX_STEPS).last()?;
         Some(sign_in.with_tokens(newest))
     }
 
@@ -127,7 +128,9 @@ impl Successor for Renewal {
             return None;
         }
         let steps_left = self.steps_left.checked_sub(1)?;
-        let sign_in = self.frontend.renewed(&self.sign_in).await.ok()??;
+        let Ok(Some(sign_in)) = self.frontend.renewed(&self.sign_in).await else {
+            return None;
+        };
         Some(Self { frontend: self.frontend.clone(), sign_in, steps_left }.into_token())
     }
 }

@@ -8,7 +8,7 @@
 use std::cmp::Reverse;
 
 use base64::{Engine, prelude::BASE64_URL_SAFE_NO_PAD};
-use chrono::Utc;
+use chrono::{DateTime, Utc};
 use serde::{Deserialize, Serialize};
 
 use super::{
@@ -80,8 +80,9 @@ impl SignIn {
         is_same(self.instance_id(), instance_id)
     }
 
-    fn is_newer_than(&self, other: &Self) -> bool {
-        (self.ends_at, self.stored.tokens.expires_at) > (other.ends_at, other.stored.tokens.expires_at)
+    /// Higher for a later link, and then for later tokens.
+    fn recency(&self) -> (i64, DateTime<Utc>) {
+        (self.ends_at, self.stored.tokens.expires_at)
     }
 
     fn in_own_cookie(&self) -> Option<Self> {
@@ -123,11 +124,12 @@ impl SignIns {
             }
             if !sign_in.is_for(last.instance_id()) {
                 others.push(sign_in);
-            } else if !last.is_newer_than(&sign_in) {
+            } else if sign_in.recency() >= last.recency() {
+                // The last instance is in two cookies, and a refresh renews only its own.
                 last = sign_in;
             }
         }
-        others.sort_by_key(|sign_in| Reverse((sign_in.ends_at, sign_in.stored.tokens.expires_at)));
+        others.sort_by_key(|sign_in| Reverse(sign_in.recency()));
         others.insert(0, last);
         Self { valid: others, instance_cookie_names }
     }
@@ -154,6 +156,7 @@ impl SignIns {
         let same_user = self.valid.iter().filter(|earlier| earlier.is_by(new.stored.user_id.as_deref()));
         let others = same_user.filter(|earlier| !earlier.is_for(new.instance_id()));
         let mut wanted: Vec<&SignIn> = others.filter(|earlier| earlier.instance_id().is_some()).collect();
+        // A single instance needs only the session cookie.
         if !wanted.is_empty() {
             wanted.insert(0, new);
         }
@@ -164,6 +167,7 @@ impl SignIns {
         for sign_in in wanted {
             let Some(kept) = sign_in.in_own_cookie() else { continue };
             let Ok(cookie) = kept.seal(frontend) else { continue };
+            // The browser sends back only what comes before the attributes.
             bytes += cookie.find(';').unwrap_or(cookie.len());
             if bytes > MAX_INSTANCE_COOKIE_BYTES {
                 break;

@@ -49,10 +49,15 @@ impl Frontend {
     }
 
     pub(super) async fn end(&self, sign_ins: &SignIns) {
-        let newly_ended = sign_ins.all().iter().filter(|sign_in| self.0.signed_out.insert(sign_in));
-        let revocations =
-            join_all(newly_ended.map(|sign_in| tokio::spawn(self.clone().revoke(sign_in.clone()))));
-        if tokio::time::timeout(REVOKE_PATIENCE, revocations).await.is_err() {
+        let mut revocations = Vec::new();
+        for sign_in in sign_ins.all() {
+            let is_new = self.0.signed_out.insert(sign_in);
+            if is_new {
+                revocations.push(tokio::spawn(self.clone().revoke(sign_in.clone())));
+            }
+        }
+        let in_time = tokio::time::timeout(REVOKE_PATIENCE, join_all(revocations)).await;
+        if in_time.is_err() {
             tracing::warn!(target: "exthooks", "a user has signed out, but their token is not revoked yet: mStudio is slow");
         }
     }
@@ -60,11 +65,15 @@ impl Frontend {
     async fn revoke(self, sign_in: SignIn) {
         // An expired token cannot sign out, yet it can still be refreshed.
         let renewed = self.renewed(&sign_in).await;
-        let current = renewed.as_ref().ok().and_then(Option::as_ref).unwrap_or(&sign_in);
+        let current = match &renewed {
+            Ok(Some(renewed)) => renewed,
+            _ => &sign_in,
+        };
         let credentials = [("x-access-token", "", &current.stored.tokens.token)];
         let Err(error) = Call::new("PUT", "/v2/logout").send(&self.0.service, &credentials).await else {
             return;
         };
+        // A 401 leaves nothing to revoke, unless the refresh token may still work.
         let may_be_refreshed = renewed.is_err_and(|error| !matches!(error.status(), Some(400 | 401)));
         let was_dead = error.status() == Some(401) && !may_be_refreshed;
         if !was_dead {

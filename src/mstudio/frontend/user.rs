@@ -24,9 +24,11 @@ impl Visit {
         };
         // mStudio's refusal does not say that a scope is missing, but the user can mend that.
         if matches!(role, Err(SignInError::Forbidden(_))) {
-            user.require_scopes(roles::scope_for(user.instance.context()).as_slice())?;
+            let scope = roles::scope_for(user.instance.context());
+            user.require_scopes(scope.as_slice())?;
         }
-        Ok(User { role: Some(roles::among(role?, roles)?), ..user })
+        let role = roles::among(role?, roles)?;
+        Ok(User { role: Some(role), ..user })
     }
 
     /// The user, whatever their role, if mStudio lets them use the request's instance, and that is

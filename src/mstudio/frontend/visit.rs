@@ -65,7 +65,8 @@ impl Visit {
     /// If there is no token, or it does not [verify](super::Fragments::verify).
     pub async fn fragment(&self) -> Result<FragmentSession, SignInError> {
         let token = self.session_token.as_ref().ok_or(SignInError::NotSignedIn)?;
-        let session = self.fragment.get("", self.frontend.fragments().verify(token.expose())).await?;
+        let verify = self.frontend.fragments().verify(token.expose());
+        let session = self.fragment.get("the token", verify).await?;
         match &self.named_by_handler {
             Some(named) if !named.eq_ignore_ascii_case(session.instance_id()) => {
                 Err(SignInError::Forbidden("the token is for another instance"))
@@ -102,10 +103,11 @@ impl Visit {
     /// If the request is a write from another origin.
     pub async fn sign_out(&self, path: &str) -> Result<Redirect, SignInError> {
         self.refuse_cross_origin()?;
-        Ok(Redirect::new(local_path(path), self.end().await))
+        let removals = self.end().await;
+        Ok(Redirect::new(local_path(path), removals))
     }
 
-    /// Gives the `Set-Cookie` values that remove the cookies.
+    /// Ends the browser's sign-ins, and gives the `Set-Cookie` values that remove their cookies.
     pub(super) async fn end(&self) -> Vec<String> {
         self.frontend.end(&self.sign_ins).await;
         self.sign_ins.removals()
@@ -128,19 +130,18 @@ impl Visit {
         renewed.filter_map(|sign_in| sign_in.seal(frontend).ok()).collect()
     }
 
-    /// Whether the page's URL names the instance to keep its tab on it, as the next page's should.
+    /// Whether the URL is what keeps this tab on its instance. A redirect must then name the instance too.
     #[cfg(feature = "axum")]
     pub(super) fn has_instance_in_url(&self) -> bool {
         self.has_instance_in_url
     }
 
     fn refuse_cross_origin(&self) -> Result<(), SignInError> {
-        match self.session {
-            Err(SignInError::CrossOrigin) => {
-                Err(SignInError::CrossOrigin).inspect_err(SignInError::log_refusal)
-            }
-            _ => Ok(()),
+        if let Err(refusal @ SignInError::CrossOrigin) = &self.session {
+            refusal.log_refusal();
+            return Err(refusal.clone());
         }
+        Ok(())
     }
 }
 
