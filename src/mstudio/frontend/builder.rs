@@ -115,10 +115,14 @@ impl FrontendBuilder {
     /// The frontend.
     ///
     /// # Errors
-    /// If the cookie secret is too short, or an ID, secret or URL is unusable.
+    /// If the cookie secret is too short or is missing for OAuth, or an ID, secret or URL is unusable.
     pub fn build(self) -> Result<Frontend, ConfigError> {
         let extension_id = required_id("extension_id", &self.extension_id)?;
         let cookies = Cookies::new(self.cookie_secret.as_ref(), &extension_id)?;
+        if self.oauth.is_some() && self.cookie_secret.is_none() {
+            let problem = "is needed for OAuth, whose sessions are cookies; try `openssl rand -base64 32`";
+            return Err(ConfigError::new("cookie_secret", problem));
+        }
         let oauth = self.oauth.map(OAuthClient::checked).transpose()?;
         let service = api_service(self.api_url.as_deref(), Service::confined(self.client)?)?;
         let writes = OwnWrites::new(|_| {});

@@ -95,3 +95,18 @@ async fn another_framework_lands_with_the_same_call_and_cannot_overlook_the_redi
     assert!(visit.redirect().is_none() && visit.set_cookies().is_empty());
     assert_eq!(instance_of(visit.session().unwrap()).await.unwrap(), "a");
 }
+
+#[cfg(feature = "extension")]
+#[tokio::test]
+async fn oauth_without_a_cookie_secret_fails_at_start() {
+    use exthooks::{ConfigError, Extension, frontend::OAuthClient, store::MemoryStore};
+
+    let with_oauth = || {
+        let client = OAuthClient::new("client", "https://app.example/callback");
+        let builder = Extension::builder(MemoryStore::new(), EXTENSION).api_url("http://127.0.0.1:1");
+        builder.frontend(|frontend| frontend.oauth(client))
+    };
+    let error = with_oauth().build().await.unwrap_err();
+    assert_eq!(error.downcast_ref::<ConfigError>().unwrap().setting(), "cookie_secret");
+    with_oauth().cookie_secret("x".repeat(32)).build().await.unwrap();
+}
