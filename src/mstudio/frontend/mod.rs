@@ -1,4 +1,5 @@
-#![doc = include_str!("../../../docs/frontend.md")]
+// The page's snippets need these features to compile.
+#![cfg_attr(any(not(doctest), all(feature = "extension", feature = "axum")), doc = include_str!("../../../docs/frontend.md"))]
 
 // `arrival` turns a request into a `visit`: it checks the `origin`, and finds the instance that the
 // request makes a `claim` to. `landing` and `oauth` add to the browser's `sign_ins`, which `cookies`
