@@ -24,6 +24,7 @@ pub(super) struct SecretHistory {
 #[derive(Clone, Copy)]
 pub(super) enum News<'a> {
     /// It is in the user's own storage, where a program without the protection may have put it.
+    /// This follows `Delivered`, for the rotation that is about to overwrite it.
     #[allow(dead_code, reason = "only the SQL features have a protection")]
     Found(&'a Secret),
     /// A rotation is about to store it.
@@ -38,21 +39,23 @@ impl SecretHistory {
     /// `stored` is the instance's secret before the news.
     pub(super) fn learn(&mut self, stored: Option<&Secret>, news: News<'_>) {
         match news {
-            // After a refused rotation, what is found is one of the refused secrets, and must displace nothing.
-            News::Found(secret) if stored == Some(secret) || self.unacknowledged.is_some() => {}
-            News::Found(secret) => self.keep(secret),
+            News::Found(secret) if stored == Some(secret) || self.unacknowledged.as_ref() == Some(secret) => {
+            }
+            News::Found(secret) => self.keep_as_first_to_go(secret),
             // A retry that brings the stored secret again replaces nothing.
             News::Delivered(secret) if stored == Some(secret) => {}
             News::Delivered(secret) => {
                 if let Some(replaced) = stored.filter(|stored| self.unacknowledged.as_ref() != Some(stored)) {
                     self.keep(replaced);
                 }
-                (self.unacknowledged, self.expires_at) = (Some(secret.clone()), None);
+                self.unacknowledged = Some(secret.clone());
+                self.expires_at = None;
             }
             // A replay of a rotation that is settled tells nothing new.
             News::Acknowledged(..) if self.unacknowledged.is_none() => {}
             News::Acknowledged(secret, now) if stored == Some(secret) => {
-                (self.unacknowledged, self.expires_at) = (None, Some(now + FALLBACK_MEMORY));
+                self.unacknowledged = None;
+                self.expires_at = Some(now + FALLBACK_MEMORY);
             }
             // A rotation with a later time has overtaken this one, and may never become valid.
             News::Acknowledged(secret, _) => self.keep(secret),
@@ -79,5 +82,18 @@ impl SecretHistory {
             // The oldest stays, since it may be the last that mStudio was seen to accept.
             self.fallbacks.remove(MAX_FALLBACKS - 1);
         }
+    }
+
+    /// For a secret that may be the valid one, but also a refused or outdated one. It goes just
+    /// before the oldest, so any number of them cost the acknowledged secrets one place at most.
+    fn keep_as_first_to_go(&mut self, secret: &Secret) {
+        if self.fallbacks.contains(secret) {
+            return;
+        }
+        if self.fallbacks.len() >= MAX_FALLBACKS {
+            self.fallbacks.remove(MAX_FALLBACKS - 2);
+        }
+        let before_the_oldest = self.fallbacks.len().saturating_sub(1);
+        self.fallbacks.insert(before_the_oldest, secret.clone());
     }
 }

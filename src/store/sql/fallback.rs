@@ -56,6 +56,12 @@ struct Stored {
     history: SecretHistory,
 }
 
+impl Stored {
+    fn learn(&mut self, news: News<'_>) {
+        self.history.learn(self.secret.as_ref(), news);
+    }
+}
+
 impl Fallbacks {
     pub(super) fn new(pool: &SqlPool, tables: &SecretTables, key: &EncryptionKey) -> Self {
         let SecretTables { current, times, fallbacks, .. } = tables;
@@ -113,12 +119,12 @@ impl Fallbacks {
             let write = if stored.is_some() { replace } else { create };
             session.execute(write, params).await?;
             // A rotation that comes late replaces nothing.
-            if let Some(stored) = stored.filter(|stored| stored.secret_at == secret_at) {
-                let mut stored = Stored { ciphertext: ciphertext.to_owned(), ..stored };
+            if let Some(mut stored) = stored.filter(|stored| stored.secret_at == secret_at) {
+                stored.learn(News::Delivered(secret));
                 if let Some(found) = found {
-                    stored.history.learn(stored.secret.as_ref(), News::Found(found));
+                    stored.learn(News::Found(found));
                 }
-                self.apply(&mut *session, id, stored, News::Delivered(secret)).await?;
+                self.save(&mut *session, id, &stored.history, ciphertext).await?;
             }
             session.end("COMMIT").await
         })
@@ -129,8 +135,9 @@ impl Fallbacks {
         SqlPool::retrying(|| async {
             let mut session = self.pool.transaction().await?;
             session.execute(&self.lock, &[("id", Text(id))]).await?;
-            if let Some(stored) = self.read(&mut *session, id).await? {
-                self.apply(&mut *session, id, stored, news).await?;
+            if let Some(mut stored) = self.read(&mut *session, id).await? {
+                stored.learn(news);
+                self.save(&mut *session, id, &stored.history, &stored.ciphertext).await?;
             }
             session.end("COMMIT").await
         })
@@ -140,13 +147,12 @@ impl Fallbacks {
     async fn read(&self, session: &mut dyn Session, id: &str) -> sqlx::Result<Option<Stored>> {
         let rows = session.fetch(&self.read, &[("id", Text(id)), ("never", Int(NEVER))]).await?;
         let Some(row) = rows.first() else { return Ok(None) };
-        let (marked, fallbacks) = match row.maybe_text(2)?.map(|sealed| self.unseal(sealed)) {
-            Some(None) => {
-                tracing::warn!(target: "exthooks", instance = id, "no key opens this instance's fallback secrets");
-                Default::default()
-            }
-            unsealed => unsealed.flatten().unwrap_or_default(),
-        };
+        let sealed = row.maybe_text(2)?;
+        let unsealed = sealed.and_then(|sealed| self.unseal(sealed));
+        if sealed.is_some() && unsealed.is_none() {
+            tracing::warn!(target: "exthooks", instance = id, "no key opens this instance's fallback secrets");
+        }
+        let (marked, fallbacks) = unsealed.unwrap_or_default();
         let ciphertext = row.text(0)?.to_owned();
         let secret = self.key.decrypt(&ciphertext).ok();
         let history = SecretHistory {
@@ -158,20 +164,19 @@ impl Fallbacks {
         Ok(Some(Stored { secret, ciphertext, secret_at: row.int(1)?, history }))
     }
 
-    async fn apply(
+    /// `ciphertext` is that of the instance's current secret.
+    async fn save(
         &self,
         session: &mut dyn Session,
         id: &str,
-        stored: Stored,
-        news: News<'_>,
+        history: &SecretHistory,
+        ciphertext: &str,
     ) -> sqlx::Result<()> {
-        let mut history = stored.history;
-        history.learn(stored.secret.as_ref(), news);
         if history.is_empty() {
             return session.execute(&self.delete, &[("id", Text(id))]).await.map(drop);
         }
-        let sealed =
-            self.seal(history.unacknowledged.is_some().then_some(&stored.ciphertext), &history.fallbacks)?;
+        let marked = history.unacknowledged.is_some().then_some(ciphertext);
+        let sealed = self.seal(marked, &history.fallbacks)?;
         let params = [
             ("id", Text(id)),
             ("sealed", Text(&sealed)),
@@ -182,7 +187,7 @@ impl Fallbacks {
     }
 
     /// The plain text is the JSON `[the unacknowledged secret's ciphertext or null, [fallback, …]]`.
-    fn seal(&self, marked: Option<&String>, fallbacks: &[Secret]) -> sqlx::Result<String> {
+    fn seal(&self, marked: Option<&str>, fallbacks: &[Secret]) -> sqlx::Result<String> {
         let fallbacks: Vec<&str> = fallbacks.iter().map(Secret::expose).collect();
         let plain =
             serde_json::to_string(&(marked, fallbacks)).map_err(|error| sqlx::Error::Encode(error.into()))?;

@@ -23,6 +23,8 @@ on_every_database!(
     the_simulation_keeps_the_whole_instance,
     a_late_state_is_refused_and_not_passed_on,
     secrets_from_without_the_protection_are_kept,
+    a_secret_from_without_is_kept_between_two_refusals,
+    an_outdated_secret_of_the_user_s_does_not_outlast_the_valid_one,
     a_store_in_the_same_database_is_not_disturbed,
     a_table_named_like_the_store_s_is_left_alone,
     the_key_can_be_rotated,
@@ -30,6 +32,8 @@ on_every_database!(
     a_removal_leaves_no_secret_and_its_mark_expires,
     protected_1_opens_whole,
 );
+
+const MAX_FALLBACKS: usize = 8;
 
 async fn protect(database: &Database, key: EncryptionKey) -> Result<ProtectedStorage, StoreError> {
     let plain = Plain::open(database.folder.path()).await;
@@ -98,7 +102,39 @@ async fn secrets_from_without_the_protection_are_kept(database: &Database) {
     unprotected.apply(|signer| signer.rotated("i").secret("rolled back")).await;
     assert_eq!(secrets(&storage, "i").await, ["protected", "rolled back"]);
     refuse("z").await;
-    assert_eq!(secrets(&storage, "i").await, ["z", "protected", "rolled back"]);
+    assert_eq!(secrets(&storage, "i").await, ["z", "rolled back", "protected"]);
+}
+
+async fn a_secret_from_without_is_kept_between_two_refusals(database: &Database) {
+    let unprotected = Site::on(&Plain::open(database.folder.path()).await);
+    let storage = protect(database, key(1)).await.unwrap();
+    add_and_refuse(&storage).await;
+    let signer = Signer::new(EXTENSION);
+    let receiver = refusing(&storage, &signer);
+    // More rounds than there is room for fallbacks.
+    for round in 0..12 {
+        let valid = format!("valid {round}");
+        unprotected.apply(|signer| signer.rotated("i").secret(&valid)).await;
+        let refused = refused_at("suffix", signer.rotated("i").secret(&unique()));
+        assert_eq!(refused.send(&receiver).await.status(), 500);
+        let kept = secrets(&storage, "i").await;
+        assert!(kept.contains(&valid), "round {round}: {kept:?}");
+        assert_eq!(kept.last().unwrap(), "a");
+        assert_eq!(kept.len(), (round + 3).min(1 + MAX_FALLBACKS));
+    }
+}
+
+async fn an_outdated_secret_of_the_user_s_does_not_outlast_the_valid_one(database: &Database) {
+    let unprotected = Site::on(&Plain::open(database.folder.path()).await);
+    let storage = protect(database, key(1)).await.unwrap();
+    let site = Site::on(&storage);
+    site.apply(|signer| signer.added("i").secret("valid")).await;
+    unprotected.apply(|signer| signer.rotated("i").secret("written late")).await;
+    // mStudio hears none of these replies.
+    for _ in 0..12 {
+        site.apply(|signer| signer.rotated("i").secret(&unique())).await;
+    }
+    assert_eq!(secrets(&storage, "i").await.last().unwrap(), "valid");
 }
 
 async fn a_store_in_the_same_database_is_not_disturbed(database: &Database) {
