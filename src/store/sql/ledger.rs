@@ -120,6 +120,10 @@ impl SqlLedger {
                 ];
                 pool.execute(&sql.lease_unchanged, &[params, &seen].concat()).await
             }
+            // The connection broke after the lease was written, and the driver's second try met it.
+            (Verdict::Busy, Some(seen)) if seen.holder == claim.holder() => {
+                return Ok(Some(Verdict::Granted));
+            }
             (refusal, _) => return Ok(Some(refusal)),
         };
         match taken {

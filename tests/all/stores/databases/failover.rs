@@ -7,6 +7,7 @@ use super::{
     proxy::{Link, Proxy},
     *,
 };
+use crate::stores::fallback::secrets;
 
 /// A store behind a proxy, with several connections open.
 struct Warm {
@@ -96,6 +97,28 @@ async fn connections_that_were_closed_a_moment_ago_cost_no_delivery() {
         tokio::time::sleep(Duration::from_millis(20)).await;
         client.proxy.set(Link::Up);
         client.loses_no_delivery().await;
+    }
+}
+
+/// The driver repeats a statement whose answer it has missed, so each one runs twice here in turn.
+#[tokio::test]
+#[ignore = "needs PostgreSQL and MySQL or MariaDB"]
+async fn a_connection_that_breaks_after_any_statement_costs_no_rotation() {
+    for dialect in ["postgres", "mysql"] {
+        let database = Database::new(dialect).await;
+        let proxy = Proxy::to(&database.url).await;
+        let store = SqlStore::open(Origin::Url.pool(&proxy.url, 1).await, key(1)).await.unwrap();
+        let Site { signer, receiver } = Site::with_deadline(&store, Duration::from_secs(30));
+        for nth in 1..=30 {
+            let id = unique();
+            assert_eq!(signer.added(&id).secret("old").send(&receiver).await.status(), 200);
+            proxy.lose_answer(nth);
+            let reply = signer.rotated(&id).secret("new").send(&receiver).await;
+            proxy.lose_answer(0);
+            assert_eq!(reply.status(), 200, "{dialect}, answer {nth}");
+            assert_eq!(secrets(&store, &id).await, ["new", "old"], "{dialect}, answer {nth}");
+        }
+        assert!(proxy.connections() > 10, "{dialect}: the connections did break");
     }
 }
 

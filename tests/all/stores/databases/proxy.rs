@@ -30,6 +30,8 @@ pub struct Proxy {
 struct Traffic {
     connections: AtomicUsize,
     round_trips: AtomicUsize,
+    /// Counts down with each answer. The one that brings it to 0 is lost.
+    answers_until_loss: AtomicUsize,
     last_words: OnceLock<&'static str>,
     server: Mutex<String>,
     replacement: OnceLock<(&'static str, &'static str)>,
@@ -84,6 +86,12 @@ impl Proxy {
         self.traffic.last_words.set(words).unwrap();
     }
 
+    /// The connection breaks in place of the `nth` answer from now, after the server has done the work.
+    /// With 0, none is lost.
+    pub fn lose_answer(&self, nth: usize) {
+        self.traffic.answers_until_loss.store(nth, Ordering::SeqCst);
+    }
+
     /// Plays a firewall that forgets the open connections once they are idle, and lets new ones through.
     pub async fn drop_silently(&self) {
         self.set(Link::Silent);
@@ -111,6 +119,13 @@ impl Proxy {
     }
 }
 
+impl Traffic {
+    fn loses_this_answer(&self) -> bool {
+        let count_down = |left: usize| left.checked_sub(1);
+        self.answers_until_loss.fetch_update(Ordering::SeqCst, Ordering::SeqCst, count_down) == Ok(1)
+    }
+}
+
 async fn relay(client: &mut TcpStream, address: String, traffic: Arc<Traffic>) -> std::io::Result<()> {
     let mut server = TcpStream::connect(address).await?;
     traffic.connections.fetch_add(1, Ordering::SeqCst);
@@ -123,6 +138,10 @@ async fn relay(client: &mut TcpStream, address: String, traffic: Arc<Traffic>) -
             length = server.read(&mut answered) => (length?, false),
         };
         traffic.round_trips.fetch_add(usize::from(from_client && !is_waiting), Ordering::SeqCst);
+        let begins_an_answer = is_waiting && !from_client;
+        if begins_an_answer && traffic.loses_this_answer() {
+            return Ok(());
+        }
         is_waiting = from_client;
         if traffic
             .last_words
