@@ -57,7 +57,7 @@ impl Ending {
                 let cause: String = cause.replace('\0', " ").chars().take(MAX_ERROR_CHARS).collect();
                 let named = i64::try_from(wait.as_micros()).unwrap_or(i64::MAX);
                 let wait = named.clamp(back_off(entry), LONGEST_WAIT);
-                Verdict::Again(Due::In(wait), Standing::Failing(cause))
+                Verdict::Again(Due::In(wait), Standing::failing_with(cause))
             }
             Self::Lost => match entry.standing.after_loss() {
                 Standing::Suspect => Verdict::Again(Due::In(back_off(entry)), Standing::Suspect),

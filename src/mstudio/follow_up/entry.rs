@@ -128,6 +128,14 @@ impl Phase {
 }
 
 impl Standing {
+    /// After a run that failed with `error`, which must not read as a loss once it is stored.
+    pub(super) fn failing_with(error: String) -> Self {
+        match error.as_str() {
+            LOST_ONCE | LOST_AGAIN => Self::Failing(format!("failed: {error}")),
+            _ => Self::Failing(error),
+        }
+    }
+
     /// The reverse of [`is_failing`](Self::is_failing) and [`last_error`](Self::last_error).
     #[allow(dead_code, reason = "only the SQL features read a stored entry")]
     pub(crate) fn from_stored(is_failing: bool, last_error: Option<&str>) -> Self {

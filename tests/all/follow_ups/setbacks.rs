@@ -1,7 +1,6 @@
 //! The rules for lost runs, waits, requests and the backlog's numbers. Each leaves nothing waiting.
 
 use exthooks::{event::Context, follow_up::RetryAfter};
-
 use tokio::sync::Semaphore;
 
 use super::{rules::gated, *};
@@ -12,6 +11,7 @@ pub async fn all(follow_ups: FollowUps) {
     let scene = Scene::new(follow_ups);
     the_second_lost_run_in_a_row_backs_off(&scene).await;
     a_failure_ends_a_row_of_losses(&scene).await;
+    an_error_that_reads_like_a_loss_is_none(&scene).await;
     a_stop_neither_counts_nor_clears(&scene).await;
     a_named_wait_is_kept_within_limits(&scene).await;
     a_new_secret_ends_the_wait(&scene).await;
@@ -83,6 +83,23 @@ async fn a_failure_ends_a_row_of_losses(scene: &Scene) {
     assert_eq!(failing(scene).await, 1, "a loss does not make it sound");
     scene.run().await;
     assert_eq!(scene.run_after(900).await, ["installed mixed 1"]);
+}
+
+async fn an_error_that_reads_like_a_loss_is_none(scene: &Scene) {
+    let losses = [
+        "the run ended with its process, or lost its claim",
+        "runs keep ending with their process, or losing their claim",
+    ];
+    for text in losses {
+        scene.set_variant(&unique(), "1").await;
+        scene.fail_with(Some(text));
+        assert_eq!(scene.run().await.len(), 1);
+        scene.fail_with(None);
+        assert!(last_error(scene).await.contains(text));
+        scene.follow_ups.skip_time(Duration::from_secs(900));
+        crash(scene, 1).await;
+        assert_eq!(scene.run().await.len(), 1, "a first loss does not back off");
+    }
 }
 
 async fn stop_during_a_run(scene: &Scene) {
