@@ -134,12 +134,7 @@ async fn health(State(store): State<SqlStore>) -> (StatusCode, &'static str) {
 }
 
 async fn store() -> Result<SqlStore, BoxError> {
-    // White space is part of the key, so these two are not trimmed.
-    let required = |name: &str| untrimmed(name)?.ok_or_else(|| format!("{name} is required"));
-    let key = EncryptionKey::from_password(
-        &required("ENCRYPTION_MASTER_PASSWORD")?,
-        &required("ENCRYPTION_SALT")?,
-    )?;
+    let key = EncryptionKey::from_env()?;
     let database_url: String = optional("DATABASE_URL")?.unwrap_or("sqlite://instances.db".into());
     SqlStore::connect(&database_url, key).await.map_err(|error| match error {
         StoreError::WrongKey => format!("ENCRYPTION_MASTER_PASSWORD and ENCRYPTION_SALT: {error}").into(),
@@ -168,18 +163,15 @@ fn finish(mut builder: ReceiverBuilder) -> Result<Receiver, BoxError> {
     })
 }
 
+/// A blank value counts as unset.
 fn optional<T: FromStr<Err: Display>>(name: &str) -> Result<Option<T>, String> {
-    let Some(text) = untrimmed(name)? else { return Ok(None) };
+    let text = match env::var(name) {
+        Ok(text) if !text.trim().is_empty() => text,
+        Err(env::VarError::NotUnicode(_)) => return Err(format!("{name} is not valid text")),
+        _ => return Ok(None),
+    };
     let value = text.trim().parse().map_err(|error| format!("{name}: {error}"))?;
     Ok(Some(value))
-}
-
-/// A blank value counts as unset.
-fn untrimmed(name: &str) -> Result<Option<String>, String> {
-    match env::var(name) {
-        Err(env::VarError::NotUnicode(_)) => Err(format!("{name} is not valid text")),
-        value => Ok(value.ok().filter(|value| !value.trim().is_empty())),
-    }
 }
 
 /// Ctrl-C, or the SIGTERM that a container runtime sends.
