@@ -50,7 +50,8 @@ impl Content {
             read_at: now,
         };
         let stored = self.entries.entry(update.id.clone()).or_insert((new, update.state_at));
-        if stored.0.removed { None } else { Some(stored) }
+        let (entry, _) = &*stored;
+        if entry.removed { None } else { Some(stored) }
     }
 }
 

@@ -69,6 +69,7 @@ impl Runs {
         loop {
             let mut found = self.search().await?;
             found.retain(|entry| {
+                // The call's start, by the queue's clock. A retry that is due later is left for the next call.
                 let began = *began.get_or_insert(entry.read_at);
                 let is_new_retry = entry.standing.is_failing() && entry.phase.due_at() > Some(began);
                 !is_new_retry || entry.timing() == Timing::Stranded

@@ -51,7 +51,8 @@ pub(super) async fn drop_unreadable(
 async fn erase(pool: &SqlPool, key: &EncryptionKey, table: &str, erasure: &str) -> sqlx::Result<Vec<Id>> {
     // A secret that a delivery has written in the meantime is spared.
     let erasure = [pool.dialect().statement(&format!("{erasure} WHERE id = :id AND secret = :old"))];
-    let (mut rows, mut erased) = (SealedRows::of(pool, table), Vec::new());
+    let mut rows = SealedRows::of(pool, table);
+    let mut erased = Vec::new();
     while let Some((id, old)) = rows.next().await? {
         if key.open(&old).is_none()
             && pool.execute(&erasure, &[("id", Text(&id)), ("old", Text(&old))]).await? == 1

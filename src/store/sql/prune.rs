@@ -30,7 +30,8 @@ impl Pruner {
     pub(super) fn run_if_due(&self, now: i64) {
         let due = |last_run: i64| (now.abs_diff(last_run) >= INTERVAL_MICROS).then_some(now);
         if self.last_run.fetch_update(Ordering::Relaxed, Ordering::Relaxed, due).is_ok() {
-            let (pool, deletions) = (self.pool.clone(), self.deletions.clone());
+            let pool = self.pool.clone();
+            let deletions = self.deletions.clone();
             tokio::spawn(async move {
                 for deletion in deletions.chunks(1) {
                     prune(&pool, deletion, now).await;

@@ -55,8 +55,10 @@ impl SqlStore {
     pub fn all(&self) -> Instances {
         let start = (self.clone(), Some(String::new()));
         let pages = stream::unfold(start, async |(store, after)| {
-            let (page, after) = store.page_after(&after?).await;
-            Some((stream::iter(page), (store, after)))
+            // There is no ID to go on from after the last page.
+            let after: String = after?;
+            let (page, last_id) = store.page_after(&after).await;
+            Some((stream::iter(page), (store, last_id)))
         });
         Instances(pages.flatten().fuse().boxed())
     }

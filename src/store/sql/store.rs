@@ -103,7 +103,9 @@ impl SqlStore {
         &self.0.pool
     }
 
-    async fn write(&self, Write { instance, state_at, secret_at }: Write) -> Result<(), BoxError> {
+    async fn write(&self, write: Write) -> Result<(), BoxError> {
+        let is_rotation = write.is_rotation();
+        let Write { instance, state_at, secret_at } = write;
         let Shared { pool, table, key, fallbacks, .. } = &*self.0;
         let scopes = serde_json::to_string(instance.scopes())?;
         let secret = instance.secret().map(|secret| key.encrypt(secret)).transpose()?;
@@ -124,8 +126,7 @@ impl SqlStore {
         table.check_fit(&params)?;
         self.0.pruner.run_if_due(Utc::now().timestamp_micros());
         let written = match instance.secret().zip(secret.as_deref()) {
-            // Only a rotation has a secret and no state. An add is sent until it succeeds, so it needs no fallback.
-            Some((secret, ciphertext)) if state_at == NEVER => {
+            Some((secret, ciphertext)) if is_rotation => {
                 let (raise, create) = table.upsert.split_at(1);
                 let replace = &table.update_existing[1..];
                 let id = instance.id();
@@ -148,9 +149,7 @@ impl SqlStore {
             Ok(()) => Ok(()),
             // If the user has added a required column, an upsert fails even where the row exists. An update does not.
             Err(error)
-                if state_at != NEVER
-                    && lacks_required_value(&error)
-                    && self.exists(instance.id()).await? =>
+                if !is_rotation && lacks_required_value(&error) && self.exists(instance.id()).await? =>
             {
                 Ok(pool.execute(&table.update_existing, &params).await.map(drop)?)
             }

@@ -67,7 +67,8 @@ impl SqlPool {
     /// Outside a Tokio runtime, as sqlx does.
     pub fn sqlx<DB: sqlx::Database>(&self) -> Result<sqlx::Pool<DB>, ConfigError> {
         let problem = || format!("leads to {}, and the program expects {}", self.dialect().name, DB::NAME);
-        self.pool.for_program().downcast_ref().cloned().ok_or_else(|| ConfigError::new("url", problem()))
+        let pool: Option<&sqlx::Pool<DB>> = self.pool.for_program().downcast_ref();
+        pool.cloned().ok_or_else(|| ConfigError::new("url", problem()))
     }
 
     /// Closes the connections. Later calls fail.
@@ -86,7 +87,8 @@ impl SqlPool {
     /// Has [`ping`](Self::ping) run these templates, all in one transaction. They take no parameters,
     /// but `{unique}` stands for a number that no other check uses.
     pub(in crate::store::sql) fn add_health_checks(&self, templates: &[String]) {
-        self.health.add(templates.iter().map(|template| self.dialect().statement(template).sql.to_string()));
+        let statements = templates.iter().map(|template| self.dialect().statement(template));
+        self.health.add(statements.map(|statement| statement.sql.to_string()));
     }
 
     pub(in crate::store::sql) async fn session(&self) -> sqlx::Result<Box<dyn Session>> {

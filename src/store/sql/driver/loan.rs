@@ -44,7 +44,8 @@ impl<B: Backend> Loan<B> {
 
     fn start(&mut self) -> (&B, &mut Link<B>, Instant) {
         let due = *self.answer_due.insert(Instant::now() + ANSWER_TIMEOUT);
-        (&self.pool.backend, &mut self.held.as_mut().expect("only `drop` takes the connection").0, due)
+        let (link, _) = self.held.as_mut().expect("only `drop` takes the connection");
+        (&self.pool.backend, link, due)
     }
 
     fn finish<T>(&mut self, result: sqlx::Result<T>) -> sqlx::Result<T> {

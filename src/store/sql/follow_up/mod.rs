@@ -113,8 +113,9 @@ impl Queue for SqlQueue {
 
     async fn record(&self, update: Update<'_>) -> Result<(), BoxError> {
         let statements = if update.removed { &self.sql.record[..] } else { &self.sql.record[..1] };
-        // The two need no common transaction. PostgreSQL gets one to save a round trip; on MySQL
-        // the first would lock the gap that other removals insert their marks into.
+        // A removal's entry and its mark need no common transaction.
+        // PostgreSQL gets one to save a round trip. On MySQL, writing the entry would lock the gap that
+        // other removals insert their marks into.
         let at_once = if self.pool.dialect().has_conditional_upsert { 2 } else { 1 };
         for together in statements.chunks(at_once) {
             self.write(together, update.id, &as_new(&update)).await?;

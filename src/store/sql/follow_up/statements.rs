@@ -79,7 +79,8 @@ impl Statements {
         Self {
             record: [record(dialect, &now), mark_removed.clone()],
             request: [request(dialect, &now)],
-            // The space means nothing in JSON, but the end of the run takes it for news, in any release.
+            // A run under way may fail on the old secret, and must not wait then. A space means nothing in
+            // JSON, but a worker of any release sees a changed state when the run ends, and makes it due.
             end_wait: update(&format!(
                 "due_at = CASE WHEN running OR due_at <= {now} THEN due_at ELSE {now} END,
                  state = CASE WHEN running THEN CONCAT(state, ' ') ELSE state END

@@ -102,7 +102,8 @@ impl Setup {
             self.session.script(CREATE_SCHEMA_TABLE).await?;
         }
         let select = self.dialect.statement("SELECT version FROM exthooks_schema WHERE part = :part");
-        self.session.fetch(&select, &[("part", Text(part))]).await?.first().map_or(Ok(0), |row| row.int(0))
+        let rows = self.session.fetch(&select, &[("part", Text(part))]).await?;
+        rows.first().map_or(Ok(0), |row| row.int(0))
     }
 
     async fn apply(&mut self, part: &str, version: i64, script: &str) -> sqlx::Result<()> {
@@ -121,7 +122,8 @@ impl Setup {
         let found = self.session.fetch(&self.dialect.statement(select), &[]).await?;
         let too_old =
             || sqlx::Error::Configuration("MySQL 8.0.17 or MariaDB 10.2 is the oldest supported".into());
-        self.session.script(&script.replace("{exact}", found.first().ok_or_else(too_old)?.text(0)?)).await
+        let collation = found.first().ok_or_else(too_old)?.text(0)?;
+        self.session.script(&script.replace("{exact}", collation)).await
     }
 
     /// Whether one of the dialect's questions selects a row. Where it has no such question, the answer is no.

@@ -152,9 +152,9 @@ fn is_known(option: &str) -> bool {
 pub(super) async fn connect(url: &str) -> Result<SqlPool, StoreError> {
     let mut settings: Settings<MySqlConnectOptions> =
         Settings::read(ServerUrl::parse(url), Tls::Prefer, is_known)?;
-    settings.paths.extend(
-        settings.options.get_socket().map(|socket| ("socket".to_owned(), socket.display().to_string())),
-    );
+    if let Some(socket) = settings.options.get_socket() {
+        settings.paths.push(("socket".to_owned(), socket.display().to_string()));
+    }
     settings.options = settings.options.ssl_mode(match settings.tls {
         Tls::Disable => MySqlSslMode::Disabled,
         Tls::Allow | Tls::Prefer => MySqlSslMode::Preferred,

@@ -28,9 +28,10 @@ const DUPLICATE_STATEMENT: &str = "42P05";
 /// Among other things, "cached plan must not change result type".
 const NOT_SUPPORTED: &str = "0A000";
 
-/// One that a borrowed connection's last user left open would swallow the writes.
+/// A transaction that a borrowed connection's last user left open would swallow the writes.
 const END_ANY_TRANSACTION: &str = "BEGIN; COMMIT;";
-/// Selects no rows. Any value but `off` syncs to disk, and is the operator's choice.
+/// Turns `synchronous_commit` on for this transaction if it is off, and selects no rows.
+/// Any other value syncs to disk too, and is the operator's choice.
 const SYNC_THE_COMMIT: &str = "SELECT WHERE CASE current_setting('synchronous_commit')
     WHEN 'off' THEN set_config('synchronous_commit', 'on', TRUE) IS NULL END;";
 
@@ -94,7 +95,7 @@ impl Postgres {
         Self { pooler: Pooler::new(is_pooled), schema, settings }
     }
 
-    /// What goes before statements that are in no transaction. The server makes one of a message.
+    /// What goes before statements that are in no transaction. The server runs each message as one transaction.
     fn opening(&self, link: &Link<Self>, statements: &[Statement]) -> String {
         let mut message = String::new();
         if link.is_borrowed() {

@@ -29,7 +29,7 @@ const REPLACED: &str = "the SQLite file, or its -wal or -shm file, was deleted o
 /// Selects one row each. The first reads the file, which opens its log.
 const DESCRIBE: &str = "PRAGMA schema_version; PRAGMA journal_mode; PRAGMA temp.user_version;
     PRAGMA journal_size_limit; SELECT file FROM pragma_database_list WHERE name = 'main'";
-/// One that a borrowed connection's last user left open would swallow the writes.
+/// A transaction that a borrowed connection's last user left open would swallow the writes.
 const END_ANY_TRANSACTION: &str = "SAVEPOINT exthooks; COMMIT";
 
 static DIALECT: Dialect = Dialect {
@@ -101,8 +101,9 @@ impl Backend for Sqlite {
         let path = Path::new(path.text(0)?);
         let Some(files) = self.files.get_or_init(|| Files::find(path, &self.given)) else { return Ok(()) };
 
-        // A log rightly ends with the last connection. So each connection carries the mark of its own,
-        // or else 0, in the one place that outlasts a return to the program's pool.
+        // SQLite deletes the log when the last connection closes, so a new log is a fault only for a
+        // connection that had the old one open. Each keeps its log's mark, or else 0, in
+        // `temp.user_version`, which outlasts a return to the program's pool.
         let carried = mark.int(0)? as i32;
         link.memory.log_mark = match mode.text(0)? {
             "wal" if carried != 0 => Some(carried),
