@@ -109,7 +109,8 @@ async fn a_connection_that_breaks_after_any_statement_costs_no_rotation() {
         let proxy = Proxy::to(&database.url).await;
         let store = SqlStore::open(Origin::Url.pool(&proxy.url, 1).await, key(1)).await.unwrap();
         let Site { signer, receiver } = Site::with_deadline(&store, Duration::from_secs(30));
-        for nth in 1..=30 {
+        // Downwards, since at first the pruning's answers get in between.
+        for nth in (1..=30).rev() {
             let id = unique();
             assert_eq!(signer.added(&id).secret("old").send(&receiver).await.status(), 200);
             proxy.lose_answer(nth);
