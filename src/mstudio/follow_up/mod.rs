@@ -1,9 +1,9 @@
 #![cfg_attr(
-    all(feature = "sqlite", feature = "testing"),
+    all(feature = "extension", feature = "sqlite", feature = "testing"),
     doc = include_str!("../../../docs/follow-ups.md")
 )]
 #![cfg_attr(
-    not(all(feature = "sqlite", feature = "testing")),
+    not(all(feature = "extension", feature = "sqlite", feature = "testing")),
     doc = "Durable work after the reply. Start at [`FollowUps`]; `docs/follow-ups.md` has the rules."
 )]
 
