@@ -20,6 +20,9 @@
 //! }
 //! ```
 //!
+//! With the feature `extension`, one `Extension` joins the receiver with follow-ups, the API client,
+//! sign-in and a health check. Start there if you need more than webhooks.
+//!
 //! [`ReceiverBuilder`] has every setting, and [`Receiver`] says how to mount it. The common case
 //! needs only the names at this level. Frameworks, databases and extras are features; the README
 //! lists them, and the `docs` folder beside it is the manual.
