@@ -15,6 +15,7 @@ const HEAD: &str = r#"<!doctype html>
   form { display: flex; flex-wrap: wrap; align-items: center; gap: .5rem; margin: 1.5rem 0 }
   input, button { font: inherit; padding: .3rem .7rem }
   input { flex: 1 }
+  p::first-letter { text-transform: uppercase }
   footer { border-top: 1px solid #ccc; color: #555; font-size: .9rem }
 </style>"#;
 
