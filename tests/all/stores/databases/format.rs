@@ -5,7 +5,12 @@ use exthooks::{Instance, event::Context};
 use super::*;
 use crate::{follow_ups::Scene, stores::fallback::secrets};
 
-on_every_database!(format_1_opens_whole, secret_1_opens_whole, follow_up_1_opens_whole);
+on_every_database!(
+    format_1_opens_whole,
+    secret_1_opens_whole,
+    follow_up_1_opens_whole,
+    follow_up_marks_keep_their_meaning
+);
 
 pub(super) async fn load(database: &Database, fixture: &str) {
     let path = process::in_tests(&format!("fixtures/{fixture}/{}.sql", database.dialect));
@@ -102,4 +107,22 @@ async fn follow_up_1_opens_whole(database: &Database) {
         told,
         ["changed cut off free>free", "changed failing free>pro", "installed new -", "removed removed pro"]
     );
+}
+
+async fn follow_up_marks_keep_their_meaning(database: &Database) {
+    load(database, "format-1").await;
+    load(database, "follow-up-1").await;
+    let marks = process::in_tests("fixtures/follow-up-1-marks/all.sql");
+    database.query(&std::fs::read_to_string(marks).unwrap()).await;
+    let pool = SqlPool::connect(&database.url).await.unwrap();
+    let scene = Scene::new(exthooks::follow_up::FollowUps::open(pool).await.unwrap());
+
+    // The wait began at the time in `holder`, a minute before the lease ended.
+    let since_the_lease = chrono::Utc::now().timestamp() - 1_797_732_060;
+    let oldest = scene.follow_ups.backlog().await.unwrap().oldest().unwrap();
+    assert!(oldest.as_secs() as i64 > since_the_lease + 30, "{oldest:?}");
+
+    // All three were cut off just now, but only for one of them is that the first time.
+    assert_eq!(scene.run().await, ["installed rotated free"]);
+    assert_eq!(scene.follow_ups.backlog().await.unwrap().failing(), 2);
 }
