@@ -35,9 +35,17 @@ impl ProtectedStorage {
         Ok(!is_late)
     }
 
-    async fn secret_in_own_storage(&self, id: &str) -> Result<Option<Secret>, BoxError> {
-        let instance = self.0.own.read_instance(id).await?;
-        Ok(instance.and_then(|instance| instance.secret))
+    /// An instance from the user's storage with the protection's secret, or `None` if it was removed.
+    async fn protected(&self, instance: Instance) -> Result<Option<Instance>, BoxError> {
+        // By the stored ID, since the user's storage may compare IDs loosely.
+        match self.0.records.read(instance.id()).await? {
+            Record::Removed => Ok(None),
+            Record::Unknown | Record::Live { ciphertext: None, .. } => Ok(Some(instance)),
+            Record::Live { ciphertext: Some(ciphertext), .. } => {
+                let secret = self.0.records.decrypt(instance.id(), &ciphertext)?;
+                Ok(Some(instance.with_secret(Some(secret))))
+            }
+        }
     }
 }
 
@@ -58,7 +66,8 @@ impl ExtensionStorage for ProtectedStorage {
     }
 
     async fn rotate_secret(&self, event: &SecretRotated) -> Result<(), BoxError> {
-        let found = self.secret_in_own_storage(event.instance_id()).await?;
+        let own = self.0.own.read_instance(event.instance_id()).await?;
+        let found = own.and_then(|instance| instance.secret);
         if self.admit(event.into(), found.as_ref()).await? {
             self.0.own.rotate_secret(event).await?;
         }
@@ -94,22 +103,15 @@ impl ExtensionStorage for ProtectedStorage {
 impl InstanceReader for ProtectedStorage {
     async fn read_instance(&self, id: &str) -> Result<Option<Instance>, BoxError> {
         let Some(instance) = self.0.own.read_instance(id).await? else { return Ok(None) };
-        // By the stored ID, since the user's storage may compare IDs loosely.
-        match self.0.records.read(instance.id()).await? {
-            Record::Removed => Ok(None),
-            Record::Unknown | Record::Live { ciphertext: None, .. } => Ok(Some(instance)),
-            Record::Live { ciphertext: Some(ciphertext), .. } => {
-                let secret = self.0.records.decrypt(id, &ciphertext)?;
-                Ok(Some(instance.with_secret(Some(secret))))
-            }
-        }
+        self.protected(instance).await
     }
 
     async fn fallback_secrets(&self, id: &str) -> Result<Vec<Secret>, BoxError> {
-        let Some(instance) = self.read_instance(id).await? else { return Ok(Vec::new()) };
+        let Some(own) = self.0.own.read_instance(id).await? else { return Ok(Vec::new()) };
+        let own_secret = own.secret().cloned();
+        let Some(instance) = self.protected(own).await? else { return Ok(Vec::new()) };
         let mut fallbacks = self.0.records.fallbacks.of(instance.id()).await?;
         // A program without the protection may have stored a newer secret, or kept fallbacks itself.
-        let own_secret = self.secret_in_own_storage(id).await?;
         let own_fallbacks = self.0.own.fallback_secrets(id).await?;
         for secret in own_secret.into_iter().chain(own_fallbacks) {
             if instance.secret() != Some(&secret) && !fallbacks.contains(&secret) {
