@@ -1,10 +1,10 @@
 use std::{fmt, sync::Arc};
 
-use super::{Extension, Storage};
+use super::Extension;
 use crate::{
     chain::Observation,
     mstudio::{
-        ExtensionStorage, InstanceReader, ReceiverBuilder,
+        ExtensionStorage, InstanceReader, ReadableStorage, ReceiverBuilder,
         api::{ApiClient, ApiClientBuilder, InstanceClient},
         follow_up::{Change, FollowUps, Worker},
         frontend::FrontendBuilder,
@@ -45,7 +45,7 @@ impl Extension {
 /// Sets up an [`Extension`]. Every setting is optional, and is given once for all the parts that need it.
 #[must_use = "call `build` to get the extension"]
 pub struct ExtensionBuilder {
-    pub(super) storage: Arc<dyn Storage>,
+    pub(super) storage: Arc<dyn ReadableStorage>,
     pub(super) extension_id: String,
     pub(super) api_url: Option<String>,
     pub(super) public_url: Option<String>,

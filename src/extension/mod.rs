@@ -16,7 +16,7 @@ pub use builder::ExtensionBuilder;
 use crate::{
     inbound::Receiver,
     mstudio::{
-        ExtensionStorage, InstanceReader,
+        ReadableStorage,
         api::ApiClient,
         follow_up::{FollowUps, Worker},
         frontend::Frontend,
@@ -55,7 +55,7 @@ const NO_INSTANCE: &str = "00000000-0000-0000-0000-000000000000";
 pub struct Extension(Arc<Parts>);
 
 struct Parts {
-    storage: Arc<dyn Storage>,
+    storage: Arc<dyn ReadableStorage>,
     receiver: Receiver,
     api: ApiClient,
     frontend: Frontend,
@@ -63,10 +63,6 @@ struct Parts {
     #[cfg_attr(not(feature = "axum"), allow(dead_code))]
     address: (String, u16),
 }
-
-trait Storage: ExtensionStorage + InstanceReader {}
-
-impl<S: ExtensionStorage + InstanceReader> Storage for S {}
 
 impl Extension {
     /// Takes the lifecycle webhooks.
@@ -103,7 +99,7 @@ impl Extension {
         Ok(worker.clone())
     }
 
-    /// Whether deliveries can be stored: the storage is [healthy](ExtensionStorage::storage_health),
+    /// Whether deliveries can be stored: the storage is [healthy](crate::ExtensionStorage::storage_health),
     /// and answers a read. It does not ask mStudio.
     ///
     /// # Errors

@@ -18,6 +18,13 @@ pub mod frontend;
 mod instance;
 pub mod keys;
 mod parse;
+#[cfg(any(
+    feature = "extension",
+    feature = "sqlite",
+    feature = "postgres-own-tls",
+    feature = "mysql-own-tls"
+))]
+mod readable_storage;
 #[cfg(feature = "https")]
 mod service;
 pub mod steps;
@@ -27,5 +34,12 @@ pub(crate) mod wire;
 pub use builder::{ReceiverBuilder, SeparateReceivers};
 pub use delivery::Delivery;
 pub use instance::{Instance, InstanceReader};
+#[cfg(any(
+    feature = "extension",
+    feature = "sqlite",
+    feature = "postgres-own-tls",
+    feature = "mysql-own-tls"
+))]
+pub(crate) use readable_storage::ReadableStorage;
 pub use storage::ExtensionStorage;
 pub(crate) use storage::{MAX_FALLBACKS, REMOVAL_MEMORY};

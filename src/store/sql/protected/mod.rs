@@ -17,7 +17,7 @@ use super::{
     secret_tables::SecretTables,
 };
 use crate::{
-    mstudio::{ExtensionStorage, InstanceReader, event::Id},
+    mstudio::{ExtensionStorage, InstanceReader, ReadableStorage, event::Id},
     store::{EncryptionKey, StoreError},
 };
 
@@ -58,14 +58,10 @@ const TABLES: &SecretTables = &SecretTables {
 pub struct ProtectedStorage(Arc<Shared>);
 
 struct Shared {
-    own: Box<dyn OwnStorage>,
+    own: Box<dyn ReadableStorage>,
     records: Records,
     ledger: SqlLedger,
 }
-
-trait OwnStorage: ExtensionStorage + InstanceReader {}
-
-impl<S: ExtensionStorage + InstanceReader> OwnStorage for S {}
 
 impl ProtectedStorage {
     /// Creates or migrates the protection's tables on a [`SqlPool`] or your own `sqlx::Pool`, and
