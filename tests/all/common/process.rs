@@ -1,7 +1,8 @@
 use std::{
+    fs::File,
     path::{Path, PathBuf},
     process::Stdio,
-    sync::atomic::{AtomicU16, Ordering},
+    sync::Mutex,
 };
 
 use tokio::{
@@ -15,14 +16,20 @@ pub const PASSWORD: &str = "a test password";
 pub const SALT: &str = "a test salt";
 
 /// A free port below the range that the system hands out, so that nothing takes it before its owner does.
+///
+/// A locked file reserves it against other tests, also those of other processes, until this one ends.
 pub fn free_port() -> u16 {
-    static TAKEN: AtomicU16 = AtomicU16::new(0);
-    loop {
-        let port = 20_000 + (std::process::id() % 50) as u16 * 200 + TAKEN.fetch_add(1, Ordering::Relaxed);
-        if std::net::TcpListener::bind(("127.0.0.1", port)).is_ok() {
+    static RESERVED: Mutex<Vec<File>> = Mutex::new(Vec::new());
+    let folder = std::env::temp_dir().join("exthooks-test-ports");
+    std::fs::create_dir_all(&folder).unwrap();
+    for port in 20_000..30_000 {
+        let Ok(reservation) = File::create(folder.join(port.to_string())) else { continue };
+        if reservation.try_lock().is_ok() && std::net::TcpListener::bind(("127.0.0.1", port)).is_ok() {
+            RESERVED.lock().unwrap().push(reservation);
             return port;
         }
     }
+    panic!("no port could be reserved in {folder:?}");
 }
 
 pub fn command(program: impl AsRef<std::ffi::OsStr>) -> Command {
