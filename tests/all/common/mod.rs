@@ -1,3 +1,4 @@
+pub mod chromium;
 pub mod logs;
 pub mod mock;
 pub mod process;

@@ -1,14 +1,14 @@
 //! The example app in a real browser.
 
-mod chromium;
-
 use axum::{Router, response::Html, routing::get};
-use chromium::{Chromium, with_chromium};
 use exthooks::{Reply, Request, testing::Answer};
 use serde_json::{Value, json};
 
 use super::*;
-use crate::common::process::{Server, example};
+use crate::common::{
+    chromium::{Chromium, with_chromium},
+    process::{Server, example},
+};
 
 /// The app, with the instances `a` and `b` in the projects `pa` and `pb`.
 struct Site {
@@ -36,13 +36,17 @@ impl Site {
         self.app.origin.replace("127.0.0.1", "localhost")
     }
 
-    /// Follows a link from another site, as from mStudio, in a new tab.
     async fn open(&self, chromium: &Chromium, instance: &str) -> Value {
-        let link = self.studio.landing_url(&self.origin(), instance).replace('&', "&amp;");
-        let tab = chromium.open_tab(&serve_page(format!(r#"<a href="{link}">Open</a>"#)).await).await;
-        chromium.click("a").await;
-        tab
+        open_from_another_site(chromium, &self.studio.landing_url(&self.origin(), instance)).await
     }
+}
+
+/// Follows `link` as from mStudio, in a new tab.
+async fn open_from_another_site(chromium: &Chromium, link: &str) -> Value {
+    let page = format!(r#"<a href="{}">Open</a>"#, link.replace('&', "&amp;"));
+    let tab = chromium.open_tab(&serve_page(page).await).await;
+    chromium.click("a").await;
+    tab
 }
 
 async fn serve_page(html: String) -> String {
