@@ -23,7 +23,8 @@ pub(super) trait Backend: Sized + Send + Sync + 'static {
 
     /// Readies a connection that has just been opened or borrowed, whatever its session's defaults.
     ///
-    /// What it changes on a borrowed one, it notes in the link's `undo`.
+    /// It rolls back a transaction that the last user left open, which would swallow the crate's writes or
+    /// be committed with them. Before it changes a setting of a borrowed one, it notes the link's `undo`.
     async fn adjust(&self, link: &mut Link<Self>) -> sqlx::Result<()>;
 
     /// Fails if what the connection commits would be lost. It is asked before each use and after each commit.
@@ -62,6 +63,14 @@ pub(super) trait Backend: Sized + Send + Sync + 'static {
     fn for_program(&self, pool: PoolOptions<Self::Db>, options: Options<Self>) -> sqlx::Pool<Self::Db> {
         pool.connect_lazy_with(options)
     }
+}
+
+pub(super) fn warn_of_rollback() {
+    tracing::warn!(
+        target: "exthooks",
+        "rolled back a transaction that was left open on a connection of the program's pool, so its writes are lost: \
+         end each BEGIN with COMMIT or ROLLBACK, or use sqlx's `begin`"
+    );
 }
 
 /// What statements selected, and how many rows the last of them matched.

@@ -17,7 +17,7 @@ use sqlx::{
 
 use super::{
     Dialect, Params, Row, SqlPool, Statement,
-    backend::{Answer, Backend, Link},
+    backend::{Answer, Backend, Link, warn_of_rollback},
     has_code,
     pool::Pool,
 };
@@ -27,9 +27,10 @@ const UNKNOWN_STATEMENT: &str = "26000";
 const DUPLICATE_STATEMENT: &str = "42P05";
 /// Among other things, "cached plan must not change result type".
 const NOT_SUPPORTED: &str = "0A000";
+const IN_FAILED_TRANSACTION: &str = "25P02";
 
-/// A transaction that a borrowed connection's last user left open would swallow the writes.
-const END_ANY_TRANSACTION: &str = "BEGIN; COMMIT;";
+/// The two times are the same only in the message that began the transaction.
+const IS_IN_TRANSACTION: &str = "SELECT transaction_timestamp() <> statement_timestamp()";
 /// Turns `synchronous_commit` on for this transaction if it is off, and selects no rows.
 /// Any other value syncs to disk too, and is the operator's choice.
 const SYNC_THE_COMMIT: &str = "SELECT WHERE CASE current_setting('synchronous_commit')
@@ -98,9 +99,6 @@ impl Postgres {
     /// What goes before statements that are in no transaction. The server runs each message as one transaction.
     fn opening(&self, link: &Link<Self>, statements: &[Statement]) -> String {
         let mut message = String::new();
-        if link.is_borrowed() {
-            message.push_str(END_ANY_TRANSACTION);
-        }
         if statements.len() > 1 {
             // A later statement must see what an earlier one waited for.
             message.push_str("SET TRANSACTION ISOLATION LEVEL READ COMMITTED;");
@@ -130,6 +128,19 @@ async fn send(connection: &mut PgConnection, message: String) -> sqlx::Result<An
     Ok(answer)
 }
 
+async fn roll_back_if_open(connection: &mut PgConnection) -> sqlx::Result<()> {
+    let is_open = match send(connection, IS_IN_TRANSACTION.to_owned()).await {
+        Ok(answer) => answer.rows.first().ok_or(sqlx::Error::RowNotFound)?.flag(0)?,
+        Err(error) if has_code(&error, &[IN_FAILED_TRANSACTION]) => true,
+        Err(error) => return Err(error),
+    };
+    if is_open {
+        warn_of_rollback();
+        send(connection, "ROLLBACK".to_owned()).await?;
+    }
+    Ok(())
+}
+
 #[async_trait]
 impl Backend for Postgres {
     type Db = sqlx::Postgres;
@@ -139,11 +150,12 @@ impl Backend for Postgres {
     const RUNS_ATOMICALLY: bool = true;
 
     async fn adjust(&self, link: &mut Link<Self>) -> sqlx::Result<()> {
-        if !link.is_borrowed() {
-            self.pooler.examine(link.raw()).await?;
-            let setting = link.raw().fetch_one("SHOW synchronous_commit").await?;
-            link.memory.syncs_commits = setting.text(0)? != "off";
+        if link.is_borrowed() {
+            return roll_back_if_open(link.raw()).await;
         }
+        self.pooler.examine(link.raw()).await?;
+        let setting = link.raw().fetch_one("SHOW synchronous_commit").await?;
+        link.memory.syncs_commits = setting.text(0)? != "off";
         Ok(())
     }
 
