@@ -10,7 +10,7 @@ use tokio::sync::OnceCell;
 
 use super::{
     Dialect, Params, SqlPool, Statement,
-    backend::{Answer, Backend, Link, run_bound},
+    backend::{Answer, Backend, Link, run_bound, warn_of_rollback},
     errors::has_number,
     pool::Pool,
     url::{self, ServerUrl, Settings, Tls},
@@ -20,6 +20,7 @@ use crate::store::StoreError;
 /// The limits of the server, of every account, and of this account.
 const TOO_MANY_CONNECTIONS: [u16; 3] = [1040, 1203, 1226];
 const NULL_NOT_ALLOWED: u16 = 1048;
+const TRANSACTION_IN_PROGRESS: u16 = 1568;
 
 static DIALECT: Dialect = Dialect {
     name: "MySQL",
@@ -86,7 +87,14 @@ impl Backend for MySql {
     async fn adjust(&self, link: &mut Link<Self>) -> sqlx::Result<()> {
         let scripts = self.scripts.get_or_try_init(|| Scripts::for_server(link.raw())).await?;
         link.undo = link.is_borrowed().then(|| scripts.undo.clone());
-        Self::script(link.raw(), &scripts.apply).await
+        match Self::script(link.raw(), &scripts.apply).await {
+            Err(error) if has_number(&error, &[TRANSACTION_IN_PROGRESS]) => {
+                warn_of_rollback();
+                Self::script(link.raw(), "ROLLBACK AND NO CHAIN NO RELEASE").await?;
+                Self::script(link.raw(), &scripts.apply).await
+            }
+            result => result,
+        }
     }
 
     async fn run(

@@ -7,6 +7,10 @@ use sqlx::{Executor, MySqlConnection};
 /// Without these, a write can be reported as done and never be committed.
 pub(super) const COMMITTING: &str = "SET SESSION autocommit = 1, SESSION completion_type = 'NO_CHAIN'";
 
+/// MySQL has no variable that tells of an open transaction, but refuses this statement in one.
+/// It has no lasting effect, since the session's isolation level is set right after it.
+const FAIL_IN_A_TRANSACTION: &str = "SET TRANSACTION ISOLATION LEVEL REPEATABLE READ";
+
 /// A session that is read-only is left so: that is how a former primary says what it is.
 const SETTINGS: [(&str, &str); 10] = [
     ("autocommit", "1"),
@@ -27,6 +31,7 @@ const SETTINGS: [(&str, &str); 10] = [
 
 pub(super) struct Scripts {
     /// Notes each setting in a variable of the session, and then changes it.
+    /// In an open transaction, which turning `autocommit` on would commit, it fails and changes nothing.
     pub(super) apply: String,
     pub(super) undo: Arc<str>,
 }
@@ -46,8 +51,7 @@ impl Scripts {
             undo.push(format!("SESSION {name} = @exthooks_{name}"));
         }
         Ok(Self {
-            // A transaction that the connection's last user left open would swallow the writes.
-            apply: format!("COMMIT AND NO CHAIN NO RELEASE; SET {}", apply.join(", ")),
+            apply: format!("{FAIL_IN_A_TRANSACTION}; SET {}", apply.join(", ")),
             undo: format!("SET {}", undo.join(", ")).into(),
         })
     }
