@@ -1,13 +1,13 @@
 //! Where connections come from.
 
-use std::{
-    sync::{Arc, OnceLock},
-    time::Duration,
-};
+use std::{sync::OnceLock, time::Duration};
 
 use futures_util::future::select_ok;
-use sqlx::{ConnectOptions, Connection, pool::PoolOptions};
-use tokio::time::{Instant, timeout};
+use sqlx::{ConnectOptions, pool::PoolOptions};
+use tokio::{
+    runtime::Handle,
+    time::{Instant, timeout},
+};
 
 use super::{
     backend::{Backend, Link, Options},
@@ -44,21 +44,16 @@ impl<B: Backend> Source<B> {
                 Some(link) => Ok(link),
                 None => by(Instant::now() + CONNECT_TIMEOUT, open(backend, options)).await,
             },
-            Self::Program(pool) if B::IS_EMBEDDED => {
-                let mut link = Link::<B>::borrowed(pool.acquire().await?);
-                backend.adjust(&mut link).await?;
-                Ok(link)
-            }
+            Self::Program(pool) if B::IS_EMBEDDED => borrow_one(backend, pool).await,
             Self::Program(pool) => borrow(backend, pool, attempt).await,
         }
     }
 
     /// Takes back a connection that is in no transaction.
-    pub(super) fn put_back(&self, mut link: Link<B>) {
-        if let Self::Url { idle, .. } = self {
-            idle.push(link);
-        } else if let Some(undo) = link.undo.take() {
-            tokio::spawn(timeout(CONNECT_TIMEOUT, restore::<B>(link, undo)));
+    pub(super) fn put_back(&self, link: Link<B>) {
+        match self {
+            Self::Url { idle, .. } => idle.push(link),
+            Self::Program(_) => give_back::<B>(link),
         }
     }
 
@@ -141,30 +136,43 @@ async fn borrow<B: Backend>(backend: &B, pool: &sqlx::Pool<B::Db>, attempt: u32)
 }
 
 async fn borrow_one<B: Backend>(backend: &B, pool: &sqlx::Pool<B::Db>) -> sqlx::Result<Link<B>> {
-    let mut suspect = Suspect::<B>(None);
-    let link = suspect.0.insert(Link::<B>::borrowed(pool.acquire().await?));
-    backend.adjust(link).await?;
-    let has_answered = link.undo.is_some() || pool.options().get_test_before_acquire();
-    if !has_answered {
-        link.raw().ping().await?;
-    }
-    Ok(suspect.0.take().expect("it was inserted above"))
+    let link = Link::<B>::borrowed(pool.acquire().await?);
+    // Closing an embedded database's connection would erase a database that lives in memory.
+    let if_cut_off: fn(Link<B>) = if B::IS_EMBEDDED { give_back::<B> } else { discard::<B> };
+    let mut guard = Guard::<B> { link: None, if_cut_off };
+    backend.adjust(guard.link.insert(link)).await?;
+    Ok(guard.link.take().expect("it was inserted above"))
 }
 
-async fn restore<B: Backend>(link: Link<B>, undo: Arc<str>) {
-    let mut suspect = Suspect::<B>(None);
-    let link = suspect.0.insert(link);
-    if B::script(link.raw(), &undo).await.is_ok() {
-        drop(suspect.0.take());
-    }
+/// Returns a borrowed connection to the program's pool, with the settings that it had.
+fn give_back<B: Backend>(mut link: Link<B>) {
+    let Some(undo) = link.undo.take() else { return };
+    let mut guard = Guard::<B> { link: Some(link), if_cut_off: discard::<B> };
+    let Ok(runtime) = Handle::try_current() else { return };
+    runtime.spawn(timeout(CONNECT_TIMEOUT, async move {
+        if let Some(link) = &mut guard.link
+            && B::script(link.raw(), &undo).await.is_ok()
+        {
+            drop(guard.link.take());
+        }
+    }));
 }
 
-/// Closes a borrowed connection that is still in it after an error or a cancellation, so that it goes
-/// to no pool again.
-struct Suspect<B: Backend>(Option<Link<B>>);
+/// Closes a borrowed connection, so that it goes to no pool again.
+fn discard<B: Backend>(link: Link<B>) {
+    drop(link.detach());
+}
 
-impl<B: Backend> Drop for Suspect<B> {
+/// Keeps an error or a cancellation from returning a borrowed connection to its pool as it is.
+struct Guard<B: Backend> {
+    link: Option<Link<B>>,
+    if_cut_off: fn(Link<B>),
+}
+
+impl<B: Backend> Drop for Guard<B> {
     fn drop(&mut self) {
-        drop(self.0.take().map(Link::<B>::detach));
+        if let Some(link) = self.link.take() {
+            (self.if_cut_off)(link);
+        }
     }
 }

@@ -17,7 +17,7 @@ use sqlx::{AssertSqlSafe, Executor, SqliteConnection, SqlitePool, sqlite::Sqlite
 
 use super::{
     Dialect, Params, Row, SqlPool, Statement,
-    backend::{Answer, Backend, Link, run_bound},
+    backend::{Answer, Backend, Link, run_bound, warn_of_rollback},
     pool::Pool,
 };
 
@@ -29,8 +29,6 @@ const REPLACED: &str = "the SQLite file, or its -wal or -shm file, was deleted o
 /// Selects one row each. The first reads the file, which opens its log.
 const DESCRIBE: &str = "PRAGMA schema_version; PRAGMA journal_mode; PRAGMA temp.user_version;
     PRAGMA journal_size_limit; SELECT file FROM pragma_database_list WHERE name = 'main'";
-/// A transaction that a borrowed connection's last user left open would swallow the writes.
-const END_ANY_TRANSACTION: &str = "SAVEPOINT exthooks; COMMIT";
 
 static DIALECT: Dialect = Dialect {
     name: "SQLite",
@@ -95,8 +93,11 @@ impl Backend for Sqlite {
     const IS_EMBEDDED: bool = true;
 
     async fn adjust(&self, link: &mut Link<Self>) -> sqlx::Result<()> {
-        let script = format!("{END_ANY_TRANSACTION}; {DESCRIBE}");
-        let rows = link.raw().fetch_all(sqlx::raw_sql(AssertSqlSafe(script))).await?;
+        // This fails if no transaction is open. sqlx has no other way to ask.
+        if Self::script(link.raw(), "ROLLBACK").await.is_ok() {
+            warn_of_rollback();
+        }
+        let rows = link.raw().fetch_all(sqlx::raw_sql(DESCRIBE)).await?;
         let [_, mode, mark, log_limit, path] = &rows[..] else { return Err(sqlx::Error::RowNotFound) };
         let path = Path::new(path.text(0)?);
         let Some(files) = self.files.get_or_init(|| Files::find(path, &self.given)) else { return Ok(()) };
