@@ -27,7 +27,9 @@ const LOG_LIMIT: u64 = 8 << 20;
 const REPLACED: &str = "the SQLite file, or its -wal or -shm file, was deleted or replaced while in use, so writes \
     would be lost: restart the program, and always stop it before you restore a backup";
 /// Selects one row each. The first reads the file, which opens its log.
-const DESCRIBE: &str = "PRAGMA schema_version; PRAGMA journal_mode; PRAGMA temp.user_version;
+const DESCRIBE: &str = "PRAGMA schema_version; PRAGMA journal_mode;
+    CREATE TEMP TABLE IF NOT EXISTS exthooks_log (id INTEGER PRIMARY KEY, mark INTEGER NOT NULL);
+    SELECT COALESCE(MAX(mark), 0) FROM temp.exthooks_log;
     PRAGMA journal_size_limit; SELECT file FROM pragma_database_list WHERE name = 'main'";
 
 static DIALECT: Dialect = Dialect {
@@ -103,8 +105,8 @@ impl Backend for Sqlite {
         let Some(files) = self.files.get_or_init(|| Files::find(path, &self.given)) else { return Ok(()) };
 
         // SQLite deletes the log when the last connection closes, so a new log is a fault only for a
-        // connection that had the old one open. Each keeps its log's mark, or else 0, in
-        // `temp.user_version`, which outlasts a return to the program's pool.
+        // connection that had the old one open. Each keeps its log's mark, or else 0, in a
+        // temporary table, which outlasts a return to the program's pool.
         let carried = mark.int(0)? as i32;
         link.memory.log_mark = match mode.text(0)? {
             "wal" if carried != 0 => Some(carried),
@@ -113,7 +115,7 @@ impl Backend for Sqlite {
         };
         let mark = link.memory.log_mark.unwrap_or(0);
         if mark != carried {
-            Self::script(link.raw(), &format!("PRAGMA temp.user_version = {mark}")).await?;
+            Self::script(link.raw(), &format!("REPLACE INTO temp.exthooks_log VALUES (1, {mark})")).await?;
         }
 
         let has_no_limit = log_limit.int(0)? < 0;
