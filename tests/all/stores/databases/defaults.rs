@@ -2,7 +2,6 @@
 
 use exthooks::{
     follow_up::FollowUps,
-    replay::{Claim, Ledger},
     store::SqlLedger,
     testing::{check_ledger, check_storage},
 };
@@ -12,8 +11,6 @@ use sqlx::{
 };
 
 use super::*;
-
-on_every_database!(a_transaction_left_open_on_the_users_pool_swallows_no_write);
 
 const MYSQL_DEFAULTS: [&str; 8] = [
     "autocommit = 0",
@@ -152,18 +149,6 @@ async fn the_users_mysql_pool_may_count_changed_rows_rather_than_found_ones() {
     let pool = SqlPool::from(MySqlPoolOptions::new().connect_lazy_with(options));
     check_ledger(SqlLedger::open(&pool).await.unwrap()).await.unwrap();
     check_storage(SqlStore::open(&pool, key(1)).await.unwrap()).await.unwrap();
-}
-
-async fn a_transaction_left_open_on_the_users_pool_swallows_no_write(database: &Database) {
-    let pool = Origin::User.pool(&database.url, 1).await;
-    let ledger = SqlLedger::open(&pool).await.unwrap();
-    match database.dialect {
-        "sqlite" => _ = pool.sqlx::<sqlx::Sqlite>().unwrap().execute("BEGIN").await.unwrap(),
-        "postgres" => _ = pool.sqlx::<sqlx::Postgres>().unwrap().execute("BEGIN").await.unwrap(),
-        _ => _ = pool.sqlx::<sqlx::MySql>().unwrap().execute("BEGIN").await.unwrap(),
-    }
-    ledger.complete(&Claim::new("request", "subject", in_seconds(0))).await.unwrap();
-    assert_eq!(database.count("exthooks_ledger").await, 2);
 }
 
 #[tokio::test]

@@ -32,6 +32,7 @@ mod start;
 mod syncs;
 mod take_over;
 mod urls;
+mod users_pool;
 
 use std::time::Duration;
 
