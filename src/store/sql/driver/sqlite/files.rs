@@ -6,10 +6,11 @@ use std::{
     fs::File,
     hash::{DefaultHasher, Hash, Hasher},
     io,
+    ops::Range,
     os::unix::fs::{FileExt, MetadataExt},
     path::{Path, PathBuf},
     sync::{
-        Arc, Mutex,
+        Arc, Mutex, OnceLock,
         atomic::{AtomicU32, Ordering::SeqCst},
     },
 };
@@ -22,6 +23,8 @@ type Identity = (u64, u64);
 /// Places in the header of SQLite's file format.
 const WRITE_VERSION: usize = 18;
 const SCHEMA_CHANGES: usize = 40;
+/// Always zero in a plain header.
+const RESERVED: Range<usize> = 72..92;
 const WAL_VERSION: u8 = 2;
 
 pub(super) struct Files {
@@ -30,6 +33,8 @@ pub(super) struct Files {
     names: Vec<PathBuf>,
     logs: [PathBuf; 2],
     file: Arc<File>,
+    /// An encrypted file's header, such as SQLCipher's, changes at random and so tells nothing.
+    is_encrypted: OnceLock<bool>,
     most_schema_changes: AtomicU32,
 }
 
@@ -45,6 +50,7 @@ impl Files {
             names,
             logs: ["wal", "shm"].map(|ending| format!("{}-{ending}", path.display()).into()),
             file: open_for_good(path, identity).ok()?,
+            is_encrypted: OnceLock::new(),
             most_schema_changes: AtomicU32::new(0),
         })
     }
@@ -74,15 +80,21 @@ impl Files {
     /// counts the changes of its schema from the start.
     fn was_overwritten(&self) -> bool {
         let seen_before = self.most_schema_changes.load(SeqCst);
-        let mut header = [0; SCHEMA_CHANGES + 4];
-        if self.file.read_exact_at(&mut header, 0).is_err() {
-            return true;
+        let Some(header) = read_header(&self.file) else { return true };
+        if *self.is_encrypted.get_or_init(|| header[RESERVED].iter().any(|byte| *byte != 0)) {
+            return false;
         }
-        let [.., a, b, c, d] = header;
-        let schema_changes = u32::from_be_bytes([a, b, c, d]);
+        let schema_changes = u32::from_be_bytes(std::array::from_fn(|byte| header[SCHEMA_CHANGES + byte]));
         self.most_schema_changes.fetch_max(schema_changes, SeqCst);
         header[WRITE_VERSION] != WAL_VERSION || schema_changes < seen_before
     }
+}
+
+/// `None` if the file is too short to have one.
+fn read_header(file: &File) -> Option<[u8; RESERVED.end]> {
+    let mut header = [0; RESERVED.end];
+    file.read_exact_at(&mut header, 0).ok()?;
+    Some(header)
 }
 
 fn identify(path: &Path) -> Option<Identity> {
@@ -102,4 +114,36 @@ fn open_for_good(path: &Path, identity: Identity) -> io::Result<Arc<File>> {
     let file = Arc::new(File::open(path)?);
     open.push((identity, file.clone()));
     Ok(file)
+}
+
+#[cfg(test)]
+mod tests {
+    use std::fs;
+
+    use super::*;
+
+    /// SQLCipher encrypts the whole header, or all but a start that the program chooses.
+    #[test]
+    fn an_encrypted_file_is_watched_by_its_identity_alone() {
+        for plain_bytes in [0, 32] {
+            let folder = tempfile::tempdir().unwrap();
+            let path = folder.path().join("db");
+            let mut rng = fastrand::Rng::with_seed(1);
+            let mut write_first_page = || {
+                let mut page = [WAL_VERSION; 512];
+                rng.fill(&mut page[plain_bytes..]);
+                fs::write(&path, page).unwrap();
+            };
+            write_first_page();
+            fs::write(folder.path().join("db-wal"), "").unwrap();
+            let files = Files::find(&path, &path).unwrap();
+            let log_mark = Some(files.log_mark().unwrap());
+            for _ in 0..20 {
+                write_first_page();
+                assert!(files.are_in_place(log_mark));
+            }
+            fs::remove_file(&path).unwrap();
+            assert!(!files.are_in_place(log_mark));
+        }
+    }
 }
