@@ -98,7 +98,8 @@ impl<'a> Subject<'a> {
 
     fn require_within(&self, world: &World, reach: &Reach) -> Result<(), Reply> {
         if !self.is_known(world) {
-            let problem = format!("no such {}: the stand-in knows only what it has delivered", self.kind);
+            let problem =
+                format!("not found: no such {}: the stand-in knows only what it has delivered", self.kind);
             return Err(error(404, &problem));
         }
         let is_within = match reach {

@@ -45,9 +45,9 @@ pub(super) fn instance_token(world: &mut World, input: &Input) -> Result<Reply, 
     input.require(&["extensionInstanceSecret"])?;
     let secret = input.field("extensionInstanceSecret");
     if !world.accepts_secret(id, secret) {
-        // A client takes a 400 for a secret that is not valid yet, and would wait in vain.
+        // mittwald documents only the 400, from which a client cannot tell this cause.
         if !world.announced.contains(id) {
-            return Err(error(404, NEVER_ADDED));
+            tracing::warn!(target: "exthooks", instance = ?id, "{NEVER_ADDED}");
         }
         return Err(invalid(&[("extensionInstanceSecret", "is not valid for this instance")]));
     }

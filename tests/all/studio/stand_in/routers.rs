@@ -44,19 +44,29 @@ async fn a_delivery_that_a_router_does_not_answer_says_why() {
 
 #[cfg(feature = "api")]
 #[tokio::test]
-async fn an_add_that_passed_the_stand_in_by_is_named_as_the_cause_without_a_wait() {
-    use tower::ServiceExt;
+async fn the_secret_of_an_add_that_passed_the_stand_in_by_is_refused() {
+    use exthooks::api::{ApiClient, ApiError};
 
     let world = World::new().await;
-    let add = world.studio.signer().added("j").to_http();
-    assert_eq!(router(&world, "/webhooks").oneshot(add).await.unwrap().status(), 200);
-    let api = exthooks::api::ApiClient::builder(world.store.clone()).api_url(world.studio.url());
-    let api = api.build().unwrap();
-    for calls in [1, 2] {
-        let error = api.instance("j").access_token().await.unwrap_err().to_string();
-        assert!(error.contains("never added the instance") && error.contains("`Draft::to_http`"), "{error}");
-        assert_eq!(world.studio.calls("/j/tokens"), calls);
-        // An update makes the instance known, but brings no secret.
-        world.deliver(|signer| signer.updated("j")).await;
+    assert!(world.studio.signer().added("j").send(&world.receiver).await.is_success());
+    let api = ApiClient::builder(world.store.clone()).api_url(world.studio.url());
+    let api = api.secret_wait(std::time::Duration::ZERO).build().unwrap();
+    let refusal = api.instance("j").access_token().await.unwrap_err();
+    assert!(matches!(refusal, ApiError::SecretRefused), "{refusal}");
+}
+
+#[tokio::test]
+async fn the_log_names_a_missing_add_as_the_cause_of_a_refused_secret() {
+    let studio = LocalStudio::start(EXTENSION).await.unwrap();
+    let (signer, target) = (studio.signer(), Mock::answering(200, json!({})).await);
+    logs::start();
+    // An update makes the instance known, but brings no secret.
+    for (draft, is_named) in
+        [(signer.added("j"), true), (signer.updated("i"), true), (signer.added("i"), false)]
+    {
+        assert!(studio.deliver(&target.url, draft).await.is_acknowledged());
+        assert_eq!(token_status(&studio, "wrong").await, 400);
+        let log = logs::take();
+        assert_eq!(log.contains("never added the instance"), is_named, "{log}");
     }
 }
