@@ -27,6 +27,8 @@ mod parse;
 mod readable_storage;
 #[cfg(feature = "https")]
 mod service;
+#[cfg(feature = "follow-ups")]
+pub(crate) mod state_json;
 pub mod steps;
 mod storage;
 pub(crate) mod wire;

@@ -1,13 +1,10 @@
 use std::collections::BTreeSet;
 
 use serde::{Serialize, Serializer};
-use serde_json::{Value, json};
+use serde_json::json;
 
 use super::entry::Entry;
-use crate::mstudio::{
-    Instance,
-    event::{Context, Id},
-};
+use crate::mstudio::{Instance, state_json};
 
 /// What has happened to an instance since your function last succeeded for it.
 ///
@@ -54,8 +51,8 @@ impl Change {
 
     /// What there is to tell, or `None` if the stored state is damaged.
     pub(super) fn of(entry: &Entry) -> Option<Self> {
-        let now = read_state(&entry.id, &entry.state);
-        let before = entry.told.as_deref().and_then(|told| read_state(&entry.id, told));
+        let now = state_json::decode(&entry.id, &entry.state);
+        let before = entry.told.as_deref().and_then(|told| state_json::decode(&entry.id, told));
         if entry.told.is_some() && before.is_none() {
             tracing::warn!(target: "exthooks", instance = &*entry.id, "the state of the last follow-up is damaged, so it counts as never run");
         }
@@ -81,32 +78,7 @@ impl Serialize for Change {
             Self::Changed { before, now } => (Some(before), Some(now)),
             Self::Removed(before) => (Some(before), None),
         };
-        json!({ "change": self.name(), "id": self.instance().id(), "before": before.map(state), "now": now.map(state) })
+        json!({ "change": self.name(), "id": self.instance().id(), "before": before.map(state_json::encode), "now": now.map(state_json::encode) })
             .serialize(serializer)
     }
-}
-
-/// An instance's state as it is stored and sent.
-pub(super) fn state(instance: &Instance) -> Value {
-    // In alphabetical order, so that the text is the same with and without serde_json's `preserve_order`.
-    json!({
-        "context": instance.context().kind().as_str(),
-        "contextId": instance.context().id(),
-        "enabled": instance.is_enabled(),
-        "scopes": instance.scopes(),
-        "variantKey": instance.variant_key(),
-    })
-}
-
-/// The reverse of [`state`], or `None` if the text is damaged.
-fn read_state(id: &Id, text: &str) -> Option<Instance> {
-    let state: Value = serde_json::from_str(text).ok()?;
-    let scopes: Option<Vec<&str>> = state["scopes"].as_array()?.iter().map(Value::as_str).collect();
-    let instance = Instance::new(id, Context::new(state["context"].as_str()?, state["contextId"].as_str()?));
-    Some(
-        instance
-            .with_enabled(state["enabled"].as_bool()?)
-            .with_scopes(scopes?)
-            .with_variant_key(state["variantKey"].as_str()),
-    )
 }

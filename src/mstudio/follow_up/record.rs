@@ -6,12 +6,13 @@ use async_trait::async_trait;
 use serde_json::Value;
 use tokio::time::timeout;
 
-use super::{FollowUps, change, queue::Update};
+use super::{FollowUps, queue::Update};
 use crate::{
     chain::{Disposition, Handler, Next, Outcome, Rejection},
     mstudio::{
         Delivery, Instance,
         event::{Event, InstanceRemoved},
+        state_json,
     },
     support::describe,
 };
@@ -36,7 +37,7 @@ impl Handler<Delivery> for FollowUps {
 
 impl FollowUps {
     async fn record(&self, delivery: &Delivery, instance: Instance) -> Result<(), Rejection> {
-        let state = change::state(&instance).to_string();
+        let state = state_json::encode(&instance).to_string();
         let update = Update {
             id: instance.id(),
             state: &state,

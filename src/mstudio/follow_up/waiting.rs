@@ -1,12 +1,12 @@
 use chrono::{DateTime, Utc};
 
 use super::{
-    FollowUps, change,
+    FollowUps,
     entry::{Entry, Phase},
     queue::Update,
 };
 use crate::{
-    mstudio::{Instance, event::Id},
+    mstudio::{Instance, event::Id, state_json},
     support::BoxError,
 };
 
@@ -79,7 +79,7 @@ impl FollowUps {
     /// # Errors
     /// If the database fails.
     pub async fn request(&self, instance: &Instance) -> Result<(), BoxError> {
-        let state = change::state(instance).to_string();
+        let state = state_json::encode(instance).to_string();
         // Any delivery is newer than this.
         let update = Update { id: instance.id(), state: &state, state_at: i64::MIN, removed: false };
         self.0.queue.request(update).await?;

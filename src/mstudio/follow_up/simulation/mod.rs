@@ -18,14 +18,14 @@ use tokio::{
 };
 
 use super::{
-    Change, FollowUps, change,
+    Change, FollowUps,
     entry::SECOND,
     queue::Update,
     run::Runner,
     runs::{Pace, Runs},
 };
 use crate::{
-    mstudio::{Instance, event::Context},
+    mstudio::{Instance, event::Context, state_json},
     support::{BoxError, lock},
 };
 
@@ -115,7 +115,7 @@ async fn process(follow_ups: FollowUps, shared: Shared) {
 async fn deliver(follow_ups: &FollowUps, id: &str, variant: i64) {
     let instance =
         Instance::new(id, Context::new("project", "p")).with_variant_key(Some(&variant.to_string()));
-    let state = change::state(&instance).to_string();
+    let state = state_json::encode(&instance).to_string();
     let update = Update { id: instance.id(), state: &state, state_at: variant, removed: false };
     follow_ups.0.queue.record(update).await.unwrap();
     follow_ups.wake_workers();
