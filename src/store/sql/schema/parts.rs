@@ -16,8 +16,8 @@ macro_rules! script {
 /// Belongs to no part: it runs only where there is no table to take over.
 pub(in crate::store::sql) const INSTANCE_TABLE: PerDatabase = script!("extension_instance.sql");
 
-/// Tables that are versioned together. A release ignores the parts that it does not know, so new
-/// tables come as a new part, and the release before still starts on the upgraded database.
+/// Tables or columns that are versioned together. A release ignores the parts that it does not know, so
+/// new ones come as a new part, and the release before still starts on the upgraded database.
 #[derive(Clone, Copy)]
 pub(in crate::store::sql) struct Part {
     pub(in crate::store::sql) name: &'static str,
@@ -49,6 +49,11 @@ impl Part {
             name: "protected",
             written: ("exthooks_protected", "id"),
             scripts: &[script!("protected_1.sql")],
+        },
+        Self {
+            name: "protected_write",
+            written: ("exthooks_protected_write", "id"),
+            scripts: &[script!("protected_write_1.sql")],
         },
     ];
 }
