@@ -23,8 +23,8 @@ pub(super) struct SecretHistory {
 /// What can be learned about a secret.
 #[derive(Clone, Copy)]
 pub(super) enum News<'a> {
-    /// It is in the user's own storage, where a program without the protection may have put it.
-    /// This follows `Delivered`, for the rotation that is about to overwrite it.
+    /// It is in the user's own storage, where a program without the protection or a late rotation has put it.
+    /// For a rotation that is about to overwrite it, this follows `Delivered`.
     #[allow(dead_code, reason = "only the SQL features have a protection")]
     Found(&'a Secret),
     /// A rotation is about to store it.

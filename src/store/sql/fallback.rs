@@ -95,6 +95,11 @@ impl Fallbacks {
         self.learn(event.instance_id(), news).await.map_err(StoreError::database)
     }
 
+    /// Keeps a secret that may be the valid one, though a newer one is stored.
+    pub(super) async fn found(&self, id: &str, secret: &Secret) -> Result<(), StoreError> {
+        self.learn(id, News::Found(secret)).await.map_err(StoreError::database)
+    }
+
     pub(super) async fn accepted(&self, id: &str, secret: &Secret) -> Result<(), StoreError> {
         // Most instances have no history, and a read finds that out without a transaction.
         if self.history(id).await.map_err(StoreError::database)?.is_empty() {

@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use async_trait::async_trait;
 
-use super::{ProtectedStorage, records::Record};
+use super::{ProtectedStorage, late_write, records::Record, unfinished::Attempt};
 use crate::{
     mstudio::{
         ExtensionStorage, Instance, InstanceReader,
@@ -18,60 +18,77 @@ use crate::{
 };
 
 impl ProtectedStorage {
-    /// Records the write, and says whether the user's storage should get it too.
-    async fn admit(&self, write: Write, found: Option<&Secret>) -> Result<bool, BoxError> {
-        let records = &self.0.records;
-        records.write(&write, found).await?;
-        let Record::Live { state_at, secret_at, .. } = records.read(write.instance.id()).await? else {
-            return Ok(false);
-        };
+    /// Records the write, and passes it on as `own_write` unless it is late or the instance was removed.
+    ///
+    /// `row` is what the user's storage has before a rotation.
+    async fn forward<F: Future<Output = Result<(), BoxError>>>(
+        &self,
+        write: Write,
+        row: Option<Instance>,
+        own_write: impl FnOnce() -> F,
+    ) -> Result<(), BoxError> {
+        let (records, id) = (&self.0.records, write.instance.id());
+        // Storage that rewrites whole rows writes the state back with a rotation.
+        let attempt = Attempt::leaving(row.as_ref().unwrap_or(&write.instance));
+        records.write(&write, &attempt, row.as_ref().and_then(Instance::secret)).await?;
+        let Record::Live { state_at, secret_at, .. } = records.read(id).await? else { return Ok(()) };
+
         let is_overtaken = |time: i64, newest: i64| time != NEVER && time < newest;
         let is_late = is_overtaken(write.state_at, state_at) || is_overtaken(write.secret_at, secret_at);
-        // The later write may have failed in the user's storage, so a 2xx for this state could be untrue.
-        // A late rotation is different: its secret becomes a fallback when it is acknowledged.
-        if is_late && !write.is_rotation() {
-            return Err("a later delivery for this instance came first".into());
+        match write.instance.secret().filter(|_| write.is_rotation()) {
+            _ if !is_late => own_write().await?,
+            // The later write may have failed in the user's storage, so a 2xx for this state could be untrue.
+            None => return Err("a later delivery for this instance came first".into()),
+            // The later write has failed there. Without a row, no secret of the instance could be read.
+            Some(secret) if row.is_none() => {
+                records.fallbacks.found(id, secret).await?;
+                own_write().await?;
+            }
+            // This secret becomes a fallback when its rotation is acknowledged.
+            Some(_) => {}
         }
-        Ok(!is_late)
+        Ok(records.finish(&write, &attempt, state_at).await?)
     }
 
-    /// An instance from the user's storage with the protection's secret, or `None` if it was removed.
-    async fn protected(&self, instance: Instance) -> Result<Option<Instance>, BoxError> {
+    /// An instance from the user's storage, less any late write and with the protection's secret.
+    /// `None` if it was removed.
+    async fn protected(&self, row: Instance) -> Result<Option<Instance>, BoxError> {
         // By the stored ID, since the user's storage may compare IDs loosely.
-        match self.0.records.read(instance.id()).await? {
-            Record::Removed => Ok(None),
-            Record::Unknown | Record::Live { ciphertext: None, .. } => Ok(Some(instance)),
-            Record::Live { ciphertext: Some(ciphertext), .. } => {
-                let secret = self.0.records.decrypt(instance.id(), &ciphertext)?;
-                Ok(Some(instance.with_secret(Some(secret))))
-            }
+        let (ciphertext, overtaken) = match self.0.records.read(row.id()).await? {
+            Record::Removed => return Ok(None),
+            Record::Unknown => return Ok(Some(row)),
+            Record::Live { ciphertext, overtaken, .. } => (ciphertext, overtaken),
+        };
+        let undone = late_write::undo(&row, &overtaken);
+        if undone.is_some() && self.0.late_write_warnings.spend() {
+            tracing::warn!(
+                target: "exthooks",
+                instance = row.id().as_str(),
+                "your storage shows the state of an earlier write that was never seen to finish, so the newer state \
+                 is read in its place; if you edited the row by hand, delete the instance's rows in exthooks_protected_write"
+            );
         }
+        let mut instance = undone.unwrap_or(row);
+        if let Some(ciphertext) = ciphertext {
+            instance.secret = Some(self.0.records.decrypt(instance.id(), &ciphertext)?);
+        }
+        Ok(Some(instance))
     }
 }
 
 #[async_trait]
 impl ExtensionStorage for ProtectedStorage {
     async fn upsert_extension(&self, event: &ExtensionAdded) -> Result<(), BoxError> {
-        if self.admit(event.into(), None).await? {
-            self.0.own.upsert_extension(event).await?;
-        }
-        Ok(())
+        self.forward(event.into(), None, || self.0.own.upsert_extension(event)).await
     }
 
     async fn update_extension(&self, event: &InstanceUpdated) -> Result<(), BoxError> {
-        if self.admit(event.into(), None).await? {
-            self.0.own.update_extension(event).await?;
-        }
-        Ok(())
+        self.forward(event.into(), None, || self.0.own.update_extension(event)).await
     }
 
     async fn rotate_secret(&self, event: &SecretRotated) -> Result<(), BoxError> {
-        let own = self.0.own.read_instance(event.instance_id()).await?;
-        let found = own.and_then(|instance| instance.secret);
-        if self.admit(event.into(), found.as_ref()).await? {
-            self.0.own.rotate_secret(event).await?;
-        }
-        Ok(())
+        let row = self.0.own.read_instance(event.instance_id()).await?;
+        self.forward(event.into(), row, || self.0.own.rotate_secret(event)).await
     }
 
     async fn remove_instance(&self, event: &InstanceRemoved) -> Result<(), BoxError> {

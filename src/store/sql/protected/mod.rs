@@ -1,10 +1,12 @@
-//! The protection around a storage of the user's own. `records` is what it keeps in SQL, and
-//! `forward` how it passes each call on.
+//! The protection around a storage of the user's own. `forward` passes each call on. `records` and
+//! `unfinished` are what it keeps in SQL, and `late_write` is the rule by which it hides an outdated state.
 
 mod forward;
+mod late_write;
 mod records;
+mod unfinished;
 
-use std::{fmt, sync::Arc};
+use std::{fmt, sync::Arc, time::Duration};
 
 use records::Records;
 
@@ -19,6 +21,7 @@ use super::{
 use crate::{
     mstudio::{ExtensionStorage, InstanceReader, ReadableStorage, event::Id},
     store::{EncryptionKey, StoreError},
+    support::Budget,
 };
 
 const TABLES: &SecretTables = &SecretTables {
@@ -50,10 +53,15 @@ const TABLES: &SecretTables = &SecretTables {
 ///
 /// - **Secrets are read from here**, so your storage need not keep them. One that it has from
 ///   before is used until the next rotation, and then kept as a fallback.
-/// - **State is read from your storage.** No delivery is passed on after a later one, but your
-///   database can still finish a write that timed out after its successor. To keep an older state
-///   out then, compare [`created_at`](crate::event::Envelope::created_at) in your statement.
-/// - **A removed instance stays hidden** for a day, even if such a write brings its row back.
+/// - **State is read from your storage**, so a row that you edit or delete by hand is read as it is.
+/// - **Late writes are hidden.** Your database can finish a write that timed out or failed after its
+///   successor. The protection remembers each write that it never saw finish. If your row falls back to
+///   that state, a read through the protection gives the newer one, and a removed instance stays removed.
+///   Your row itself is not changed.
+///
+/// An edit by hand that goes back to the state of such a write cannot be told from that write, and is
+/// hidden too, with a warning. That can be as little as disabling an instance. To have the edit read as it
+/// is, delete the instance's rows in `exthooks_protected_write`.
 #[derive(Clone)]
 pub struct ProtectedStorage(Arc<Shared>);
 
@@ -61,6 +69,7 @@ struct Shared {
     own: Box<dyn ReadableStorage>,
     records: Records,
     ledger: SqlLedger,
+    late_write_warnings: Budget,
 }
 
 impl ProtectedStorage {
@@ -83,6 +92,7 @@ impl ProtectedStorage {
             own: Box::new(storage),
             ledger: SqlLedger::with_prefixes(pool.clone(), Prefixes::OF_A_PROTECTION),
             records: Records::new(pool, key),
+            late_write_warnings: Budget::new(3, Duration::from_secs(60)),
         })))
     }
 

@@ -1,9 +1,13 @@
 //! `exthooks_protected` has a row per instance: its current secret, the times of its newest state
-//! and secret, and for a day after a removal only a mark in `expires_at`.
+//! and secret, and after a removal only a mark, which lasts until `expires_at`.
 
 use chrono::Utc;
 
-use super::TABLES;
+use super::{
+    TABLES,
+    late_write::Overtaken,
+    unfinished::{self, Attempt},
+};
 use crate::{
     mstudio::REMOVAL_MEMORY,
     store::{
@@ -23,9 +27,10 @@ pub(super) struct Records {
     pub(super) key: EncryptionKey,
     pub(super) fallbacks: Fallbacks,
     pruner: Pruner,
-    /// Raises the times, and then stores the secret if its time is the newest.
-    write: [Statement; 2],
-    remove: [Statement; 2],
+    /// Raises the times, notes the attempt, and then stores the secret if its time is the newest.
+    write: [Statement; 3],
+    finish: [Statement; 2],
+    remove: Vec<Statement>,
     read: Statement,
 }
 
@@ -36,6 +41,7 @@ pub(super) enum Record {
         ciphertext: Option<String>,
         state_at: i64,
         secret_at: i64,
+        overtaken: Vec<Overtaken>,
     },
     Removed,
 }
@@ -59,27 +65,35 @@ impl Records {
             "UPDATE exthooks_protected SET secret = :secret WHERE id = :id AND secret_at = :secret_at";
         let mark = format!(
             "{insert} VALUES (:id, NULL, :never, :never, :expires_at)
-             {on_conflict} secret = NULL, state_at = :never, secret_at = :never, expires_at = :expires_at"
+             {on_conflict} secret = NULL, state_at = :never, secret_at = :never,
+                expires_at = {{greatest}}(COALESCE(exthooks_protected.expires_at, :never), :expires_at)"
         );
+        let remove = [&mark, "DELETE FROM exthooks_protected_secret WHERE id = :id"];
+        let remove = remove.map(|template| dialect.statement(template));
         Self {
             fallbacks: Fallbacks::new(&pool, TABLES, &key),
-            pruner: Pruner::new(&pool, &[&expired(TABLES.current, "id"), &expired(TABLES.fallbacks, "id")]),
-            write: [dialect.statement(&raise), dialect.statement(store_secret)],
-            remove: [
-                dialect.statement(&mark),
-                dialect.statement("DELETE FROM exthooks_protected_secret WHERE id = :id"),
-            ],
-            read: dialect.statement(
-                "SELECT secret, state_at, secret_at, COALESCE(expires_at, :never) FROM exthooks_protected WHERE id = :id",
-            ),
+            pruner: Pruner::new(&pool, &[&expired(TABLES.current, "id"), &expired(TABLES.fallbacks, "id"), unfinished::DELETE_ORPHANS]),
+            write: [dialect.statement(&raise), unfinished::begin(dialect), dialect.statement(store_secret)],
+            finish: unfinished::finish(dialect),
+            remove: [remove, unfinished::remove(dialect)].concat(),
+            read: dialect.statement(&format!(
+                "SELECT p.secret, p.state_at, p.secret_at, COALESCE(p.expires_at, :never), {}
+                 FROM exthooks_protected p LEFT JOIN exthooks_protected_write w ON w.id = p.id WHERE p.id = :id",
+                unfinished::COLUMNS
+            )),
             pool,
             key,
         }
     }
 
-    /// Notes the write's times, and stores its secret unless a newer one is there. A rotation keeps
+    /// Notes the write's times and the attempt, and stores its secret unless a newer one is there. A rotation keeps
     /// the secret that it replaces, and `found`, the one in the user's storage.
-    pub(super) async fn write(&self, write: &Write, found: Option<&Secret>) -> Result<(), StoreError> {
+    pub(super) async fn write(
+        &self,
+        write: &Write,
+        attempt: &Attempt,
+        found: Option<&Secret>,
+    ) -> Result<(), StoreError> {
         let Write { instance, state_at, secret_at } = write;
         let ciphertext = instance.secret().map(|secret| self.key.encrypt(secret));
         let ciphertext = ciphertext.transpose().map_err(StoreError::database)?;
@@ -90,7 +104,8 @@ impl Records {
             ("secret_at", Int(*secret_at)),
             ("never", Int(NEVER)),
         ];
-        let (raise, store_secret) = self.write.split_at(1);
+        let params = [&params[..], &attempt.params()].concat();
+        let (raise, store_secret) = self.write.split_at(2);
         self.pruner.run_if_due(Utc::now().timestamp_micros());
         let written = match instance.secret().zip(ciphertext.as_deref()) {
             None => self.pool.execute(raise, &params).await.map(drop),
@@ -113,9 +128,32 @@ impl Records {
         written.map_err(StoreError::database)
     }
 
+    /// Notes that the attempt can no longer change the user's storage. `newest_state_at` is what the
+    /// instance's record said before it began.
+    pub(super) async fn finish(
+        &self,
+        write: &Write,
+        attempt: &Attempt,
+        newest_state_at: i64,
+    ) -> Result<(), StoreError> {
+        let params = [
+            ("id", Text(write.instance.id())),
+            ("state_at", Int(write.state_at)),
+            ("newest_state_at", Int(newest_state_at)),
+        ];
+        let statements = if write.is_rotation() { &self.finish[..1] } else { &self.finish };
+        let params = [params, attempt.params()].concat();
+        self.pool.execute(statements, &params).await.map(drop).map_err(StoreError::database)
+    }
+
     pub(super) async fn remove(&self, id: &str) -> Result<(), StoreError> {
         let now = Utc::now().timestamp_micros();
-        let params = [("id", Text(id)), ("never", Int(NEVER)), ("expires_at", Int(now + REMOVAL_MEMORY))];
+        let params = [
+            ("id", Text(id)),
+            ("never", Int(NEVER)),
+            ("expires_at", Int(now + REMOVAL_MEMORY)),
+            ("for_ever", Int(i64::MAX)),
+        ];
         self.pool.execute(&self.remove, &params).await.map_err(StoreError::database)?;
         self.pruner.run_if_due(now);
         Ok(())
@@ -136,7 +174,9 @@ impl Records {
             return Ok(Record::Removed);
         }
         let ciphertext = row.maybe_text(0)?.map(str::to_owned);
-        Ok(Record::Live { ciphertext, state_at: row.int(1)?, secret_at: row.int(2)? })
+        let state_at = row.int(1)?;
+        let overtaken = unfinished::overtaken(id, &rows, 4, state_at)?;
+        Ok(Record::Live { ciphertext, state_at, secret_at: row.int(2)?, overtaken })
     }
 
     pub(super) fn decrypt(&self, id: &str, ciphertext: &str) -> Result<Secret, StoreError> {
