@@ -1,6 +1,7 @@
 //! A storage of the user's own, with the protection around it.
 
 mod crashes;
+mod late_writes;
 mod lives;
 mod plain;
 
