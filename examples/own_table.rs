@@ -1,5 +1,7 @@
 //! Storage of your own on a SQL table. `ProtectedStorage` around it keeps the secrets and the ledger,
 //! so the table holds only what your program needs.
+//!
+//! **Never use this storage without the protection.** It keeps no secret, and mStudio sends each only once.
 
 use exthooks::{
     BoxError, ExtensionAdded, ExtensionStorage, Instance, InstanceReader, InstanceRemoved, InstanceUpdated,
@@ -11,30 +13,26 @@ use exthooks::{
 use sqlx::{Row, SqlitePool, query};
 
 const SCHEMA: &str = "CREATE TABLE IF NOT EXISTS installation (
-    id TEXT PRIMARY KEY, context_kind TEXT, context_id TEXT,
-    enabled BOOLEAN, scopes TEXT, variant TEXT, written_at BIGINT
+    id TEXT PRIMARY KEY, context_kind TEXT, context_id TEXT, enabled BOOLEAN, scopes TEXT, variant TEXT
 )";
+const SAVE: &str = "INSERT INTO installation VALUES ($1, $2, $3, $4, $5, $6) ON CONFLICT (id) DO UPDATE
+    SET context_kind = $2, context_id = $3, enabled = $4, scopes = $5, variant = $6";
+const CREATE_IF_UNKNOWN: &str =
+    "INSERT INTO installation VALUES ($1, $2, $3, $4, $5, $6) ON CONFLICT (id) DO NOTHING";
 
 struct Installations(SqlitePool);
 
 impl Installations {
-    /// The `WHERE` keeps out a write that timed out and reaches the database after its successor.
-    async fn save(&self, instance: Instance, written_at: i64) -> Result<(), BoxError> {
-        query(
-            "INSERT INTO installation VALUES ($1, $2, $3, $4, $5, $6, $7)
-             ON CONFLICT (id) DO UPDATE
-             SET context_kind = $2, context_id = $3, enabled = $4, scopes = $5, variant = $6, written_at = $7
-             WHERE written_at <= $7",
-        )
-        .bind(instance.id())
-        .bind(instance.context().kind().as_str())
-        .bind(instance.context().id())
-        .bind(instance.is_enabled())
-        .bind(serde_json::to_string(instance.scopes())?)
-        .bind(instance.variant_key())
-        .bind(written_at)
-        .execute(&self.0)
-        .await?;
+    async fn write(&self, statement: &'static str, instance: Instance) -> Result<(), BoxError> {
+        query(statement)
+            .bind(instance.id())
+            .bind(instance.context().kind().as_str())
+            .bind(instance.context().id())
+            .bind(instance.is_enabled())
+            .bind(serde_json::to_string(instance.scopes())?)
+            .bind(instance.variant_key())
+            .execute(&self.0)
+            .await?;
         Ok(())
     }
 }
@@ -42,20 +40,26 @@ impl Installations {
 #[async_trait]
 impl ExtensionStorage for Installations {
     async fn upsert_extension(&self, event: &ExtensionAdded) -> Result<(), BoxError> {
-        self.save(event.into(), event.created_at().timestamp_micros()).await
+        self.write(SAVE, event.into()).await
     }
 
     async fn update_extension(&self, event: &InstanceUpdated) -> Result<(), BoxError> {
-        self.save(event.into(), event.created_at().timestamp_micros()).await
+        self.write(SAVE, event.into()).await
     }
 
-    /// A rotation has no state. With the earliest time, it only creates an instance that is unknown.
+    /// The protection keeps the secret. It can be read only for an instance that has a row here.
     async fn rotate_secret(&self, event: &SecretRotated) -> Result<(), BoxError> {
-        self.save(event.into(), 0).await
+        self.write(CREATE_IF_UNKNOWN, event.into()).await
     }
 
     async fn remove_instance(&self, event: &InstanceRemoved) -> Result<(), BoxError> {
         query("DELETE FROM installation WHERE id = $1").bind(event.instance_id()).execute(&self.0).await?;
+        Ok(())
+    }
+
+    /// A write to no rows fails like a real one if the table is gone or read-only.
+    async fn storage_health(&self) -> Result<(), BoxError> {
+        query("UPDATE installation SET enabled = enabled WHERE FALSE").execute(&self.0).await?;
         Ok(())
     }
 }
@@ -88,6 +92,7 @@ async fn main() -> Result<(), BoxError> {
     let storage = ProtectedStorage::open(Installations(pool.clone()), pool, key).await?;
 
     // A real program gives `storage` to `Extension::builder` or `Receiver::builder`.
+    storage.storage_health().await?;
     check_storage(storage).await?;
     println!("the storage passes the suite");
     Ok(())
