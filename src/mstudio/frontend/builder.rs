@@ -1,8 +1,8 @@
 use std::{fmt, sync::Arc};
 
 use super::{
-    ErrorPage, Fragments, Frontend, OAuthClient, Shared, cookies::Cookies, origin::Origins,
-    sign_out::SignedOut,
+    ErrorPage, Fragments, Frontend, OAuthClient, Shared, sign_in::cookies::Cookies,
+    sign_in::sign_out::SignedOut, visit::origin::Origins,
 };
 use crate::{
     mstudio::{InstanceReader, access_token::OwnWrites, service::api_service},

@@ -6,30 +6,16 @@
 // seals, `session` resumes, `refresh` keeps alive and `sign_out` ends. `fragment` needs no cookie: it
 // verifies a token with each request. `confirm`, `roles` and `guards` check what either kind of
 // session may do, through a `memo`, and `user` runs them all. `axum` wraps a router in all that.
-mod arrival;
 #[cfg(feature = "axum")]
 mod axum;
 mod builder;
-mod claim;
-mod confirm;
-mod cookies;
 mod error;
 mod fragment;
 mod guards;
-mod landing;
-mod memo;
-mod oauth;
-mod origin;
 mod page_error;
-mod query;
 mod redirect;
-mod refresh;
-mod roles;
 mod session;
-mod sign_ins;
-mod sign_out;
-mod tokens;
-mod user;
+mod sign_in;
 mod visit;
 
 use std::{fmt, sync::Arc};
@@ -37,11 +23,11 @@ use std::{fmt, sync::Arc};
 pub use builder::FrontendBuilder;
 pub use error::SignInError;
 pub use fragment::{FragmentSession, Fragments, FragmentsBuilder};
-pub use oauth::OAuthClient;
+pub use guards::user::User;
 pub use page_error::PageError;
 pub use redirect::Redirect;
 pub use session::Session;
-pub use user::User;
+pub use sign_in::oauth::OAuthClient;
 pub use visit::Visit;
 
 pub use super::access_token::AccessToken;
@@ -61,17 +47,17 @@ type ErrorPage = Box<dyn Fn(&SignInError) -> String + Send + Sync>;
 struct Shared {
     extension_id: String,
     service: Service,
-    cookies: cookies::Cookies,
+    cookies: sign_in::cookies::Cookies,
     oauth: Option<OAuthClient>,
     fragments: Fragments,
-    origins: origin::Origins,
+    origins: visit::origin::Origins,
     storage: Option<Arc<dyn InstanceReader>>,
     #[cfg_attr(not(feature = "axum"), allow(dead_code, reason = "only axum's responses pass through here"))]
     error_page: Option<ErrorPage>,
     is_strict: bool,
     /// New tokens, by the hash of those that they replace.
-    refreshed: Cache<[u8; 32], tokens::Tokens, ApiError>,
-    signed_out: sign_out::SignedOut,
+    refreshed: Cache<[u8; 32], sign_in::tokens::Tokens, ApiError>,
+    signed_out: sign_in::sign_out::SignedOut,
     writes: Arc<OwnWrites>,
 }
 

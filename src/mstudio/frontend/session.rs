@@ -2,9 +2,9 @@ use std::{fmt, sync::Arc};
 
 use super::{
     AccessToken, Frontend, SignInError,
-    claim::Claim,
-    memo::Memo,
-    sign_ins::{SignIn, SignIns},
+    guards::memo::Memo,
+    sign_in::browser::{SignIn, SignIns},
+    visit::claim::Claim,
 };
 use crate::mstudio::{Instance, event::Id};
 

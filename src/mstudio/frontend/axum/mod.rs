@@ -19,9 +19,9 @@ use http_body_util::{BodyExt, Limited};
 
 use super::{
     Frontend, SignInError, Visit,
-    arrival::cookie_header,
-    cookies::{self, SESSION},
     redirect::is_relative,
+    sign_in::cookies::{self, SESSION},
+    visit::arrival::cookie_header,
 };
 use crate::inbound;
 

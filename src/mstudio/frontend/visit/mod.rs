@@ -1,8 +1,13 @@
+pub(super) mod arrival;
+pub(super) mod claim;
+pub(super) mod origin;
+pub(super) mod query;
+
 use std::{fmt, sync::Arc};
 
 use super::{
-    FragmentSession, Frontend, Redirect, Session, SignInError, claim::Claim, memo::Memo,
-    query::with_instance, redirect::local_path, sign_ins::SignIns,
+    FragmentSession, Frontend, Redirect, Session, SignInError, guards::memo::Memo, redirect::local_path,
+    sign_in::browser::SignIns, visit::claim::Claim, visit::query::with_instance,
 };
 use crate::{inbound::Request, mstudio::event::Id, support::Secret};
 

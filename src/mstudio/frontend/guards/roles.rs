@@ -2,7 +2,7 @@
 
 use serde::Deserialize;
 
-use super::{AccessToken, SignInError};
+use crate::mstudio::frontend::{AccessToken, SignInError};
 use crate::{
     mstudio::event::{Context, ContextKind, Id},
     outbound::client::{ApiError, ApiRequest},
@@ -20,7 +20,7 @@ struct Membership {
 }
 
 /// Finds the mistakes in a guard's list of roles. mittwald may add a role, so an unknown one is only logged.
-pub(super) fn check_names(roles: &[&str]) -> Result<(), SignInError> {
+pub(in crate::mstudio::frontend) fn check_names(roles: &[&str]) -> Result<(), SignInError> {
     if roles.is_empty() {
         return Err(SignInError::Setup("`require_role` needs at least one role"));
     }
@@ -31,7 +31,10 @@ pub(super) fn check_names(roles: &[&str]) -> Result<(), SignInError> {
 }
 
 /// The user's `role`, if it is one of `roles`.
-pub(super) fn among(role: Option<String>, roles: &[&str]) -> Result<String, SignInError> {
+pub(in crate::mstudio::frontend) fn among(
+    role: Option<String>,
+    roles: &[&str],
+) -> Result<String, SignInError> {
     match role {
         Some(role) if roles.contains(&role.as_str()) => Ok(role),
         _ => Err(SignInError::Forbidden("your role does not allow this")),
@@ -39,7 +42,7 @@ pub(super) fn among(role: Option<String>, roles: &[&str]) -> Result<String, Sign
 }
 
 /// The scope that reading a role in `context` very likely needs.
-pub(super) fn scope_for(context: &Context) -> Option<&'static str> {
+pub(in crate::mstudio::frontend) fn scope_for(context: &Context) -> Option<&'static str> {
     match context.kind() {
         ContextKind::Project => Some("project:read"),
         ContextKind::Customer => Some("customer:read"),
@@ -48,7 +51,7 @@ pub(super) fn scope_for(context: &Context) -> Option<&'static str> {
 }
 
 /// The role of the user behind `token`, or `None` if they are no member.
-pub(super) async fn read(
+pub(in crate::mstudio::frontend) async fn read(
     token: &AccessToken,
     user_id: Option<&Id>,
     context: &Context,

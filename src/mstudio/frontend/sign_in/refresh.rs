@@ -9,10 +9,10 @@ use async_trait::async_trait;
 use serde_json::json;
 use tokio::time::{Instant, timeout};
 
-use super::{
+use crate::mstudio::frontend::{
     AccessToken, Frontend, SignInError,
-    sign_ins::SignIn,
-    tokens::{SESSION_LENGTH, Tokens},
+    sign_in::browser::SignIn,
+    sign_in::tokens::{SESSION_LENGTH, Tokens},
 };
 use crate::{
     mstudio::access_token::Successor,
@@ -29,7 +29,10 @@ const MAX_STEPS: usize = 4;
 
 impl Frontend {
     /// Like [`renewed`](Self::renewed), but it fails or waits long only if the token has expired.
-    pub(super) async fn renewed_for_request(&self, sign_in: &SignIn) -> Result<Option<SignIn>, SignInError> {
+    pub(in crate::mstudio::frontend) async fn renewed_for_request(
+        &self,
+        sign_in: &SignIn,
+    ) -> Result<Option<SignIn>, SignInError> {
         let tokens = &sign_in.stored.tokens;
         // A slow refresh goes on in the background.
         let renewed = match timeout(REFRESH_PATIENCE, self.renewed(sign_in)).await {
@@ -45,7 +48,10 @@ impl Frontend {
     }
 
     /// `sign_in` with newer tokens, if it has been refreshed or is due for that.
-    pub(super) async fn renewed(&self, sign_in: &SignIn) -> Result<Option<SignIn>, ApiError> {
+    pub(in crate::mstudio::frontend) async fn renewed(
+        &self,
+        sign_in: &SignIn,
+    ) -> Result<Option<SignIn>, ApiError> {
         if !sign_in.stored.tokens.are_due() {
             return Ok(None);
         }
@@ -56,7 +62,7 @@ impl Frontend {
     }
 
     /// `sign_in` with the newest tokens that this process has got for it, if any.
-    pub(super) fn already_renewed(&self, sign_in: &SignIn) -> Option<SignIn> {
+    pub(in crate::mstudio::frontend) fn already_renewed(&self, sign_in: &SignIn) -> Option<SignIn> {
         let next = |old: &Tokens| self.0.refreshed.peek(&old.fingerprint());
         let replacements = std::iter::successors(next(&sign_in.stored.tokens), next);
         let newest = replacements.take(MAX_STEPS).last()?;
@@ -97,7 +103,7 @@ impl Frontend {
     }
 
     /// The token of `sign_in`. If a refresh overtakes one of its calls, that is repeated with the new token.
-    pub(super) fn access_token(&self, sign_in: &SignIn) -> AccessToken {
+    pub(in crate::mstudio::frontend) fn access_token(&self, sign_in: &SignIn) -> AccessToken {
         Renewal { frontend: self.clone(), sign_in: sign_in.clone(), steps_left: MAX_STEPS }.into_token()
     }
 }

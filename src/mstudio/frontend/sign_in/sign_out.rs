@@ -5,11 +5,11 @@ use std::{sync::Mutex, time::Duration};
 use futures_util::future::join_all;
 use hashlink::LruCache;
 
-use super::{
+use crate::mstudio::frontend::{
     Frontend, Redirect,
-    cookies::{self, SESSION},
     redirect::local_path,
-    sign_ins::{SignIn, SignIns},
+    sign_in::browser::{SignIn, SignIns},
+    sign_in::cookies::{self, SESSION},
 };
 use crate::{
     outbound::client::Call,
@@ -22,14 +22,14 @@ const REVOKE_PATIENCE: Duration = Duration::from_secs(5);
 
 /// The sign-ins that have ended in this process, so that a response which was under way cannot
 /// bring one back.
-pub(super) struct SignedOut(Mutex<LruCache<String, ()>>);
+pub(in crate::mstudio::frontend) struct SignedOut(Mutex<LruCache<String, ()>>);
 
 impl SignedOut {
-    pub(super) fn new() -> Self {
+    pub(in crate::mstudio::frontend) fn new() -> Self {
         Self(Mutex::new(LruCache::new(MAX_REMEMBERED)))
     }
 
-    pub(super) fn contains(&self, sign_in: &SignIn) -> bool {
+    pub(in crate::mstudio::frontend) fn contains(&self, sign_in: &SignIn) -> bool {
         lock(&self.0).contains_key(&sign_in.id())
     }
 
@@ -42,13 +42,13 @@ impl SignedOut {
 impl Frontend {
     /// Removes the session cookie and leads to `path` on this site.
     ///
-    /// Prefer [`Visit::sign_out`](super::Visit::sign_out), which knows the request: it checks its
+    /// Prefer [`Visit::sign_out`](crate::mstudio::frontend::Visit::sign_out), which knows the request: it checks its
     /// origin and revokes the tokens. This one has them revoked only inside `wrap_axum`.
     pub fn sign_out(&self, path: &str) -> Redirect {
         Redirect::new(local_path(path), vec![cookies::removal(SESSION)])
     }
 
-    pub(super) async fn end(&self, sign_ins: &SignIns) {
+    pub(in crate::mstudio::frontend) async fn end(&self, sign_ins: &SignIns) {
         let mut revocations = Vec::new();
         for sign_in in sign_ins.all() {
             let is_new = self.0.signed_out.insert(sign_in);

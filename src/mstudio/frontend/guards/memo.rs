@@ -2,7 +2,7 @@ use std::{collections::HashMap, fmt, sync::Arc, time::Duration};
 
 use tokio::{sync::Mutex, time::Instant};
 
-use super::SignInError;
+use crate::mstudio::frontend::SignInError;
 
 /// Long enough for a request. It has an end because a program may keep a session, as for a WebSocket.
 const REMEMBER_FOR: Duration = Duration::from_secs(10);
@@ -11,11 +11,11 @@ type Answers<V> = HashMap<String, (Instant, Result<V, SignInError>)>;
 
 /// What mStudio has answered during one request, so that several guards ask it once. Clones share it.
 #[derive(Clone)]
-pub(super) struct Memo<V>(Arc<Mutex<Answers<V>>>);
+pub(in crate::mstudio::frontend) struct Memo<V>(Arc<Mutex<Answers<V>>>);
 
 impl<V: Clone> Memo<V> {
     /// The earlier answer about `subject`, or else that of `ask`. A refusal is an answer; an outage is not.
-    pub(super) async fn get(
+    pub(in crate::mstudio::frontend) async fn get(
         &self,
         subject: &str,
         ask: impl Future<Output = Result<V, SignInError>>,

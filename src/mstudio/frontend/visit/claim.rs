@@ -2,14 +2,14 @@
 
 use std::sync::{Arc, Once};
 
-use super::{SignInError, query::Query, sign_ins::SignIn};
 use crate::mstudio::event::Id;
+use crate::mstudio::frontend::{SignInError, sign_in::browser::SignIn, visit::query::Query};
 
 const NOT_IN_LINK: &str = "the link names no instance: add `extensionInstanceId=:extensionInstanceId` to the frontend's URL in mStudio";
 const NOT_IN_WRITE: &str = "this extension is open for several projects or organisations, and the request does not say which it is for: open it from mStudio again, or add `extensionInstanceId` to the form's URL";
 
 #[derive(Clone)]
-pub(super) enum Claim {
+pub(in crate::mstudio::frontend) enum Claim {
     /// By the request, its referrer, the handler, or the link that the browser opened.
     Named { instance_id: Option<Id>, context_id: Option<Id> },
     /// A write that names none of several takes the last one, and warns when that is first used.
@@ -19,24 +19,24 @@ pub(super) enum Claim {
 }
 
 impl Claim {
-    pub(super) fn of_link(sign_in: &SignIn) -> Self {
+    pub(in crate::mstudio::frontend) fn of_link(sign_in: &SignIn) -> Self {
         let instance_id = sign_in.stored.claimed_instance_id.clone();
         Self::Named { instance_id, context_id: sign_in.stored.claimed_context_id.clone() }
     }
 
     /// For a URL that names an instance. `opened` is the browser's sign-in for that instance.
-    pub(super) fn of_url(query: &Query, opened: Option<&SignIn>) -> Self {
+    pub(in crate::mstudio::frontend) fn of_url(query: &Query, opened: Option<&SignIn>) -> Self {
         let context_in_link = opened.and_then(|sign_in| sign_in.stored.claimed_context_id.clone());
         let context_id = query.context_id().map(Id::from).or(context_in_link);
         Self::Named { instance_id: query.instance_id().map(Id::from), context_id }
     }
 
-    pub(super) fn guessed(last: &SignIn) -> Self {
+    pub(in crate::mstudio::frontend) fn guessed(last: &SignIn) -> Self {
         Self::Guessed { last: Box::new(Self::of_link(last)), warning: Arc::new(Once::new()) }
     }
 
     /// The IDs of instance and context.
-    pub(super) fn ids(&self) -> (Option<&str>, Option<&str>) {
+    pub(in crate::mstudio::frontend) fn ids(&self) -> (Option<&str>, Option<&str>) {
         match self {
             Self::Named { instance_id, context_id } => (instance_id.as_deref(), context_id.as_deref()),
             Self::Guessed { last, warning } => {
@@ -49,7 +49,7 @@ impl Claim {
         }
     }
 
-    pub(super) fn require_instance_id(&self) -> Result<&str, SignInError> {
+    pub(in crate::mstudio::frontend) fn require_instance_id(&self) -> Result<&str, SignInError> {
         let (instance_id, _) = self.ids();
         let remedy = if matches!(self, Self::Ambiguous) { NOT_IN_WRITE } else { NOT_IN_LINK };
         instance_id.ok_or(SignInError::Forbidden(remedy)).inspect_err(SignInError::log_refusal)

@@ -11,68 +11,68 @@ use base64::{Engine, prelude::BASE64_URL_SAFE_NO_PAD};
 use chrono::{DateTime, Utc};
 use serde::{Deserialize, Serialize};
 
-use super::{
-    Frontend, SignInError,
-    cookies::{self, SESSION},
-    tokens::{SESSION_LENGTH, Tokens},
-};
 use crate::mstudio::event::Id;
+use crate::mstudio::frontend::{
+    Frontend, SignInError,
+    sign_in::cookies::{self, SESSION},
+    sign_in::tokens::{SESSION_LENGTH, Tokens},
+};
 
 /// Proxies often refuse a `Cookie` header over 8 KiB, and the program may have cookies of its own.
 const MAX_INSTANCE_COOKIE_BYTES: usize = 5000;
 
 /// What a cookie holds. Cookies outlive a deployment, so a new field needs a default.
 #[derive(Clone, Serialize, Deserialize)]
-pub(super) struct Stored {
-    pub(super) tokens: Tokens,
-    pub(super) user_id: Option<Id>,
-    pub(super) claimed_context_id: Option<Id>,
-    pub(super) claimed_instance_id: Option<Id>,
+pub(in crate::mstudio::frontend) struct Stored {
+    pub(in crate::mstudio::frontend) tokens: Tokens,
+    pub(in crate::mstudio::frontend) user_id: Option<Id>,
+    pub(in crate::mstudio::frontend) claimed_context_id: Option<Id>,
+    pub(in crate::mstudio::frontend) claimed_instance_id: Option<Id>,
     /// Absent until the first refresh, since it derives from the first tokens.
     #[serde(default, skip_serializing_if = "Option::is_none")]
-    pub(super) id: Option<String>,
+    pub(in crate::mstudio::frontend) id: Option<String>,
 }
 
 /// One use of a link, or one OAuth flow.
 #[derive(Clone)]
-pub(super) struct SignIn {
+pub(in crate::mstudio::frontend) struct SignIn {
     cookie_name: String,
     ends_at: i64,
-    pub(super) stored: Stored,
+    pub(in crate::mstudio::frontend) stored: Stored,
 }
 
 impl SignIn {
-    pub(super) fn start(stored: Stored) -> Self {
+    pub(in crate::mstudio::frontend) fn start(stored: Stored) -> Self {
         let ends_at = Utc::now().timestamp() + SESSION_LENGTH.as_secs().cast_signed();
         Self { cookie_name: SESSION.to_owned(), ends_at, stored }
     }
 
     /// Stays the same through refreshes.
-    pub(super) fn id(&self) -> String {
+    pub(in crate::mstudio::frontend) fn id(&self) -> String {
         let from_tokens = || BASE64_URL_SAFE_NO_PAD.encode(&self.stored.tokens.fingerprint()[..12]);
         self.stored.id.clone().unwrap_or_else(from_tokens)
     }
 
-    pub(super) fn instance_id(&self) -> Option<&str> {
+    pub(in crate::mstudio::frontend) fn instance_id(&self) -> Option<&str> {
         self.stored.claimed_instance_id.as_deref()
     }
 
-    pub(super) fn with_tokens(&self, tokens: Tokens) -> Self {
+    pub(in crate::mstudio::frontend) fn with_tokens(&self, tokens: Tokens) -> Self {
         let stored = Stored { tokens, id: Some(self.id()), ..self.stored.clone() };
         Self { stored, ..self.clone() }
     }
 
     /// The `Set-Cookie` value.
-    pub(super) fn seal(&self, frontend: &Frontend) -> Result<String, SignInError> {
+    pub(in crate::mstudio::frontend) fn seal(&self, frontend: &Frontend) -> Result<String, SignInError> {
         frontend.0.cookies.seal(&self.cookie_name, &self.stored, self.ends_at)
     }
 
     /// A landing always names its user, and OAuth never does.
-    pub(super) fn is_from_oauth(&self) -> bool {
+    pub(in crate::mstudio::frontend) fn is_from_oauth(&self) -> bool {
         self.stored.user_id.is_none()
     }
 
-    pub(super) fn is_by(&self, user_id: Option<&str>) -> bool {
+    pub(in crate::mstudio::frontend) fn is_by(&self, user_id: Option<&str>) -> bool {
         is_same(self.stored.user_id.as_deref(), user_id)
     }
 
@@ -95,7 +95,7 @@ fn is_same(one: Option<&str>, other: Option<&str>) -> bool {
 }
 
 #[derive(Default)]
-pub(super) struct SignIns {
+pub(in crate::mstudio::frontend) struct SignIns {
     /// The one opened last comes first.
     valid: Vec<SignIn>,
     /// All that the browser sent, valid or not.
@@ -103,7 +103,7 @@ pub(super) struct SignIns {
 }
 
 impl SignIns {
-    pub(super) fn open(frontend: &Frontend, cookie_header: &str) -> Self {
+    pub(in crate::mstudio::frontend) fn open(frontend: &Frontend, cookie_header: &str) -> Self {
         let open = |name: &str| {
             let (ends_at, stored) = frontend.0.cookies.open(name, cookie_header)?;
             let sign_in = SignIn { cookie_name: name.to_owned(), ends_at, stored };
@@ -135,24 +135,28 @@ impl SignIns {
     }
 
     /// One for each instance.
-    pub(super) fn all(&self) -> &[SignIn] {
+    pub(in crate::mstudio::frontend) fn all(&self) -> &[SignIn] {
         &self.valid
     }
 
-    pub(super) fn last_opened(&self) -> Option<&SignIn> {
+    pub(in crate::mstudio::frontend) fn last_opened(&self) -> Option<&SignIn> {
         self.valid.first()
     }
 
-    pub(super) fn are_several(&self) -> bool {
+    pub(in crate::mstudio::frontend) fn are_several(&self) -> bool {
         self.valid.len() > 1
     }
 
-    pub(super) fn find(&self, instance_id: &str) -> Option<&SignIn> {
+    pub(in crate::mstudio::frontend) fn find(&self, instance_id: &str) -> Option<&SignIn> {
         self.valid.iter().find(|sign_in| sign_in.is_for(Some(instance_id)))
     }
 
     /// The `Set-Cookie` values that add `new`. The same user's other instances stay, as far as they fit.
-    pub(super) fn cookies_with(&self, frontend: &Frontend, new: &SignIn) -> Result<Vec<String>, SignInError> {
+    pub(in crate::mstudio::frontend) fn cookies_with(
+        &self,
+        frontend: &Frontend,
+        new: &SignIn,
+    ) -> Result<Vec<String>, SignInError> {
         let same_user = self.valid.iter().filter(|earlier| earlier.is_by(new.stored.user_id.as_deref()));
         let others = same_user.filter(|earlier| !earlier.is_for(new.instance_id()));
         let mut wanted: Vec<&SignIn> = others.filter(|earlier| earlier.instance_id().is_some()).collect();
@@ -183,7 +187,7 @@ impl SignIns {
     }
 
     /// The `Set-Cookie` values that remove them all.
-    pub(super) fn removals(&self) -> Vec<String> {
+    pub(in crate::mstudio::frontend) fn removals(&self) -> Vec<String> {
         let instance_cookies = self.instance_cookie_names.iter().map(String::as_str);
         [SESSION].into_iter().chain(instance_cookies).map(cookies::removal).collect()
     }

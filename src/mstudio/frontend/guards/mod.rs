@@ -1,6 +1,11 @@
 //! One-call checks of scopes, storage and role, for both kinds of session.
 
-use super::{FragmentSession, Session, SignInError, roles};
+pub(super) mod confirm;
+pub(super) mod memo;
+pub(super) mod roles;
+pub(super) mod user;
+
+use super::{FragmentSession, Session, SignInError};
 use crate::mstudio::{Instance, InstanceReader, instance::in_time};
 
 /// Guards. Each [confirms](Self::confirm) the instance first, so it fails whenever that does.

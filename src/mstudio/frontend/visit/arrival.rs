@@ -2,14 +2,14 @@
 
 use std::sync::Arc;
 
-use super::{
-    Frontend, Redirect, SignInError, Visit,
-    claim::Claim,
-    origin::is_socket,
-    query::{Query, location_with_instance},
-    sign_ins::{SignIn, SignIns},
-};
 use crate::inbound::Request;
+use crate::mstudio::frontend::{
+    Frontend, Redirect, SignInError, Visit,
+    sign_in::browser::{SignIn, SignIns},
+    visit::claim::Claim,
+    visit::origin::is_socket,
+    visit::query::{Query, location_with_instance},
+};
 
 impl Frontend {
     /// Recognises the user and the instance of a request, in any framework. The body is not read.
@@ -127,7 +127,7 @@ fn is_prefetch(request: &Request) -> bool {
 
 /// All cookies as one text. HTTP/2 may split the header, and someone else's cookie that is not
 /// UTF-8 must not hide ours.
-pub(super) fn cookie_header(request: &Request) -> String {
+pub(in crate::mstudio::frontend) fn cookie_header(request: &Request) -> String {
     let headers = request.headers().filter(|(name, _)| *name == "cookie");
     let texts: Vec<_> = headers.map(|(_, value)| String::from_utf8_lossy(value)).collect();
     texts.join("; ")

@@ -2,7 +2,7 @@
 
 use serde::Deserialize;
 
-use super::{Session, SignInError};
+use crate::mstudio::frontend::{Session, SignInError};
 use crate::mstudio::{
     Instance,
     event::{Context, Id},

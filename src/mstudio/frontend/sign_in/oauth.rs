@@ -8,13 +8,13 @@ use chrono::Utc;
 use serde::{Deserialize, Serialize};
 use sha2::{Digest, Sha256};
 
-use super::{
+use crate::mstudio::frontend::{
     Frontend, Redirect, SignInError,
-    cookies::{self, OAUTH},
-    query::Query,
     redirect::local_path,
-    sign_ins::{SignIn, Stored},
-    tokens::Tokens,
+    sign_in::browser::{SignIn, Stored},
+    sign_in::cookies::{self, OAUTH},
+    sign_in::tokens::Tokens,
+    visit::query::Query,
 };
 use crate::{
     outbound::{
@@ -53,7 +53,7 @@ impl OAuthClient {
         Self { secret: Some(secret.into()), ..self }
     }
 
-    pub(super) fn checked(self) -> Result<Self, ConfigError> {
+    pub(in crate::mstudio::frontend) fn checked(self) -> Result<Self, ConfigError> {
         if !reqwest::Url::parse(&self.redirect_uri).is_ok_and(|url| url.has_host()) {
             return Err(ConfigError::new("redirect_uri", "must be a whole URL"));
         }
@@ -71,7 +71,7 @@ impl OAuthClient {
         self.grant(service, &form, &[code, verifier]).await?.into_tokens(None)
     }
 
-    pub(super) async fn refresh(
+    pub(in crate::mstudio::frontend) async fn refresh(
         &self,
         service: &Service,
         refresh_token: &Secret,

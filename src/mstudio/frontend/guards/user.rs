@@ -1,9 +1,9 @@
 //! All guards in one call, for pages and fragments alike.
 
-use super::{
+use crate::mstudio::frontend::{
     AccessToken, SignInError, Visit,
+    guards::roles,
     guards::{check_scopes, enabled_in},
-    roles,
 };
 use crate::mstudio::{Instance, InstanceReader, event::Id};
 
@@ -35,9 +35,9 @@ impl Visit {
     /// stored and enabled. A request with `x-session-token` is a fragment's, and any other a page's.
     ///
     /// # Errors
-    /// If any of that does not hold, or the frontend has no [`storage`](super::FrontendBuilder::storage).
+    /// If any of that does not hold, or the frontend has no [`storage`](crate::mstudio::frontend::FrontendBuilder::storage).
     /// A fragment's token is exchanged, which usually needs the
-    /// [`extension_secret`](super::FrontendBuilder::extension_secret).
+    /// [`extension_secret`](crate::mstudio::frontend::FrontendBuilder::extension_secret).
     pub async fn require_user(&self) -> Result<User, SignInError> {
         let storage = self.storage()?;
         if self.is_from_fragment() {

@@ -2,10 +2,10 @@
 
 use serde_json::json;
 
-use super::{
+use crate::mstudio::frontend::{
     Frontend, Redirect, SignInError,
-    query::Query,
-    sign_ins::{SignIn, SignIns, Stored},
+    sign_in::browser::{SignIn, SignIns, Stored},
+    visit::query::Query,
 };
 use crate::{outbound::client::Call, support::Secret};
 
@@ -30,7 +30,7 @@ impl Frontend {
     }
 
     /// Adds the link's sign-in to those that the browser has.
-    pub(super) async fn land_beside(
+    pub(in crate::mstudio::frontend) async fn land_beside(
         &self,
         earlier: &SignIns,
         link: &Query,

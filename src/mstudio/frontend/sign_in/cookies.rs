@@ -5,12 +5,12 @@ use serde::{Serialize, Serializer, de::DeserializeOwned};
 use sha2::{Digest, Sha256};
 use zeroize::Zeroizing;
 
-use super::SignInError;
+use crate::mstudio::frontend::SignInError;
 use crate::support::{ConfigError, Secret};
 
 /// The prefix keeps other subdomains from setting these cookies.
-pub(super) const SESSION: &str = "__Host-exthooks-session";
-pub(super) const OAUTH: &str = "__Host-exthooks-oauth";
+pub(in crate::mstudio::frontend) const SESSION: &str = "__Host-exthooks-session";
+pub(in crate::mstudio::frontend) const OAUTH: &str = "__Host-exthooks-oauth";
 const INSTANCE_PREFIX: &str = "__Host-exthooks-instance-";
 
 const MIN_SECRET_BYTES: usize = 32;
@@ -20,10 +20,13 @@ const MAX_COOKIE_BYTES: usize = 4096;
 const MAX_INSTANCE_COOKIES: usize = 64;
 
 /// Encrypts values into cookies. The expiry is encrypted with them, since a client can ignore `Max-Age`.
-pub(super) struct Cookies(Option<Key>);
+pub(in crate::mstudio::frontend) struct Cookies(Option<Key>);
 
 impl Cookies {
-    pub(super) fn new(secret: Option<&Secret>, extension_id: &str) -> Result<Self, ConfigError> {
+    pub(in crate::mstudio::frontend) fn new(
+        secret: Option<&Secret>,
+        extension_id: &str,
+    ) -> Result<Self, ConfigError> {
         let Some(secret) = secret else { return Ok(Self(None)) };
         if secret.expose().len() < MIN_SECRET_BYTES {
             return Err(ConfigError::new(
@@ -36,12 +39,12 @@ impl Cookies {
         Ok(Self(Some(Key::derive_from(master.as_bytes()))))
     }
 
-    pub(super) fn require_key(&self) -> Result<&Key, SignInError> {
+    pub(in crate::mstudio::frontend) fn require_key(&self) -> Result<&Key, SignInError> {
         self.0.as_ref().ok_or(SignInError::Setup("pages need `cookie_secret`"))
     }
 
     /// A `Set-Cookie` value that lasts until `ends_at`, in Unix seconds.
-    pub(super) fn seal(
+    pub(in crate::mstudio::frontend) fn seal(
         &self,
         name: &str,
         value: &impl Serialize,
@@ -59,7 +62,11 @@ impl Cookies {
     }
 
     /// The value and its end, from a `Cookie` header.
-    pub(super) fn open<T: DeserializeOwned>(&self, name: &str, header: &str) -> Option<(i64, T)> {
+    pub(in crate::mstudio::frontend) fn open<T: DeserializeOwned>(
+        &self,
+        name: &str,
+        header: &str,
+    ) -> Option<(i64, T)> {
         let sealed = Cookie::split_parse(header).flatten().find(|cookie| cookie.name() == name)?;
         let cookie = CookieJar::new().private(self.0.as_ref()?).decrypt(sealed.into_owned())?;
         let (ends_at, value): (i64, T) = serde_json::from_str(cookie.value()).ok()?;
@@ -68,13 +75,13 @@ impl Cookies {
 }
 
 /// Hashed, because the ID is the visitor's text.
-pub(super) fn instance_cookie_name(instance_id: &str) -> String {
+pub(in crate::mstudio::frontend) fn instance_cookie_name(instance_id: &str) -> String {
     let hash = Sha256::digest(instance_id.to_ascii_lowercase());
     format!("{INSTANCE_PREFIX}{}", BASE64_URL_SAFE_NO_PAD.encode(&hash[..9]))
 }
 
 /// Those in a `Cookie` header, each once.
-pub(super) fn instance_cookie_names(header: &str) -> Vec<String> {
+pub(in crate::mstudio::frontend) fn instance_cookie_names(header: &str) -> Vec<String> {
     let is_ours = |name: &String| {
         name.strip_prefix(INSTANCE_PREFIX).is_some_and(|hash| BASE64_URL_SAFE_NO_PAD.decode(hash).is_ok())
     };
@@ -85,7 +92,7 @@ pub(super) fn instance_cookie_names(header: &str) -> Vec<String> {
     names
 }
 
-pub(super) fn removal(name: &str) -> String {
+pub(in crate::mstudio::frontend) fn removal(name: &str) -> String {
     with_attributes(name, String::new(), 0).to_string()
 }
 
@@ -100,7 +107,10 @@ fn with_attributes(name: &str, value: String, seconds: i64) -> Cookie<'static> {
 }
 
 /// Serialises a secret, which has no `Serialize` of its own. Only for values that get encrypted.
-pub(super) fn exposed<S: Serializer>(secret: &Secret, serializer: S) -> Result<S::Ok, S::Error> {
+pub(in crate::mstudio::frontend) fn exposed<S: Serializer>(
+    secret: &Secret,
+    serializer: S,
+) -> Result<S::Ok, S::Error> {
     serializer.serialize_str(secret.expose())
 }
 

@@ -24,20 +24,23 @@ const TYPES_WITHOUT_PREFLIGHT: [&str; 9] = [
 /// Any header of a script's own causes a preflight, but most cannot be told from a proxy's.
 const SCRIPT_HEADERS: [&str; 4] = ["x-session-token", "x-csrf-token", "x-xsrf-token", "hx-request"];
 
-pub(super) struct Origins {
+pub(in crate::mstudio::frontend) struct Origins {
     public: Option<Url>,
     trusted: Vec<Url>,
 }
 
 impl Origins {
-    pub(super) fn new(public_url: Option<&str>, trusted: &[String]) -> Result<Self, ConfigError> {
+    pub(in crate::mstudio::frontend) fn new(
+        public_url: Option<&str>,
+        trusted: &[String],
+    ) -> Result<Self, ConfigError> {
         let public = public_url.map(|url| parse_setting("public_url", url)).transpose()?;
         let trusted = trusted.iter().map(|origin| parse_trusted(origin)).collect::<Result<_, _>>()?;
         Ok(Self { public, trusted })
     }
 
     /// Whether a write came from an origin that is not trusted, without a preflight.
-    pub(super) fn is_foreign(&self, write: &Request) -> bool {
+    pub(in crate::mstudio::frontend) fn is_foreign(&self, write: &Request) -> bool {
         if was_preflighted(write) {
             return false;
         }
@@ -55,7 +58,7 @@ impl Origins {
     }
 
     /// The URL of the page that sent `request`, if that is one of this site's.
-    pub(super) fn own_referrer(&self, request: &Request) -> Option<Url> {
+    pub(in crate::mstudio::frontend) fn own_referrer(&self, request: &Request) -> Option<Url> {
         let mut referrer = Url::parse(request.header("referer")?).ok()?;
         referrer.set_fragment(None);
         // The browser's word holds even behind a proxy that changes `Host`.
@@ -74,7 +77,7 @@ impl Origins {
 }
 
 /// Whether this opens a WebSocket. Over HTTP/2 that is a CONNECT, and has no `Upgrade`.
-pub(super) fn is_socket(request: &Request) -> bool {
+pub(in crate::mstudio::frontend) fn is_socket(request: &Request) -> bool {
     let upgrade = request.header("upgrade").unwrap_or_default();
     request.method() == "CONNECT" || upgrade.eq_ignore_ascii_case("websocket")
 }

@@ -4,7 +4,7 @@ use jsonwebtoken::{Algorithm, DecodingKey};
 use serde::Deserialize;
 use serde_json::{Value, json};
 
-use super::{AccessToken, SignInError, memo::Memo};
+use super::{AccessToken, SignInError, guards::memo::Memo};
 use crate::{
     mstudio::{
         access_token::OwnWrites,
