@@ -14,7 +14,7 @@ use crate::{
     mstudio::{
         api::ApiClient,
         follow_up::{FollowUps, Worker},
-        frontend::{Frontend, FrontendBuilder},
+        frontend::Frontend,
     },
     support::{BoxError, ConfigError},
 };
@@ -45,8 +45,10 @@ impl ExtensionBuilder {
     }
 
     fn build_frontend(&mut self) -> Result<Frontend, ConfigError> {
-        let mut frontend = FrontendBuilder::new(self.extension_id.clone(), self.cookie_secret.take());
-        frontend = frontend.storage(self.storage.clone());
+        let mut frontend = Frontend::with_storage(self.storage.clone(), &self.extension_id);
+        if let Some(secret) = self.cookie_secret.take() {
+            frontend = frontend.cookie_secret(secret);
+        }
         if let Some(url) = &self.api_url {
             frontend = frontend.api_url(url);
         }

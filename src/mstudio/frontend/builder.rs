@@ -1,24 +1,15 @@
 use std::{fmt, sync::Arc};
 
 use super::{
-    ErrorPage, Fragments, Frontend, OAuthClient, Shared, sign_in::cookies::Cookies,
-    sign_in::sign_out::SignedOut, visit::origin::Origins,
+    ErrorPage, Fragments, Frontend, OAuthClient, PublicPath, Shared,
+    sign_in::{Refresher, cookies::Cookies, sign_out::SignedOut},
+    visit::Origins,
 };
 use crate::{
     mstudio::{InstanceReader, access_token::OwnWrites, service::api_service},
     outbound::Service,
-    support::{Cache, ConfigError, Secret, required_id},
+    support::{ConfigError, Secret, required_id},
 };
-
-const MAX_REMEMBERED_REFRESHES: usize = 10_000;
-
-impl Frontend {
-    /// Starts a frontend whose cookies are encrypted under `cookie_secret`: at least 32 random
-    /// characters, the same on all replicas. Changing it signs everyone out.
-    pub fn builder(extension_id: impl Into<String>, cookie_secret: impl Into<Secret>) -> FrontendBuilder {
-        FrontendBuilder::new(extension_id.into(), Some(cookie_secret.into()))
-    }
-}
 
 /// Sets up a [`Frontend`]. Every setting is optional.
 #[must_use = "call `build` to get the frontend"]
@@ -38,7 +29,7 @@ pub struct FrontendBuilder {
 
 impl FrontendBuilder {
     /// Without a cookie secret the frontend serves fragments only, and a sign-in says what is missing.
-    pub(crate) fn new(extension_id: String, cookie_secret: Option<Secret>) -> Self {
+    pub(super) fn new(extension_id: String, cookie_secret: Option<Secret>) -> Self {
         Self {
             extension_id,
             cookie_secret,
@@ -52,6 +43,12 @@ impl FrontendBuilder {
             error_page: None,
             is_strict: false,
         }
+    }
+
+    /// Turns sign-in for pages on: at least 32 random characters, the same on all replicas.
+    /// The cookies are encrypted under it, so changing it signs everyone out.
+    pub fn cookie_secret(self, secret: impl Into<Secret>) -> Self {
+        Self { cookie_secret: Some(secret.into()), ..self }
     }
 
     /// The API's address, with or without `/v2`. Default: `https://api.mittwald.de`.
@@ -72,36 +69,25 @@ impl FrontendBuilder {
         Self { oauth: Some(client), ..self }
     }
 
-    /// Refuses a write that names none of several open instances, where it would act on the last one.
-    /// Pages then have their instance in the URL from the start, and a WebSocket counts as a write.
-    ///
-    /// Each of the settings below turns this on.
-    pub fn strict(self) -> Self {
-        Self { is_strict: true, ..self }
-    }
-
-    /// Where [`Visit::require_role`](super::Visit::require_role) and
-    /// [`require_user`](super::Visit::require_user) read the instance.
-    pub fn storage(self, storage: impl InstanceReader) -> Self {
-        Self { storage: Some(Arc::new(storage)), ..self.strict() }
-    }
-
     /// The extension's own secret (not an instance's), which a fragment's user usually needs for the API.
     pub fn extension_secret(self, secret: impl Into<Secret>) -> Self {
-        Self { extension_secret: Some(secret.into()), ..self.strict() }
+        Self { extension_secret: Some(secret.into()), ..self.made_strict() }
     }
 
-    /// Where browsers reach the pages; only its origin counts. Behind a proxy that changes `Host`,
-    /// WebSockets and older browsers' forms cannot be told from another site's without it.
+    /// Where browsers reach the pages. If it has a path, [`Visit::link`](super::Visit::link), signing
+    /// out and OAuth lead below that.
+    ///
+    /// Behind a proxy that changes `Host`, WebSockets and older browsers' forms cannot be told from
+    /// another site's without it.
     pub fn public_url(self, url: impl Into<String>) -> Self {
-        Self { public_url: Some(url.into()), ..self.strict() }
+        Self { public_url: Some(url.into()), ..self.made_strict() }
     }
 
     /// Lets the forms of another origin, such as `https://admin.example`, write with the user's
     /// session. Call it once for each.
     pub fn trusted_origin(mut self, origin: impl Into<String>) -> Self {
         self.trusted_origins.push(origin.into());
-        self.strict()
+        self.made_strict()
     }
 
     /// Renders the HTML for each [`SignInError`](super::SignInError) and
@@ -109,7 +95,7 @@ impl FrontendBuilder {
     /// among them. Escape the error's text. Status and headers stay, and fragments get plain text.
     #[cfg(feature = "axum")]
     pub fn error_page(self, render: impl Fn(&super::SignInError) -> String + Send + Sync + 'static) -> Self {
-        Self { error_page: Some(Box::new(render)), ..self.strict() }
+        Self { error_page: Some(Box::new(render)), ..self.made_strict() }
     }
 
     /// The frontend.
@@ -126,20 +112,47 @@ impl FrontendBuilder {
         let oauth = self.oauth.map(OAuthClient::checked).transpose()?;
         let service = api_service(self.api_url.as_deref(), Service::confined(self.client)?)?;
         let writes = OwnWrites::new(|_| {});
+        let origins = Origins::new(self.public_url.as_deref(), &self.trusted_origins)?;
+        let signed_out = Arc::new(SignedOut::new());
         Ok(Frontend(Arc::new(Shared {
             fragments: Fragments::new(&extension_id, self.extension_secret, service.clone(), writes.clone())?,
-            origins: Origins::new(self.public_url.as_deref(), &self.trusted_origins)?,
+            public_path: PublicPath::of(origins.public_url()),
+            origins,
             storage: self.storage,
             error_page: self.error_page,
             is_strict: self.is_strict,
-            refreshed: Cache::new(MAX_REMEMBERED_REFRESHES),
-            signed_out: SignedOut::new(),
+            refresher: Refresher::new(service.clone(), oauth.clone(), signed_out.clone(), writes),
+            signed_out,
             extension_id,
             cookies,
             oauth,
             service,
-            writes,
         })))
+    }
+}
+
+/// For a frontend from [`Frontend::builder`].
+impl FrontendBuilder {
+    /// Refuses a write or a script's read that names none of several open instances, where it would
+    /// act on the last one with a warning. Pages then have their instance in the URL from the start,
+    /// and a WebSocket counts as a write.
+    ///
+    /// Each of `storage`, `extension_secret`, `public_url`, `trusted_origin` and `error_page` turns this on too.
+    pub fn strict(self) -> Self {
+        self.made_strict()
+    }
+
+    /// Where the guards of a [`Visit`](super::Visit) read the instance.
+    pub fn storage(self, storage: impl InstanceReader) -> Self {
+        self.with_storage(storage)
+    }
+
+    pub(super) fn with_storage(self, storage: impl InstanceReader) -> Self {
+        Self { storage: Some(Arc::new(storage)), ..self.made_strict() }
+    }
+
+    fn made_strict(self) -> Self {
+        Self { is_strict: true, ..self }
     }
 }
 

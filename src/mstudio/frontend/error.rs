@@ -61,6 +61,11 @@ impl SignInError {
         Some(Duration::from_secs(retry_after.as_secs().saturating_add(started_second)))
     }
 
+    pub(super) fn logged(self) -> Self {
+        self.log_refusal();
+        self
+    }
+
     pub(super) fn log_refusal(&self) {
         tracing::warn!(target: "exthooks", cause = describe(self), "a user was not signed in");
     }

@@ -1,7 +1,5 @@
 use std::fmt;
 
-use percent_encoding::{AsciiSet, CONTROLS, utf8_percent_encode};
-
 /// A response to send: its [`status`](Self::status) with [`headers`](Self::headers) and no body.
 #[derive(Clone)]
 #[must_use = "send this to the browser"]
@@ -17,8 +15,8 @@ impl Redirect {
     }
 
     /// Has the browser send the same request, a form's body included, to `location`.
-    pub(super) fn repeating(location: String) -> Self {
-        Self { location, cookies: Vec::new(), repeats_request: true }
+    pub(super) fn repeating(location: String, cookies: Vec<String>) -> Self {
+        Self { location, cookies, repeats_request: true }
     }
 
     /// 303; or 307 from [`Visit::redirect`](super::Visit::redirect), when it adds the instance to a URL.
@@ -40,24 +38,6 @@ impl Redirect {
             .chain(no_referrer)
             .chain(self.cookies.iter().map(|cookie| ("set-cookie", cookie.as_str())))
     }
-}
-
-/// `path` if it stays on this site, or else `/`.
-pub(super) fn local_path(path: &str) -> String {
-    // Browsers read a backslash as a slash and skip tabs and line breaks, so `/\host` would leave
-    // the site. Those characters are escaped.
-    const ESCAPED: &AsciiSet = &CONTROLS.add(b' ').add(b'\\');
-    match path.starts_with('/') && !path.starts_with("//") {
-        true => utf8_percent_encode(path, ESCAPED).to_string(),
-        false => "/".to_owned(),
-    }
-}
-
-/// Whether `location` names no scheme or host, and so stays on this site.
-#[cfg(feature = "axum")]
-pub(super) fn is_relative(location: &str) -> bool {
-    let Ok(base) = reqwest::Url::parse("https://this.invalid/") else { return false };
-    base.join(location).is_ok_and(|url| url.origin() == base.origin())
 }
 
 impl fmt::Debug for Redirect {

@@ -2,64 +2,79 @@ use std::{fmt, sync::Arc};
 
 use super::{
     AccessToken, Frontend, SignInError,
-    guards::memo::Memo,
-    sign_in::browser::{SignIn, SignIns},
-    visit::claim::Claim,
+    guards::{Memo, check_scopes, confirm, enabled_in, roles},
+    sign_in::{SignIn, SignIns},
+    visit::{Claim, Tab},
 };
-use crate::mstudio::{Instance, event::Id};
+use crate::mstudio::{Instance, InstanceReader, event::Id};
 
-impl Frontend {
-    /// The session in a request's `Cookie` header, refreshed if its token has under five minutes left.
-    ///
-    /// Prefer [`visit`](Self::visit). This sees only the cookies, so it cannot check the request's
-    /// origin, and it takes the instance that was opened last.
-    ///
-    /// Send [`Session::set_cookie`] with the response: a refresh kills the old token.
-    ///
-    /// # Errors
-    /// If there is no valid cookie, or the token has expired and cannot be refreshed.
-    pub async fn session(&self, cookie_header: &str) -> Result<Session, SignInError> {
-        let sign_ins = Arc::new(SignIns::open(self, cookie_header));
-        let last = sign_ins.last_opened().ok_or(SignInError::NotSignedIn)?;
-        self.resume(&sign_ins, last, Claim::of_link(last)).await
-    }
-
-    pub(super) async fn resume(
-        &self,
-        sign_ins: &Arc<SignIns>,
-        sign_in: &SignIn,
-        claim: Claim,
-    ) -> Result<Session, SignInError> {
-        let renewed = self.renewed_for_request(sign_in).await?;
-        Ok(Session {
-            frontend: self.clone(),
-            sign_ins: sign_ins.clone(),
-            user_id: sign_in.stored.user_id.clone(),
-            claim,
-            token: self.access_token(renewed.as_ref().unwrap_or(sign_in)),
-            set_cookie: renewed.map(|renewed| renewed.seal(self)).transpose()?,
-            confirmed: Memo::default(),
-            roles: Memo::default(),
-        })
-    }
-}
+const NOT_OPENED: &str =
+    "you are not signed in for this project or organisation: open this extension from mStudio";
 
 /// A signed-in user of an external frontend.
 ///
-/// It proves who they are, not which instance they may use: call [`confirm`](Self::confirm) for that.
+/// It proves who they are, not which instance they may use. The guards of a [`Visit`](super::Visit)
+/// check that, and most pages need only those.
 #[derive(Clone)]
 pub struct Session {
-    pub(super) frontend: Frontend,
+    frontend: Frontend,
     sign_ins: Arc<SignIns>,
     user_id: Option<Id>,
-    pub(super) claim: Claim,
+    claim: Claim,
+    is_named_by_handler: bool,
+    tab: Arc<Tab>,
     token: AccessToken,
+    /// The instance whose link gave the token. It may work for others too.
+    token_opened_for: Option<Id>,
     set_cookie: Option<String>,
-    pub(super) confirmed: Memo<Instance>,
-    pub(super) roles: Memo<Option<String>>,
+    confirmed: Memo<Instance>,
+    roles: Memo<Option<String>>,
 }
 
 impl Session {
+    /// The session of `sign_in`, whose token is refreshed first if that is due.
+    pub(super) async fn resume(
+        frontend: &Frontend,
+        sign_ins: &Arc<SignIns>,
+        sign_in: &SignIn,
+        claim: Claim,
+        tab: Arc<Tab>,
+    ) -> Result<Self, SignInError> {
+        let renewed = frontend.0.refresher.renewed_for_request(sign_in).await?;
+        let session = Self::new(frontend, sign_ins, renewed.as_ref().unwrap_or(sign_in), claim, tab);
+        Ok(Self { set_cookie: renewed.map(|renewed| renewed.seal(frontend)).transpose()?, ..session })
+    }
+
+    pub(super) fn new(
+        frontend: &Frontend,
+        sign_ins: &Arc<SignIns>,
+        sign_in: &SignIn,
+        claim: Claim,
+        tab: Arc<Tab>,
+    ) -> Self {
+        Self {
+            frontend: frontend.clone(),
+            sign_ins: sign_ins.clone(),
+            user_id: sign_in.stored.user_id.clone(),
+            claim,
+            is_named_by_handler: false,
+            tab,
+            token: frontend.0.refresher.access_token(sign_in),
+            token_opened_for: sign_in.stored.claimed_instance_id.clone(),
+            set_cookie: None,
+            confirmed: Memo::default(),
+            roles: Memo::default(),
+        }
+    }
+
+    /// The request's claim. Reading it counts as using that instance, unless the handler has named its own.
+    fn claim(&self) -> &Claim {
+        if !self.is_named_by_handler {
+            self.tab.note_claimed_instance();
+        }
+        &self.claim
+    }
+
     /// The user. `None` after OAuth, whose answer does not name them.
     pub fn user_id(&self) -> Option<&Id> {
         self.user_id.as_ref()
@@ -72,13 +87,13 @@ impl Session {
 
     /// The `contextId` that came with the request's instance. The visitor could have typed anything.
     pub fn unverified_context_id(&self) -> Option<&str> {
-        let (_, context_id) = self.claim.ids();
+        let (_, context_id) = self.claim().ids();
         context_id
     }
 
     /// The `extensionInstanceId` of the request, its page or its link. The visitor could have typed anything.
     pub fn unverified_instance_id(&self) -> Option<&str> {
-        let (instance_id, _) = self.claim.ids();
+        let (instance_id, _) = self.claim().ids();
         instance_id
     }
 
@@ -91,13 +106,104 @@ impl Session {
     /// picks an instance, as after OAuth. Nothing is checked yet, and the cookie is not changed.
     #[must_use]
     pub fn for_instance(&self, instance_id: &str) -> Self {
+        self.tab.note_named(instance_id);
+        self.named(instance_id)
+    }
+
+    pub(super) fn named(&self, instance_id: &str) -> Self {
         let claim = Claim::Named { instance_id: Some(instance_id.into()), context_id: None };
-        let mut session = Self { claim, ..self.clone() };
+        let mut session = Self { claim, is_named_by_handler: true, ..self.clone() };
         if let Some(opened) = self.sign_ins.find(instance_id) {
-            let renewed = self.frontend.already_renewed(opened);
-            session.token = self.frontend.access_token(renewed.as_ref().unwrap_or(opened));
+            let renewed = self.frontend.0.refresher.already_renewed(opened);
+            session.token = self.frontend.0.refresher.access_token(renewed.as_ref().unwrap_or(opened));
+            session.token_opened_for = Some(instance_id.into());
         }
         session
+    }
+
+    /// Asks mStudio, with the user's token, whether they can see the request's instance. It must be
+    /// an enabled one of this extension, not being removed, and in the context that was named with it.
+    /// The result has no secret, and storage is not asked.
+    ///
+    /// For ten seconds, this session, its clones and the visit's guards share mStudio's answer.
+    /// Your extension very likely needs the scope `extension:read` for this.
+    ///
+    /// # Errors
+    /// If nothing names an instance, any of that does not hold, or mStudio is unavailable.
+    pub async fn confirm(&self) -> Result<Instance, SignInError> {
+        let id = self.claim().require_instance_id()?;
+        self.tab.interrupt_for(self.tab.detour_before_guard(id)).await?;
+        let instance = self.confirmed.get(id, self.ask_about(id)).await?;
+        if self
+            .unverified_context_id()
+            .is_some_and(|claimed| !claimed.eq_ignore_ascii_case(instance.context().id()))
+        {
+            return Err(SignInError::Forbidden("the instance is in another context"));
+        }
+        self.tab.interrupt_for(self.tab.detour_at_guard()).await?;
+        Ok(instance)
+    }
+
+    /// Like [`confirm`](Self::confirm), for `instance_id` in any context. Each call asks anew.
+    ///
+    /// # Errors
+    /// If that does not hold, or mStudio is unavailable.
+    pub async fn confirm_instance(&self, instance_id: &str) -> Result<Instance, SignInError> {
+        self.tab.note_named(instance_id);
+        let instance = self.named(instance_id).ask_about(instance_id).await?;
+        self.tab.interrupt_for(self.tab.detour_at_guard()).await?;
+        Ok(instance)
+    }
+
+    async fn ask_about(&self, instance_id: &str) -> Result<Instance, SignInError> {
+        let is_borrowed =
+            self.token_opened_for.as_ref().is_some_and(|id| !id.eq_ignore_ascii_case(instance_id));
+        let found = confirm::read(&self.token, instance_id).await.map_err(|error| match error.status() {
+            Some(403 | 404) if is_borrowed => SignInError::Forbidden(NOT_OPENED).logged(),
+            _ => SignInError::from_read(error, "extension:read"),
+        })?;
+        found.usable_by(&self.frontend.0.extension_id)
+    }
+}
+
+/// Guards. Each [confirms](Self::confirm) the instance first, so it fails whenever that does.
+impl Session {
+    /// Checks that the instance has consent for all of `scopes`, and gives it as mStudio has it.
+    ///
+    /// # Errors
+    /// [`SignInError::MissingScopes`] if it has not.
+    pub async fn require_scopes(&self, scopes: &[&str]) -> Result<Instance, SignInError> {
+        let instance = self.confirm().await?;
+        check_scopes(instance.scopes(), scopes)?;
+        Ok(instance)
+    }
+
+    /// Checks that the instance is in your storage and enabled there, and gives it as stored.
+    ///
+    /// # Errors
+    /// [`SignInError::NotStoredYet`] if its webhook has not arrived; others if it is disabled or storage fails.
+    pub async fn require_stored(
+        &self,
+        storage: &(impl InstanceReader + ?Sized),
+    ) -> Result<Instance, SignInError> {
+        enabled_in(storage, self.confirm().await?.id()).await
+    }
+
+    /// Checks that the user has one of `roles` in the instance's project or customer, and gives that role.
+    ///
+    /// It very likely needs the scope `project:read` or `customer:read`.
+    ///
+    /// # Errors
+    /// [`SignInError::Forbidden`] if they have another role or none.
+    pub async fn require_role(&self, roles: &[&str]) -> Result<String, SignInError> {
+        roles::check_names(roles)?;
+        roles::among(self.role().await?, roles)
+    }
+
+    pub(super) async fn role(&self) -> Result<Option<String>, SignInError> {
+        let instance = self.confirm().await?;
+        let read = roles::read(self.access_token(), self.user_id(), instance.context());
+        self.roles.get(instance.id(), read).await
     }
 }
 

@@ -54,9 +54,12 @@ impl LocalStudio {
         frontend: &crate::mstudio::frontend::Frontend,
         instance_id: &str,
     ) -> Result<String, crate::mstudio::frontend::SignInError> {
-        let redirect = frontend.land(&self.landing_url("/", instance_id)).await?;
-        let set_cookies =
-            redirect.iter().flat_map(|redirect| redirect.headers()).filter(|(name, _)| *name == "set-cookie");
+        let link = self.landing_url("/", instance_id);
+        let visit = frontend
+            .visit(&crate::inbound::Request::new("GET", &link, [("accept", "text/html")], ""))
+            .await?;
+        let headers = visit.redirect().into_iter().flat_map(|redirect| redirect.headers());
+        let set_cookies = headers.filter(|(name, _)| *name == "set-cookie");
         Ok(set_cookies.filter_map(|(_, cookie)| cookie.split(';').next()).collect::<Vec<_>>().join("; "))
     }
 

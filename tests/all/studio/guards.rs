@@ -173,13 +173,8 @@ async fn no_guard_trusts_the_instance_in_the_link() {
 async fn an_oauth_session_is_guarded_for_the_instance_that_the_visitor_picks() {
     let app = App::new().await;
     app.add("j", "customer", "c").await;
-    let begun = app.frontend.begin_oauth("/").unwrap();
-    let consent = client().get(begun.location()).send().await.unwrap();
-    let done = app
-        .frontend
-        .finish_oauth(consent.headers()["location"].to_str().unwrap(), &first_cookie(&begun))
-        .await;
-    let session = app.frontend.session(&first_cookie(&done.unwrap())).await.unwrap();
+    let done = sign_in_by_oauth(&app.frontend, "/").await;
+    let session = app.frontend.session(&first_cookie(&done)).await.unwrap();
     assert_eq!(session.for_instance("i").require_role(&["owner"]).await.unwrap(), "owner");
 
     // The user owns `c`, which must not count for `d`.

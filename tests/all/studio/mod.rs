@@ -75,3 +75,15 @@ fn first_cookie(redirect: &exthooks::frontend::Redirect) -> String {
         .unwrap()
         .to_owned()
 }
+
+/// Runs a whole flow, with the stand-in's consent. Gives the redirect that ends it.
+#[cfg(feature = "frontend")]
+async fn sign_in_by_oauth(
+    frontend: &exthooks::frontend::Frontend,
+    return_to: &str,
+) -> exthooks::frontend::Redirect {
+    let begun = frontend.begin_oauth(return_to).unwrap();
+    let consent = client().get(begun.location()).send().await.unwrap();
+    let callback = consent.headers()["location"].to_str().unwrap();
+    frontend.finish_oauth(callback, &first_cookie(&begun)).await.unwrap()
+}

@@ -1,19 +1,33 @@
 //! Visits and sessions as extractors.
 
 use axum::extract::{FromRef, FromRequestParts, OptionalFromRequestParts};
-use http::request::Parts;
+use http::{Extensions, request::Parts};
 
 use crate::mstudio::frontend::{FragmentSession, Fragments, Session, SignInError, Visit};
 
-fn visit(parts: &Parts) -> Result<&Visit, SignInError> {
-    parts.extensions.get().ok_or(SignInError::Setup("this route is not inside `Frontend::wrap_axum`"))
+async fn visit(extensions: &Extensions) -> Result<&Visit, SignInError> {
+    let outside = SignInError::Setup("this route is not inside `Frontend::wrap_axum`");
+    let visit: &Visit = extensions.get().ok_or(outside)?;
+    if !visit.is_from_fragment() {
+        visit.tab.note_visit();
+        visit.tab.interrupt_for(visit.tab.detour_before_write()).await?;
+    }
+    Ok(visit)
+}
+
+/// Taking a `Session` is asking for it, so a read gets its detour here too.
+async fn session(extensions: &Extensions) -> Result<Session, SignInError> {
+    let visit = visit(extensions).await?;
+    let session = visit.session()?;
+    visit.tab.interrupt_for(visit.tab.detour_before_handler()).await?;
+    Ok(session)
 }
 
 impl<S: Sync> FromRequestParts<S> for Visit {
     type Rejection = SignInError;
 
     async fn from_request_parts(parts: &mut Parts, _: &S) -> Result<Self, SignInError> {
-        visit(parts).cloned()
+        visit(&parts.extensions).await.cloned()
     }
 }
 
@@ -21,7 +35,7 @@ impl<S: Sync> FromRequestParts<S> for Session {
     type Rejection = SignInError;
 
     async fn from_request_parts(parts: &mut Parts, _: &S) -> Result<Self, SignInError> {
-        visit(parts)?.session()
+        session(&parts.extensions).await
     }
 }
 
@@ -29,7 +43,7 @@ impl<S: Sync> OptionalFromRequestParts<S> for Session {
     type Rejection = SignInError;
 
     async fn from_request_parts(parts: &mut Parts, _: &S) -> Result<Option<Self>, SignInError> {
-        match visit(parts)?.session() {
+        match session(&parts.extensions).await {
             Err(SignInError::NotSignedIn | SignInError::CrossOrigin) => Ok(None),
             session => session.map(Some),
         }

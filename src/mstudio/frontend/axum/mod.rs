@@ -1,11 +1,12 @@
 //! Runs [`Frontend::visit`] around an axum router.
 
+mod detour;
 mod extract;
 mod respond;
+mod shared_body;
 
 use axum::{
     Router,
-    body::Body,
     extract::{Request, State},
     middleware::{Next, from_fn_with_state},
     response::{IntoResponse, Response},
@@ -13,23 +14,22 @@ use axum::{
 };
 use http::{
     HeaderMap, HeaderValue,
-    header::{CACHE_CONTROL, CONTENT_ENCODING, CONTENT_LENGTH, CONTENT_TYPE, LOCATION, SET_COOKIE},
+    header::{CACHE_CONTROL, CONTENT_ENCODING, CONTENT_LENGTH, CONTENT_TYPE, SET_COOKIE},
 };
-use http_body_util::{BodyExt, Limited};
+use tokio::sync::mpsc::unbounded_channel;
 
 use super::{
-    Frontend, SignInError, Visit,
-    redirect::is_relative,
+    Frontend, SignInError,
     sign_in::cookies::{self, SESSION},
-    visit::arrival::cookie_header,
+    visit::arrival::{arrive, cookie_header},
 };
 use crate::inbound;
 
-const MAX_DISCARDED_BYTES: usize = 64 << 20;
-
 impl Frontend {
     /// Runs [`visit`](Self::visit) for each request to `pages`, sends its redirects and cookies,
-    /// and makes [`Visit`] and [`Session`](super::Session) extractors there.
+    /// and makes [`Visit`](super::Visit) and [`Session`](super::Session) extractors there.
+    ///
+    /// A route that asks for no session, user or link keeps its URL and its redirects.
     pub fn wrap_axum<S: Clone + Send + Sync + 'static>(&self, pages: Router<S>) -> Router<S> {
         pages.layer(from_fn_with_state(self.clone(), serve))
     }
@@ -60,23 +60,23 @@ impl Frontend {
 
 async fn serve(State(frontend): State<Frontend>, mut request: Request, next: Next) -> Response {
     let head = head_of(&request);
-    let visit = match frontend.visit(&head).await {
+    let (interrupter, interruptions) = unbounded_channel();
+    let visit = match arrive(&frontend, &head, Some(interrupter)).await {
         Ok(visit) => visit,
         Err(error) => return frontend.with_error_page(error.into_response()),
     };
-    if let Some(redirect) = visit.redirect() {
-        discard(request.into_body()).await;
-        return redirect.clone().into_response();
+    if let Some(landing) = visit.redirect() {
+        return landing.clone().into_response();
     }
     request.extensions_mut().insert(visit.clone());
-    let mut response = next.run(request).await;
+    let mut response = detour::run_page(&visit, &head, request, next, interruptions).await;
 
     let set_cookies = match session_cookie_in(response.headers()) {
         Some(cookie) if cookie == cookies::removal(SESSION) => visit.end().await,
         // The handler has signed a user in, which a refreshed cookie must not undo.
         Some(_) => Vec::new(),
         None => {
-            keep_instance_in_redirect(&visit, &mut response);
+            detour::keep_instance(&visit, &head, &mut response);
             visit.set_cookies()
         }
     };
@@ -95,27 +95,9 @@ fn head_of(request: &Request) -> inbound::Request {
     }
 }
 
-/// A browser that is cut off while it sends a form shows an error, and does not follow the redirect.
-async fn discard(body: Body) {
-    let mut body = Limited::new(body, MAX_DISCARDED_BYTES);
-    while let Some(Ok(_)) = body.frame().await {}
-}
-
 fn session_cookie_in(headers: &HeaderMap) -> Option<String> {
     let mut cookies = headers.get_all(SET_COOKIE).iter().filter_map(|cookie| cookie.to_str().ok());
     cookies.rfind(|cookie| cookie.starts_with(SESSION)).map(str::to_owned)
-}
-
-/// After a redirect the referrer is still the page before, which may be another instance's.
-fn keep_instance_in_redirect(visit: &Visit, response: &mut Response) {
-    if !visit.has_instance_in_url() || !response.status().is_redirection() {
-        return;
-    }
-    let location = response.headers().get(LOCATION).and_then(|location| location.to_str().ok());
-    let Some(location) = location.filter(|location| is_relative(location)) else { return };
-    if let Ok(location) = HeaderValue::try_from(visit.link(location)) {
-        response.headers_mut().insert(LOCATION, location);
-    }
 }
 
 fn append_cookies(headers: &mut HeaderMap, set_cookies: Vec<String>) {

@@ -11,11 +11,11 @@ type Answers<V> = HashMap<String, (Instant, Result<V, SignInError>)>;
 
 /// What mStudio has answered during one request, so that several guards ask it once. Clones share it.
 #[derive(Clone)]
-pub(in crate::mstudio::frontend) struct Memo<V>(Arc<Mutex<Answers<V>>>);
+pub(crate) struct Memo<V>(Arc<Mutex<Answers<V>>>);
 
 impl<V: Clone> Memo<V> {
     /// The earlier answer about `subject`, or else that of `ask`. A refusal is an answer; an outage is not.
-    pub(in crate::mstudio::frontend) async fn get(
+    pub(crate) async fn get(
         &self,
         subject: &str,
         ask: impl Future<Output = Result<V, SignInError>>,

@@ -1,107 +1,116 @@
-//! One-call checks of scopes, storage and role, for both kinds of session.
+//! The guards, which decide whether a visit's user may act on its instance.
+//!
+//! They run the `checks` on storage and scopes, have mStudio `confirm` a page's instance, and read
+//! `roles`. A `memo` lets them ask each thing once. What passes becomes a `user`.
 
+mod checks;
 pub(super) mod confirm;
-pub(super) mod memo;
+mod memo;
 pub(super) mod roles;
-pub(super) mod user;
+mod user;
 
-use super::{FragmentSession, Session, SignInError};
-use crate::mstudio::{Instance, InstanceReader, instance::in_time};
+pub(super) use checks::{check_scopes, enabled_in};
+pub(super) use memo::Memo;
+pub use user::{FragmentUser, User};
 
-/// Guards. Each [confirms](Self::confirm) the instance first, so it fails whenever that does.
-impl Session {
-    /// Checks that the instance has consent for all of `scopes`, and gives it as mStudio has it.
-    ///
-    /// # Errors
-    /// [`SignInError::MissingScopes`] if it has not.
-    pub async fn require_scopes(&self, scopes: &[&str]) -> Result<Instance, SignInError> {
-        let instance = self.confirm().await?;
-        check_scopes(instance.scopes(), scopes)?;
-        Ok(instance)
-    }
-
-    /// Checks that the instance is in your storage and enabled there, and gives it as stored.
-    ///
-    /// # Errors
-    /// [`SignInError::NotStoredYet`] if its webhook has not arrived; others if it is disabled or storage fails.
-    pub async fn require_stored(
-        &self,
-        storage: &(impl InstanceReader + ?Sized),
-    ) -> Result<Instance, SignInError> {
-        enabled_in(storage, self.confirm().await?.id()).await
-    }
-
-    /// Checks that the user has one of `roles` in the instance's project or customer, and gives that role.
-    ///
-    /// It very likely needs the scope `project:read` or `customer:read`.
-    ///
-    /// # Errors
-    /// [`SignInError::Forbidden`] if they have another role or none.
-    pub async fn require_role(&self, roles: &[&str]) -> Result<String, SignInError> {
-        roles::check_names(roles)?;
-        roles::among(self.role().await?, roles)
-    }
-
-    pub(super) async fn role(&self) -> Result<Option<String>, SignInError> {
-        let instance = self.confirm().await?;
-        let read = roles::read(self.access_token(), self.user_id(), instance.context());
-        self.roles.get(instance.id(), read).await
-    }
-}
+use super::{SignInError, Visit};
+use crate::mstudio::InstanceReader;
 
 /// Guards.
-impl FragmentSession {
-    /// Checks that the instance has consent for all of `scopes`. It makes no call.
-    ///
-    /// # Errors
-    /// [`SignInError::MissingScopes`] if it has not.
-    pub fn require_scopes(&self, scopes: &[&str]) -> Result<(), SignInError> {
-        check_scopes(self.scopes(), scopes)
-    }
-
-    /// Checks that the instance is in your storage and enabled there, and gives it as stored.
-    ///
-    /// # Errors
-    /// [`SignInError::NotStoredYet`] if its webhook has not arrived; others if it is disabled or storage fails.
-    pub async fn require_stored(
-        &self,
-        storage: &(impl InstanceReader + ?Sized),
-    ) -> Result<Instance, SignInError> {
-        enabled_in(storage, self.instance_id()).await
-    }
-
-    /// Checks that the user has one of `roles` in the instance's project or customer, and gives that role.
+impl Visit {
+    /// The user, if they have one of `roles` in the instance's project or customer, and
+    /// [`require_user`](Self::require_user) passes.
     ///
     /// It very likely needs the scope `project:read` or `customer:read`.
     ///
     /// # Errors
-    /// [`SignInError::Forbidden`] if they have another role or none; others if the [`exchange`](Self::exchange) fails.
-    pub async fn require_role(&self, roles: &[&str]) -> Result<String, SignInError> {
+    /// [`SignInError::Forbidden`] if they have another role or none; others as for `require_user`.
+    pub async fn require_role(&self, roles: &[&str]) -> Result<User, SignInError> {
         roles::check_names(roles)?;
-        roles::among(self.role().await?, roles)
+        let user = self.user_with_role().await?;
+        let role = roles::among(user.role, roles)?;
+        Ok(User { role: Some(role), ..user })
     }
 
-    pub(super) async fn role(&self) -> Result<Option<String>, SignInError> {
-        let token = self.exchange().await?;
-        let read = roles::read(&token, Some(self.user_id()), self.context());
-        self.role.get(self.instance_id(), read).await
+    /// The user, if they are a member of the instance's project or customer in any role, and
+    /// [`require_user`](Self::require_user) passes. That is one more call to mStudio.
+    ///
+    /// It very likely needs the scope `project:read` or `customer:read`.
+    ///
+    /// # Errors
+    /// [`SignInError::Forbidden`] if they are no member; others as for `require_user`.
+    pub async fn require_member(&self) -> Result<User, SignInError> {
+        let user = self.user_with_role().await?;
+        if user.role.is_none() {
+            return Err(SignInError::Forbidden("you are not a member of this project or organisation"));
+        }
+        Ok(user)
     }
-}
 
-pub(super) fn check_scopes(consented: &[String], required: &[&str]) -> Result<(), SignInError> {
-    let required = required.iter().map(|scope| scope.to_string());
-    let missing: Vec<String> = required.filter(|scope| !consented.contains(scope)).collect();
-    if missing.is_empty() { Ok(()) } else { Err(SignInError::MissingScopes { scopes: missing }) }
-}
+    /// The user behind a fragment's request, if its instance is stored and enabled. It makes no call
+    /// to mStudio, which has signed the token, so it suits a handler that needs only your own data.
+    ///
+    /// A token lasts a minute, so a user who loses access is let in for up to that long.
+    ///
+    /// # Errors
+    /// If there is no valid token (a cookie does not count), or the instance is disabled or not stored.
+    pub async fn require_fragment_user(&self) -> Result<FragmentUser, SignInError> {
+        let storage = self.storage()?;
+        let session = self.fragment().await?;
+        let instance = enabled_in(storage, session.instance_id()).await?;
+        Ok(FragmentUser { id: session.user_id().clone(), instance })
+    }
 
-pub(super) async fn enabled_in(
-    storage: &(impl InstanceReader + ?Sized),
-    id: &str,
-) -> Result<Instance, SignInError> {
-    match in_time(storage.read_instance(id)).await {
-        Ok(Some(instance)) if instance.is_enabled() => Ok(instance),
-        Ok(Some(_)) => Err(SignInError::Forbidden("the instance is disabled")),
-        Ok(None) => Err(SignInError::NotStoredYet),
-        Err(error) => Err(SignInError::Storage(error.into())),
+    /// The user, if mStudio lets them use the request's instance, and that is stored and enabled.
+    /// A request with `x-session-token` is a fragment's, and any other a page's.
+    ///
+    /// It makes one call to mStudio, and does not read the user's membership:
+    /// [`require_member`](Self::require_member) does.
+    ///
+    /// # Errors
+    /// If any of that does not hold, or mStudio or storage is unavailable.
+    /// A fragment's token is exchanged, which usually needs the
+    /// [`extension_secret`](super::FrontendBuilder::extension_secret).
+    pub async fn require_user(&self) -> Result<User, SignInError> {
+        let storage = self.storage()?;
+        if self.is_from_fragment() {
+            let session = self.fragment().await?;
+            return Ok(User {
+                id: Some(session.user_id().clone()),
+                role: None,
+                instance: enabled_in(storage, session.instance_id()).await?,
+                scopes: session.scopes().to_vec(),
+                token: session.exchange().await?,
+            });
+        }
+        let session = self.session()?;
+        let confirmed = session.confirm().await?;
+        Ok(User {
+            id: session.user_id().cloned(),
+            role: None,
+            instance: enabled_in(storage, confirmed.id()).await?,
+            scopes: confirmed.scopes,
+            token: session.access_token().clone(),
+        })
+    }
+
+    /// Their role is `None` if they are no member.
+    async fn user_with_role(&self) -> Result<User, SignInError> {
+        let user = self.require_user().await?;
+        let role = match self.is_from_fragment() {
+            true => self.fragment().await?.role().await,
+            false => self.session()?.role().await,
+        };
+        // mStudio's refusal does not say that a scope is missing, but the user can mend that.
+        if matches!(role, Err(SignInError::Forbidden(_))) {
+            let scope = roles::scope_for(user.instance.context());
+            user.require_scopes(scope.as_slice())?;
+        }
+        Ok(User { role: role?, ..user })
+    }
+
+    fn storage(&self) -> Result<&dyn InstanceReader, SignInError> {
+        let missing = SignInError::Setup("this guard needs a frontend from `Frontend::with_storage`");
+        self.frontend.0.storage.as_deref().ok_or(missing)
     }
 }

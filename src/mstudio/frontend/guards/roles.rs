@@ -2,9 +2,11 @@
 
 use serde::Deserialize;
 
-use crate::mstudio::frontend::{AccessToken, SignInError};
 use crate::{
-    mstudio::event::{Context, ContextKind, Id},
+    mstudio::{
+        event::{Context, ContextKind, Id},
+        frontend::{AccessToken, SignInError},
+    },
     outbound::client::{ApiError, ApiRequest},
 };
 
@@ -20,7 +22,7 @@ struct Membership {
 }
 
 /// Finds the mistakes in a guard's list of roles. mittwald may add a role, so an unknown one is only logged.
-pub(in crate::mstudio::frontend) fn check_names(roles: &[&str]) -> Result<(), SignInError> {
+pub(crate) fn check_names(roles: &[&str]) -> Result<(), SignInError> {
     if roles.is_empty() {
         return Err(SignInError::Setup("`require_role` needs at least one role"));
     }
@@ -31,10 +33,7 @@ pub(in crate::mstudio::frontend) fn check_names(roles: &[&str]) -> Result<(), Si
 }
 
 /// The user's `role`, if it is one of `roles`.
-pub(in crate::mstudio::frontend) fn among(
-    role: Option<String>,
-    roles: &[&str],
-) -> Result<String, SignInError> {
+pub(crate) fn among(role: Option<String>, roles: &[&str]) -> Result<String, SignInError> {
     match role {
         Some(role) if roles.contains(&role.as_str()) => Ok(role),
         _ => Err(SignInError::Forbidden("your role does not allow this")),
@@ -42,7 +41,7 @@ pub(in crate::mstudio::frontend) fn among(
 }
 
 /// The scope that reading a role in `context` very likely needs.
-pub(in crate::mstudio::frontend) fn scope_for(context: &Context) -> Option<&'static str> {
+pub(crate) fn scope_for(context: &Context) -> Option<&'static str> {
     match context.kind() {
         ContextKind::Project => Some("project:read"),
         ContextKind::Customer => Some("customer:read"),
@@ -51,7 +50,7 @@ pub(in crate::mstudio::frontend) fn scope_for(context: &Context) -> Option<&'sta
 }
 
 /// The role of the user behind `token`, or `None` if they are no member.
-pub(in crate::mstudio::frontend) async fn read(
+pub(crate) async fn read(
     token: &AccessToken,
     user_id: Option<&Id>,
     context: &Context,

@@ -11,11 +11,13 @@ use base64::{Engine, prelude::BASE64_URL_SAFE_NO_PAD};
 use chrono::{DateTime, Utc};
 use serde::{Deserialize, Serialize};
 
-use crate::mstudio::event::Id;
-use crate::mstudio::frontend::{
-    Frontend, SignInError,
-    sign_in::cookies::{self, SESSION},
-    sign_in::tokens::{SESSION_LENGTH, Tokens},
+use super::{
+    cookies::{self, INSTANCES, SESSION},
+    tokens::{SESSION_LENGTH, Tokens},
+};
+use crate::mstudio::{
+    event::Id,
+    frontend::{Frontend, SignInError},
 };
 
 /// Proxies often refuse a `Cookie` header over 8 KiB, and the program may have cookies of its own.
@@ -23,56 +25,56 @@ const MAX_INSTANCE_COOKIE_BYTES: usize = 5000;
 
 /// What a cookie holds. Cookies outlive a deployment, so a new field needs a default.
 #[derive(Clone, Serialize, Deserialize)]
-pub(in crate::mstudio::frontend) struct Stored {
-    pub(in crate::mstudio::frontend) tokens: Tokens,
-    pub(in crate::mstudio::frontend) user_id: Option<Id>,
-    pub(in crate::mstudio::frontend) claimed_context_id: Option<Id>,
-    pub(in crate::mstudio::frontend) claimed_instance_id: Option<Id>,
+pub(crate) struct Stored {
+    pub(crate) tokens: Tokens,
+    pub(crate) user_id: Option<Id>,
+    pub(crate) claimed_context_id: Option<Id>,
+    pub(crate) claimed_instance_id: Option<Id>,
     /// Absent until the first refresh, since it derives from the first tokens.
     #[serde(default, skip_serializing_if = "Option::is_none")]
-    pub(in crate::mstudio::frontend) id: Option<String>,
+    pub(crate) id: Option<String>,
 }
 
 /// One use of a link, or one OAuth flow.
 #[derive(Clone)]
-pub(in crate::mstudio::frontend) struct SignIn {
+pub(crate) struct SignIn {
     cookie_name: String,
     ends_at: i64,
-    pub(in crate::mstudio::frontend) stored: Stored,
+    pub(crate) stored: Stored,
 }
 
 impl SignIn {
-    pub(in crate::mstudio::frontend) fn start(stored: Stored) -> Self {
+    pub(crate) fn start(stored: Stored) -> Self {
         let ends_at = Utc::now().timestamp() + SESSION_LENGTH.as_secs().cast_signed();
         Self { cookie_name: SESSION.to_owned(), ends_at, stored }
     }
 
     /// Stays the same through refreshes.
-    pub(in crate::mstudio::frontend) fn id(&self) -> String {
+    pub(crate) fn id(&self) -> String {
         let from_tokens = || BASE64_URL_SAFE_NO_PAD.encode(&self.stored.tokens.fingerprint()[..12]);
         self.stored.id.clone().unwrap_or_else(from_tokens)
     }
 
-    pub(in crate::mstudio::frontend) fn instance_id(&self) -> Option<&str> {
+    pub(crate) fn instance_id(&self) -> Option<&str> {
         self.stored.claimed_instance_id.as_deref()
     }
 
-    pub(in crate::mstudio::frontend) fn with_tokens(&self, tokens: Tokens) -> Self {
+    pub(crate) fn with_tokens(&self, tokens: Tokens) -> Self {
         let stored = Stored { tokens, id: Some(self.id()), ..self.stored.clone() };
         Self { stored, ..self.clone() }
     }
 
     /// The `Set-Cookie` value.
-    pub(in crate::mstudio::frontend) fn seal(&self, frontend: &Frontend) -> Result<String, SignInError> {
+    pub(crate) fn seal(&self, frontend: &Frontend) -> Result<String, SignInError> {
         frontend.0.cookies.seal(&self.cookie_name, &self.stored, self.ends_at)
     }
 
     /// A landing always names its user, and OAuth never does.
-    pub(in crate::mstudio::frontend) fn is_from_oauth(&self) -> bool {
+    pub(crate) fn is_from_oauth(&self) -> bool {
         self.stored.user_id.is_none()
     }
 
-    pub(in crate::mstudio::frontend) fn is_by(&self, user_id: Option<&str>) -> bool {
+    pub(crate) fn is_by(&self, user_id: Option<&str>) -> bool {
         is_same(self.stored.user_id.as_deref(), user_id)
     }
 
@@ -86,7 +88,7 @@ impl SignIn {
     }
 
     fn in_own_cookie(&self) -> Option<Self> {
-        Some(Self { cookie_name: cookies::instance_cookie_name(self.instance_id()?), ..self.clone() })
+        Some(Self { cookie_name: INSTANCES.name_for(self.instance_id()?), ..self.clone() })
     }
 }
 
@@ -95,7 +97,7 @@ fn is_same(one: Option<&str>, other: Option<&str>) -> bool {
 }
 
 #[derive(Default)]
-pub(in crate::mstudio::frontend) struct SignIns {
+pub(crate) struct SignIns {
     /// The one opened last comes first.
     valid: Vec<SignIn>,
     /// All that the browser sent, valid or not.
@@ -103,13 +105,13 @@ pub(in crate::mstudio::frontend) struct SignIns {
 }
 
 impl SignIns {
-    pub(in crate::mstudio::frontend) fn open(frontend: &Frontend, cookie_header: &str) -> Self {
+    pub(crate) fn open(frontend: &Frontend, cookie_header: &str) -> Self {
         let open = |name: &str| {
             let (ends_at, stored) = frontend.0.cookies.open(name, cookie_header)?;
             let sign_in = SignIn { cookie_name: name.to_owned(), ends_at, stored };
             (!frontend.0.signed_out.contains(&sign_in)).then_some(sign_in)
         };
-        let instance_cookie_names = cookies::instance_cookie_names(cookie_header);
+        let instance_cookie_names = INSTANCES.names_in(cookie_header);
         let Some(mut last) = open(SESSION) else {
             if cookie_header.contains(SESSION) {
                 tracing::info!(target: "exthooks", "a session cookie is expired, signed out, changed or from another cookie secret");
@@ -135,28 +137,24 @@ impl SignIns {
     }
 
     /// One for each instance.
-    pub(in crate::mstudio::frontend) fn all(&self) -> &[SignIn] {
+    pub(crate) fn all(&self) -> &[SignIn] {
         &self.valid
     }
 
-    pub(in crate::mstudio::frontend) fn last_opened(&self) -> Option<&SignIn> {
+    pub(crate) fn last_opened(&self) -> Option<&SignIn> {
         self.valid.first()
     }
 
-    pub(in crate::mstudio::frontend) fn are_several(&self) -> bool {
+    pub(crate) fn are_several(&self) -> bool {
         self.valid.len() > 1
     }
 
-    pub(in crate::mstudio::frontend) fn find(&self, instance_id: &str) -> Option<&SignIn> {
+    pub(crate) fn find(&self, instance_id: &str) -> Option<&SignIn> {
         self.valid.iter().find(|sign_in| sign_in.is_for(Some(instance_id)))
     }
 
     /// The `Set-Cookie` values that add `new`. The same user's other instances stay, as far as they fit.
-    pub(in crate::mstudio::frontend) fn cookies_with(
-        &self,
-        frontend: &Frontend,
-        new: &SignIn,
-    ) -> Result<Vec<String>, SignInError> {
+    pub(crate) fn cookies_with(&self, frontend: &Frontend, new: &SignIn) -> Result<Vec<String>, SignInError> {
         let same_user = self.valid.iter().filter(|earlier| earlier.is_by(new.stored.user_id.as_deref()));
         let others = same_user.filter(|earlier| !earlier.is_for(new.instance_id()));
         let mut wanted: Vec<&SignIn> = others.filter(|earlier| earlier.instance_id().is_some()).collect();
@@ -187,7 +185,7 @@ impl SignIns {
     }
 
     /// The `Set-Cookie` values that remove them all.
-    pub(in crate::mstudio::frontend) fn removals(&self) -> Vec<String> {
+    pub(crate) fn removals(&self) -> Vec<String> {
         let instance_cookies = self.instance_cookie_names.iter().map(String::as_str);
         [SESSION].into_iter().chain(instance_cookies).map(cookies::removal).collect()
     }

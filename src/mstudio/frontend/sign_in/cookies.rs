@@ -5,28 +5,31 @@ use serde::{Serialize, Serializer, de::DeserializeOwned};
 use sha2::{Digest, Sha256};
 use zeroize::Zeroizing;
 
-use crate::mstudio::frontend::SignInError;
-use crate::support::{ConfigError, Secret};
+use crate::{
+    mstudio::frontend::SignInError,
+    support::{ConfigError, Secret},
+};
 
 /// The prefix keeps other subdomains from setting these cookies.
-pub(in crate::mstudio::frontend) const SESSION: &str = "__Host-exthooks-session";
-pub(in crate::mstudio::frontend) const OAUTH: &str = "__Host-exthooks-oauth";
-const INSTANCE_PREFIX: &str = "__Host-exthooks-instance-";
+pub(crate) const SESSION: &str = "__Host-exthooks-session";
+/// One for each instance that a browser has opened.
+pub(crate) const INSTANCES: Family = Family("__Host-exthooks-instance-");
+/// One for each OAuth flow that a browser has begun.
+pub(crate) const FLOWS: Family = Family("__Host-exthooks-oauth-");
+
+const NO_SECRET: &str = "a sign-in link needs a cookie secret of 32 random characters: set `COOKIE_SECRET` for `Extension::from_env`, or else the builder's `cookie_secret`";
 
 const MIN_SECRET_BYTES: usize = 32;
 /// Browsers drop a larger cookie without a word.
 const MAX_COOKIE_BYTES: usize = 4096;
 /// More than are ever set. It bounds the work for a made-up header.
-const MAX_INSTANCE_COOKIES: usize = 64;
+const MAX_IN_FAMILY: usize = 64;
 
 /// Encrypts values into cookies. The expiry is encrypted with them, since a client can ignore `Max-Age`.
-pub(in crate::mstudio::frontend) struct Cookies(Option<Key>);
+pub(crate) struct Cookies(Option<Key>);
 
 impl Cookies {
-    pub(in crate::mstudio::frontend) fn new(
-        secret: Option<&Secret>,
-        extension_id: &str,
-    ) -> Result<Self, ConfigError> {
+    pub(crate) fn new(secret: Option<&Secret>, extension_id: &str) -> Result<Self, ConfigError> {
         let Some(secret) = secret else { return Ok(Self(None)) };
         if secret.expose().len() < MIN_SECRET_BYTES {
             return Err(ConfigError::new(
@@ -39,12 +42,12 @@ impl Cookies {
         Ok(Self(Some(Key::derive_from(master.as_bytes()))))
     }
 
-    pub(in crate::mstudio::frontend) fn require_key(&self) -> Result<&Key, SignInError> {
-        self.0.as_ref().ok_or(SignInError::Setup("pages need `cookie_secret`"))
+    pub(crate) fn require_key(&self) -> Result<&Key, SignInError> {
+        self.0.as_ref().ok_or(SignInError::Setup(NO_SECRET))
     }
 
     /// A `Set-Cookie` value that lasts until `ends_at`, in Unix seconds.
-    pub(in crate::mstudio::frontend) fn seal(
+    pub(crate) fn seal(
         &self,
         name: &str,
         value: &impl Serialize,
@@ -62,11 +65,7 @@ impl Cookies {
     }
 
     /// The value and its end, from a `Cookie` header.
-    pub(in crate::mstudio::frontend) fn open<T: DeserializeOwned>(
-        &self,
-        name: &str,
-        header: &str,
-    ) -> Option<(i64, T)> {
+    pub(crate) fn open<T: DeserializeOwned>(&self, name: &str, header: &str) -> Option<(i64, T)> {
         let sealed = Cookie::split_parse(header).flatten().find(|cookie| cookie.name() == name)?;
         let cookie = CookieJar::new().private(self.0.as_ref()?).decrypt(sealed.into_owned())?;
         let (ends_at, value): (i64, T) = serde_json::from_str(cookie.value()).ok()?;
@@ -74,25 +73,33 @@ impl Cookies {
     }
 }
 
-/// Hashed, because the ID is the visitor's text.
-pub(in crate::mstudio::frontend) fn instance_cookie_name(instance_id: &str) -> String {
-    let hash = Sha256::digest(instance_id.to_ascii_lowercase());
-    format!("{INSTANCE_PREFIX}{}", BASE64_URL_SAFE_NO_PAD.encode(&hash[..9]))
+/// Cookies whose names share a prefix.
+pub(crate) struct Family(&'static str);
+
+impl Family {
+    /// The name has a hash of `key`, because that is the visitor's text.
+    pub(crate) fn name_for(&self, key: &str) -> String {
+        let hash = Sha256::digest(key.to_ascii_lowercase());
+        format!("{}{}", self.0, BASE64_URL_SAFE_NO_PAD.encode(&hash[..9]))
+    }
+
+    /// The names in a `Cookie` header, each once. Browsers send the oldest first.
+    pub(crate) fn names_in(&self, header: &str) -> Vec<String> {
+        let is_ours = |name: &str| {
+            name.strip_prefix(self.0).is_some_and(|hash| BASE64_URL_SAFE_NO_PAD.decode(hash).is_ok())
+        };
+        let ours = Cookie::split_parse(header).flatten().filter(|cookie| is_ours(cookie.name()));
+        let mut names: Vec<String> = Vec::new();
+        for name in ours.take(MAX_IN_FAMILY).map(|cookie| cookie.name().to_owned()) {
+            if !names.contains(&name) {
+                names.push(name);
+            }
+        }
+        names
+    }
 }
 
-/// Those in a `Cookie` header, each once.
-pub(in crate::mstudio::frontend) fn instance_cookie_names(header: &str) -> Vec<String> {
-    let is_ours = |name: &String| {
-        name.strip_prefix(INSTANCE_PREFIX).is_some_and(|hash| BASE64_URL_SAFE_NO_PAD.decode(hash).is_ok())
-    };
-    let names = Cookie::split_parse(header).flatten().map(|cookie| cookie.name().to_owned());
-    let mut names: Vec<String> = names.filter(is_ours).take(MAX_INSTANCE_COOKIES).collect();
-    names.sort();
-    names.dedup();
-    names
-}
-
-pub(in crate::mstudio::frontend) fn removal(name: &str) -> String {
+pub(crate) fn removal(name: &str) -> String {
     with_attributes(name, String::new(), 0).to_string()
 }
 
@@ -107,10 +114,7 @@ fn with_attributes(name: &str, value: String, seconds: i64) -> Cookie<'static> {
 }
 
 /// Serialises a secret, which has no `Serialize` of its own. Only for values that get encrypted.
-pub(in crate::mstudio::frontend) fn exposed<S: Serializer>(
-    secret: &Secret,
-    serializer: S,
-) -> Result<S::Ok, S::Error> {
+pub(crate) fn exposed<S: Serializer>(secret: &Secret, serializer: S) -> Result<S::Ok, S::Error> {
     serializer.serialize_str(secret.expose())
 }
 

@@ -1,9 +1,17 @@
 //! A browser's sign-ins, from their beginning to their end.
+//!
+//! A `link` from mStudio or an `oauth` flow gives a user's `tokens`. The `browser` holds them in
+//! encrypted `cookies`, `refresh` keeps them alive, and `sign_out` ends them.
 
-pub(super) mod browser;
+mod browser;
 pub(super) mod cookies;
 pub(super) mod link;
 pub(super) mod oauth;
-pub(super) mod refresh;
+mod oauth_client;
+mod refresh;
 pub(super) mod sign_out;
-pub(super) mod tokens;
+mod tokens;
+
+pub(super) use browser::{SignIn, SignIns};
+pub use oauth_client::OAuthClient;
+pub(super) use refresh::Refresher;

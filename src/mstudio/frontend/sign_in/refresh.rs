@@ -3,21 +3,27 @@
 //! A refresh kills the old token at once, while the browser and other requests still hold it. So
 //! the new tokens are remembered by the old, and a call that is refused looks them up.
 
-use std::time::Duration;
+use std::{sync::Arc, time::Duration};
 
 use async_trait::async_trait;
 use serde_json::json;
 use tokio::time::{Instant, timeout};
 
-use crate::mstudio::frontend::{
-    AccessToken, Frontend, SignInError,
-    sign_in::browser::SignIn,
-    sign_in::tokens::{SESSION_LENGTH, Tokens},
+use super::{
+    OAuthClient, SignIn,
+    sign_out::SignedOut,
+    tokens::{SESSION_LENGTH, Tokens},
 };
 use crate::{
-    mstudio::access_token::Successor,
-    outbound::client::{ApiError, Call},
-    support::{Fresh, describe},
+    mstudio::{
+        access_token::{AccessToken, OwnWrites, Successor},
+        frontend::SignInError,
+    },
+    outbound::{
+        Service,
+        client::{ApiError, Call},
+    },
+    support::{Cache, Fresh, describe},
 };
 
 /// How long a request with the old cookie still gets the new tokens.
@@ -26,11 +32,30 @@ const REFRESH_MEMORY: Duration = Duration::from_secs(300);
 const REFRESH_PATIENCE: Duration = Duration::from_secs(3);
 /// How many refreshes in a row a request or a call follows.
 const MAX_STEPS: usize = 4;
+const MAX_REMEMBERED: usize = 10_000;
 
-impl Frontend {
+pub(crate) struct Refresher {
+    service: Service,
+    oauth: Option<OAuthClient>,
+    /// New tokens, by the hash of those that they replace.
+    refreshed: Cache<[u8; 32], Tokens, ApiError>,
+    signed_out: Arc<SignedOut>,
+    writes: Arc<OwnWrites>,
+}
+
+impl Refresher {
+    pub(crate) fn new(
+        service: Service,
+        oauth: Option<OAuthClient>,
+        signed_out: Arc<SignedOut>,
+        writes: Arc<OwnWrites>,
+    ) -> Arc<Self> {
+        Arc::new(Self { service, oauth, refreshed: Cache::new(MAX_REMEMBERED), signed_out, writes })
+    }
+
     /// Like [`renewed`](Self::renewed), but it fails or waits long only if the token has expired.
-    pub(in crate::mstudio::frontend) async fn renewed_for_request(
-        &self,
+    pub(crate) async fn renewed_for_request(
+        self: &Arc<Self>,
         sign_in: &SignIn,
     ) -> Result<Option<SignIn>, SignInError> {
         let tokens = &sign_in.stored.tokens;
@@ -48,10 +73,7 @@ impl Frontend {
     }
 
     /// `sign_in` with newer tokens, if it has been refreshed or is due for that.
-    pub(in crate::mstudio::frontend) async fn renewed(
-        &self,
-        sign_in: &SignIn,
-    ) -> Result<Option<SignIn>, ApiError> {
+    pub(crate) async fn renewed(self: &Arc<Self>, sign_in: &SignIn) -> Result<Option<SignIn>, ApiError> {
         if !sign_in.stored.tokens.are_due() {
             return Ok(None);
         }
@@ -62,26 +84,26 @@ impl Frontend {
     }
 
     /// `sign_in` with the newest tokens that this process has got for it, if any.
-    pub(in crate::mstudio::frontend) fn already_renewed(&self, sign_in: &SignIn) -> Option<SignIn> {
-        let next = |old: &Tokens| self.0.refreshed.peek(&old.fingerprint());
+    pub(crate) fn already_renewed(&self, sign_in: &SignIn) -> Option<SignIn> {
+        let next = |old: &Tokens| self.refreshed.peek(&old.fingerprint());
         let replacements = std::iter::successors(next(&sign_in.stored.tokens), next);
         let newest = replacements.take(MAX_STEPS).last()?;
         Some(sign_in.with_tokens(newest))
     }
 
     /// A refresh token works once, so parallel requests share one refresh.
-    async fn refresh(&self, old: &SignIn) -> Result<SignIn, ApiError> {
-        let (frontend, spent) = (self.clone(), old.clone());
+    async fn refresh(self: &Arc<Self>, old: &SignIn) -> Result<SignIn, ApiError> {
+        let (refresher, spent) = (self.clone(), old.clone());
         let load = async move {
             let began = Instant::now();
-            let value = frontend.ask_for_new(&spent).await.inspect_err(|error| {
+            let value = refresher.ask_for_new(&spent).await.inspect_err(|error| {
                 tracing::warn!(target: "exthooks", cause = describe(error), "a user's token was not refreshed");
             })?;
             // After a slow refresh, the response may have left without the new cookie.
             let keep_for = if began.elapsed() < REFRESH_PATIENCE { REFRESH_MEMORY } else { SESSION_LENGTH };
             Ok(Fresh { value, keep_for, weight: 1 })
         };
-        let shared = self.0.refreshed.get(old.stored.tokens.fingerprint(), load).await;
+        let shared = self.refreshed.get(old.stored.tokens.fingerprint(), load).await;
         let tokens = shared.ok_or_else(ApiError::panicked)??;
         Ok(old.with_tokens(tokens))
     }
@@ -93,50 +115,50 @@ impl Frontend {
         let call = Call::new("PUT", "/v2/users/self/sessions")
             .json(&json!({ "refreshToken": refresh_token.expose() }))
             .hiding(refresh_token);
-        let answer = call.send(&self.0.service, &[("x-access-token", "", token)]).await;
-        match (answer, &self.0.oauth) {
+        let answer = call.send(&self.service, &[("x-access-token", "", token)]).await;
+        match (answer, &self.oauth) {
             (Err(ApiError::Status { status: 400..500, .. }), Some(client)) if old.is_from_oauth() => {
-                client.refresh(&self.0.service, refresh_token).await
+                client.refresh(&self.service, refresh_token).await
             }
             (answer, _) => answer?.json(),
         }
     }
 
     /// The token of `sign_in`. If a refresh overtakes one of its calls, that is repeated with the new token.
-    pub(in crate::mstudio::frontend) fn access_token(&self, sign_in: &SignIn) -> AccessToken {
-        Renewal { frontend: self.clone(), sign_in: sign_in.clone(), steps_left: MAX_STEPS }.into_token()
+    pub(crate) fn access_token(self: &Arc<Self>, sign_in: &SignIn) -> AccessToken {
+        Renewal { refresher: self.clone(), sign_in: sign_in.clone(), steps_left: MAX_STEPS }.into_token()
     }
 }
 
 struct Renewal {
-    frontend: Frontend,
+    refresher: Arc<Refresher>,
     sign_in: SignIn,
     steps_left: usize,
 }
 
 impl Renewal {
     fn into_token(self) -> AccessToken {
-        let (shared, stored) = (&self.frontend.0, &self.sign_in.stored);
+        let (refresher, stored) = (&self.refresher, &self.sign_in.stored);
         // An OAuth session names no user, so its writes are remembered by the sign-in.
         let actor = match &stored.user_id {
-            Some(user_id) => shared.writes.actor(user_id),
-            None => shared.writes.actor(&self.sign_in.id()),
+            Some(user_id) => refresher.writes.actor(user_id),
+            None => refresher.writes.actor(&self.sign_in.id()),
         };
         let Tokens { token, expires_at, .. } = &stored.tokens;
-        AccessToken::new(&shared.service, token.clone(), *expires_at, actor).with_successor(self)
+        AccessToken::new(&refresher.service, token.clone(), *expires_at, actor).with_successor(self)
     }
 }
 
 #[async_trait]
 impl Successor for Renewal {
     async fn find(&self) -> Option<AccessToken> {
-        if self.frontend.0.signed_out.contains(&self.sign_in) {
+        if self.refresher.signed_out.contains(&self.sign_in) {
             return None;
         }
         let steps_left = self.steps_left.checked_sub(1)?;
-        let Ok(Some(sign_in)) = self.frontend.renewed(&self.sign_in).await else {
+        let Ok(Some(sign_in)) = self.refresher.renewed(&self.sign_in).await else {
             return None;
         };
-        Some(Self { frontend: self.frontend.clone(), sign_in, steps_left }.into_token())
+        Some(Self { refresher: self.refresher.clone(), sign_in, steps_left }.into_token())
     }
 }

@@ -2,46 +2,58 @@
 
 use std::sync::{Arc, Once};
 
-use crate::mstudio::event::Id;
-use crate::mstudio::frontend::{SignInError, sign_in::browser::SignIn, visit::query::Query};
+use super::Query;
+use crate::mstudio::{
+    event::Id,
+    frontend::{SignInError, sign_in::SignIn},
+};
 
 const NOT_IN_LINK: &str = "the link names no instance: add `extensionInstanceId=:extensionInstanceId` to the frontend's URL in mStudio";
-const NOT_IN_WRITE: &str = "this extension is open for several projects or organisations, and the request does not say which it is for: open it from mStudio again, or add `extensionInstanceId` to the form's URL";
+const NOT_IN_REQUEST: &str = "this extension is open for several projects or organisations, and the request does not say which it is for: open it from mStudio again, or add `extensionInstanceId` to the request's URL";
 
 #[derive(Clone)]
-pub(in crate::mstudio::frontend) enum Claim {
+pub(crate) enum Claim {
     /// By the request, its referrer, the handler, or the link that the browser opened.
     Named { instance_id: Option<Id>, context_id: Option<Id> },
-    /// A write that names none of several takes the last one, and warns when that is first used.
+    /// A write or a script's read names none of several, and the frontend is not strict. It takes the
+    /// last one, and warns when that is first used.
     Guessed { last: Box<Claim>, warning: Arc<Once> },
-    /// A write that names none of several has none.
+    /// The same on a strict frontend, where it has none.
     Ambiguous,
 }
 
 impl Claim {
-    pub(in crate::mstudio::frontend) fn of_link(sign_in: &SignIn) -> Self {
+    pub(crate) fn of_link(sign_in: &SignIn) -> Self {
         let instance_id = sign_in.stored.claimed_instance_id.clone();
         Self::Named { instance_id, context_id: sign_in.stored.claimed_context_id.clone() }
     }
 
     /// For a URL that names an instance. `opened` is the browser's sign-in for that instance.
-    pub(in crate::mstudio::frontend) fn of_url(query: &Query, opened: Option<&SignIn>) -> Self {
+    pub(crate) fn of_url(query: &Query, opened: Option<&SignIn>) -> Self {
         let context_in_link = opened.and_then(|sign_in| sign_in.stored.claimed_context_id.clone());
         let context_id = query.context_id().map(Id::from).or(context_in_link);
         Self::Named { instance_id: query.instance_id().map(Id::from), context_id }
     }
 
-    pub(in crate::mstudio::frontend) fn guessed(last: &SignIn) -> Self {
+    pub(crate) fn guessed(last: &SignIn) -> Self {
         Self::Guessed { last: Box::new(Self::of_link(last)), warning: Arc::new(Once::new()) }
     }
 
+    /// The instance, unless it is only a guess.
+    pub(super) fn named_instance(&self) -> Option<&Id> {
+        match self {
+            Self::Named { instance_id, .. } => instance_id.as_ref(),
+            Self::Guessed { .. } | Self::Ambiguous => None,
+        }
+    }
+
     /// The IDs of instance and context.
-    pub(in crate::mstudio::frontend) fn ids(&self) -> (Option<&str>, Option<&str>) {
+    pub(crate) fn ids(&self) -> (Option<&str>, Option<&str>) {
         match self {
             Self::Named { instance_id, context_id } => (instance_id.as_deref(), context_id.as_deref()),
             Self::Guessed { last, warning } => {
                 warning.call_once(|| {
-                    tracing::warn!(target: "exthooks", "a write names none of the instances that its browser has opened, so it acts on the last one: add `extensionInstanceId` to its URL, and set `strict` to refuse such writes");
+                    tracing::warn!(target: "exthooks", "a write or a script's read names none of the instances that its browser has opened, so it acts on the last one: add `extensionInstanceId` to its URL, and start with `Frontend::with_storage` to refuse such requests");
                 });
                 last.ids()
             }
@@ -49,9 +61,9 @@ impl Claim {
         }
     }
 
-    pub(in crate::mstudio::frontend) fn require_instance_id(&self) -> Result<&str, SignInError> {
+    pub(crate) fn require_instance_id(&self) -> Result<&str, SignInError> {
         let (instance_id, _) = self.ids();
-        let remedy = if matches!(self, Self::Ambiguous) { NOT_IN_WRITE } else { NOT_IN_LINK };
+        let remedy = if matches!(self, Self::Ambiguous) { NOT_IN_REQUEST } else { NOT_IN_LINK };
         instance_id.ok_or(SignInError::Forbidden(remedy)).inspect_err(SignInError::log_refusal)
     }
 }

@@ -1,58 +1,78 @@
+//! One request to a page or from a fragment.
+//!
+//! Its `arrival` checks its `origin` and its `purpose`, and finds in its `query` the instance that it
+//! makes a `claim` to. Its `tab` keeps the browser on that one, or on the one that the handler has `asked` for.
+
 pub(super) mod arrival;
-pub(super) mod claim;
-pub(super) mod origin;
-pub(super) mod query;
+mod asked;
+mod claim;
+mod origin;
+mod purpose;
+mod query;
+mod tab;
 
 use std::{fmt, sync::Arc};
 
+pub(super) use claim::Claim;
+pub(super) use origin::Origins;
+pub(super) use query::Query;
+use query::with_instance;
+pub(super) use tab::Tab;
+
 use super::{
-    FragmentSession, Frontend, Redirect, Session, SignInError, guards::memo::Memo, redirect::local_path,
-    sign_in::browser::SignIns, visit::claim::Claim, visit::query::with_instance,
+    FragmentSession, Frontend, Redirect, Session, SignInError,
+    guards::Memo,
+    sign_in::{SignIns, oauth, sign_out},
 };
 use crate::{inbound::Request, mstudio::event::Id, support::Secret};
 
-/// A request to a page or from a fragment. It proves nothing yet: ask it for its
-/// [user](Self::require_role).
+/// A request to a page or from a fragment. It proves nothing yet: call one of its guards,
+/// such as [`require_member`](Self::require_member), for its user.
 ///
 /// With axum it is an extractor, whatever the router's state. Elsewhere [`Frontend::visit`] gives it.
 #[derive(Clone)]
 pub struct Visit {
     pub(super) frontend: Frontend,
     sign_ins: Arc<SignIns>,
-    redirect: Option<Redirect>,
+    /// `Set-Cookie` values for the browser's oldest unfinished OAuth flows.
+    surplus_removals: Vec<String>,
+    landing: Option<Redirect>,
+    /// Puts the instance back in the URL, for a program that does not use `wrap_axum`.
+    detour: Option<Redirect>,
     session: Result<Session, SignInError>,
+    /// A write that another origin made the browser send.
+    is_foreign: bool,
     session_token: Option<Secret>,
     fragment: Memo<FragmentSession>,
     named_by_handler: Option<Id>,
-    #[cfg_attr(not(feature = "axum"), allow(dead_code, reason = "only axum's responses pass through here"))]
-    has_instance_in_url: bool,
+    pub(super) tab: Arc<Tab>,
 }
 
 impl Visit {
-    pub(super) fn new(frontend: &Frontend, request: &Request, sign_ins: Arc<SignIns>) -> Self {
+    fn new(frontend: &Frontend, request: &Request, sign_ins: Arc<SignIns>) -> Self {
         Self {
             frontend: frontend.clone(),
             sign_ins,
-            redirect: None,
+            surplus_removals: oauth::surplus_removals(&arrival::cookie_header(request)),
+            landing: None,
+            detour: None,
             session: Err(SignInError::NotSignedIn),
+            is_foreign: false,
             session_token: request.header("x-session-token").map(Secret::new),
             fragment: Memo::default(),
             named_by_handler: None,
-            has_instance_in_url: false,
+            tab: Arc::default(),
         }
     }
 
-    pub(super) fn with_session(self, session: Result<Session, SignInError>) -> Self {
-        Self { session, ..self }
-    }
-
-    pub(super) fn with_instance_in_url(self, has_instance_in_url: bool) -> Self {
-        Self { has_instance_in_url, ..self }
-    }
-
-    pub(super) fn redirected(self, redirect: Redirect) -> Self {
+    fn landed(self, redirect: Redirect) -> Self {
         let session = Err(SignInError::Setup("answer with `Visit::redirect` when there is one"));
-        Self { redirect: Some(redirect), session, sign_ins: Arc::default(), ..self }
+        Self { landing: Some(redirect), session, sign_ins: Arc::default(), ..self }
+    }
+
+    fn with_detour(self) -> Self {
+        let location = self.tab.detour_to_offer(self.named_by_handler.as_ref());
+        Self { detour: location.map(|location| Redirect::repeating(location, self.set_cookies())), ..self }
     }
 
     /// The browser's session, for checks of your own.
@@ -60,7 +80,13 @@ impl Visit {
     /// # Errors
     /// If nobody is signed in, or the request is a write from another origin.
     pub fn session(&self) -> Result<Session, SignInError> {
-        self.refuse_cross_origin()?;
+        match &self.named_by_handler {
+            Some(instance_id) => self.tab.note_named(instance_id),
+            None => self.tab.note_session_or_link(),
+        }
+        if let Err(refusal @ SignInError::CrossOrigin) = &self.session {
+            refusal.log_refusal();
+        }
         self.session.clone()
     }
 
@@ -84,20 +110,37 @@ impl Visit {
         self.session_token.is_some()
     }
 
-    /// This visit, for an instance that your route names in its own way, as in its path.
-    /// Nothing is checked yet.
+    /// This visit, for an instance that your route names in its own way, as in its path. Nothing is
+    /// checked yet. Once you ask it for its user or session, the page and its redirects are for that instance.
     #[must_use]
     pub fn for_instance(&self, instance_id: &str) -> Self {
-        let session = self.session.clone().map(|session| session.for_instance(instance_id));
-        Self { session, named_by_handler: Some(instance_id.into()), ..self.clone() }
+        let session = self.session.clone().or_else(|error| self.session_opened_for(instance_id).ok_or(error));
+        let session = session.map(|session| session.named(instance_id));
+        Self { session, named_by_handler: Some(instance_id.into()), ..self.clone() }.with_detour()
+    }
+
+    /// An instance's own sign-in holds even if that of the instance in the request has ended.
+    fn session_opened_for(&self, instance_id: &str) -> Option<Session> {
+        let opened = self.sign_ins.find(instance_id).filter(|_| !self.is_foreign)?;
+        let renewed = self.frontend.0.refresher.already_renewed(opened);
+        let live =
+            Some(renewed.as_ref().unwrap_or(opened)).filter(|newest| !newest.stored.tokens.have_expired())?;
+        Some(Session::new(&self.frontend, &self.sign_ins, live, Claim::of_link(live), self.tab.clone()))
     }
 
     /// `url` with this visit's instance in its query. Forms, links and redirects that use it keep
     /// their instance even where the browser sends no referrer.
+    ///
+    /// If the [public URL](super::FrontendBuilder::public_url) has a path, a `url` that starts with `/`
+    /// gets that path in front, unless it has it already.
     pub fn link(&self, url: &str) -> String {
-        match self.session.as_ref().map(|session| &session.claim) {
-            Ok(Claim::Named { instance_id: Some(instance_id), .. }) => with_instance(url, instance_id),
-            _ => url.to_owned(),
+        let url = self.frontend.0.public_path.prepend_to(url);
+        if self.named_by_handler.is_none() {
+            self.tab.note_session_or_link();
+        }
+        match self.named_by_handler.clone().or_else(|| self.tab.instance_for_links()) {
+            Some(instance_id) if self.session.is_ok() => with_instance(&url, &instance_id),
+            _ => url,
         }
     }
 
@@ -107,21 +150,26 @@ impl Visit {
     /// # Errors
     /// If the request is a write from another origin.
     pub async fn sign_out(&self, path: &str) -> Result<Redirect, SignInError> {
-        self.refuse_cross_origin()?;
+        // Even without cookies, since the answer would remove those that the browser held back.
+        if self.is_foreign {
+            return Err(SignInError::CrossOrigin.logged());
+        }
         let removals = self.end().await;
-        Ok(Redirect::new(local_path(path), removals))
+        Ok(Redirect::new(self.frontend.0.public_path.location_for(path), removals))
     }
 
     /// Ends the browser's sign-ins, and gives the `Set-Cookie` values that remove their cookies.
     pub(super) async fn end(&self) -> Vec<String> {
-        self.frontend.end(&self.sign_ins).await;
+        sign_out::end(&self.frontend, &self.sign_ins).await;
         self.sign_ins.removals()
     }
 
     /// What to answer with in place of the page: after a landing, or to put the instance back in
     /// the page's URL. `wrap_axum` does that for you.
+    ///
+    /// If your route names its instance, ask the visit that [`for_instance`](Self::for_instance) gives.
     pub fn redirect(&self) -> Option<&Redirect> {
-        self.redirect.as_ref()
+        self.landing.as_ref().or(self.detour.as_ref())
     }
 
     /// The `Set-Cookie` values for the response, even for an error page. If there are any, send
@@ -131,22 +179,9 @@ impl Visit {
     pub fn set_cookies(&self) -> Vec<String> {
         let frontend = &self.frontend;
         let live = self.sign_ins.all().iter().filter(|sign_in| !frontend.0.signed_out.contains(sign_in));
-        let renewed = live.filter_map(|sign_in| frontend.already_renewed(sign_in));
-        renewed.filter_map(|sign_in| sign_in.seal(frontend).ok()).collect()
-    }
-
-    /// Whether the URL is what keeps this tab on its instance. A redirect must then name the instance too.
-    #[cfg(feature = "axum")]
-    pub(super) fn has_instance_in_url(&self) -> bool {
-        self.has_instance_in_url
-    }
-
-    fn refuse_cross_origin(&self) -> Result<(), SignInError> {
-        if let Err(refusal @ SignInError::CrossOrigin) = &self.session {
-            refusal.log_refusal();
-            return Err(refusal.clone());
-        }
-        Ok(())
+        let renewed = live.filter_map(|sign_in| frontend.0.refresher.already_renewed(sign_in));
+        let sealed = renewed.filter_map(|sign_in| sign_in.seal(frontend).ok());
+        sealed.chain(self.surplus_removals.clone()).collect()
     }
 }
 

@@ -5,6 +5,7 @@
 
 use reqwest::Url;
 
+use super::purpose::is_socket;
 use crate::{inbound::Request, support::ConfigError};
 
 /// What another origin can have a browser send without a preflight.
@@ -24,23 +25,24 @@ const TYPES_WITHOUT_PREFLIGHT: [&str; 9] = [
 /// Any header of a script's own causes a preflight, but most cannot be told from a proxy's.
 const SCRIPT_HEADERS: [&str; 4] = ["x-session-token", "x-csrf-token", "x-xsrf-token", "hx-request"];
 
-pub(in crate::mstudio::frontend) struct Origins {
+pub(crate) struct Origins {
     public: Option<Url>,
     trusted: Vec<Url>,
 }
 
 impl Origins {
-    pub(in crate::mstudio::frontend) fn new(
-        public_url: Option<&str>,
-        trusted: &[String],
-    ) -> Result<Self, ConfigError> {
+    pub(crate) fn new(public_url: Option<&str>, trusted: &[String]) -> Result<Self, ConfigError> {
         let public = public_url.map(|url| parse_setting("public_url", url)).transpose()?;
         let trusted = trusted.iter().map(|origin| parse_trusted(origin)).collect::<Result<_, _>>()?;
         Ok(Self { public, trusted })
     }
 
+    pub(crate) fn public_url(&self) -> Option<&Url> {
+        self.public.as_ref()
+    }
+
     /// Whether a write came from an origin that is not trusted, without a preflight.
-    pub(in crate::mstudio::frontend) fn is_foreign(&self, write: &Request) -> bool {
+    pub(crate) fn is_foreign(&self, write: &Request) -> bool {
         if was_preflighted(write) {
             return false;
         }
@@ -58,12 +60,22 @@ impl Origins {
     }
 
     /// The URL of the page that sent `request`, if that is one of this site's.
-    pub(in crate::mstudio::frontend) fn own_referrer(&self, request: &Request) -> Option<Url> {
+    pub(crate) fn own_referrer(&self, request: &Request) -> Option<Url> {
         let mut referrer = Url::parse(request.header("referer")?).ok()?;
         referrer.set_fragment(None);
         // The browser's word holds even behind a proxy that changes `Host`.
         let is_same_origin = request.header("sec-fetch-site") == Some("same-origin");
         (is_same_origin || self.is_own(&referrer, request)).then_some(referrer)
+    }
+
+    /// Whether a redirect to `location`, in answer to `request`, stays on this site.
+    #[cfg(feature = "axum")]
+    pub(crate) fn leads_here(&self, location: &str, request: &Request) -> bool {
+        let Ok(base) = Url::parse("https://this.invalid/") else { return false };
+        let Ok(url) = base.join(location) else { return false };
+        // Behind a proxy that changes `Host`, only the referrer may tell this site's origin.
+        let mut own = self.own_referrer(request).into_iter().chain([base]);
+        own.any(|own| own.origin() == url.origin()) || self.is_own(&url, request)
     }
 
     fn is_own(&self, url: &Url, request: &Request) -> bool {
@@ -74,12 +86,6 @@ impl Origins {
         let Some(host) = request.header("host") else { return false };
         Url::parse(&format!("{}://{host}", url.scheme())).is_ok_and(|own| own.origin() == url.origin())
     }
-}
-
-/// Whether this opens a WebSocket. Over HTTP/2 that is a CONNECT, and has no `Upgrade`.
-pub(in crate::mstudio::frontend) fn is_socket(request: &Request) -> bool {
-    let upgrade = request.header("upgrade").unwrap_or_default();
-    request.method() == "CONNECT" || upgrade.eq_ignore_ascii_case("websocket")
 }
 
 /// Whether another origin could have sent this only after the program's CORS policy had agreed.

@@ -12,7 +12,7 @@ use std::collections::BTreeMap;
 
 use axum::{
     Router,
-    extract::Path,
+    extract::{Path, RawQuery},
     response::Redirect,
     routing::{any, post},
 };
@@ -28,11 +28,16 @@ use tower::ServiceExt;
 use super::*;
 
 const ORIGIN: &str = "https://app.example";
+const COOKIE_SECRET: &str = "0123456789abcdef0123456789abcdef";
+const NAVIGATION: (&str, &str) = ("sec-fetch-mode", "navigate");
+const SCRIPT: (&str, &str) = ("sec-fetch-mode", "cors");
 
 type Headers<'a> = &'a [(&'a str, &'a str)];
 
+/// A frontend that is not strict, as the first releases made it.
+#[allow(deprecated)]
 fn builder(api_url: &str) -> FrontendBuilder {
-    Frontend::builder(EXTENSION, "0123456789abcdef".repeat(2)).api_url(api_url)
+    Frontend::builder(EXTENSION, COOKIE_SECRET).api_url(api_url)
 }
 
 /// A browser in front of an app, which has the instances `a` and `b` in the projects `pa` and `pb`.
@@ -55,13 +60,22 @@ impl Page {
     fn shows(&self) -> (u16, &str) {
         (self.status, &self.text)
     }
+
+    fn location(&self) -> &str {
+        self.headers["location"].to_str().unwrap()
+    }
 }
 
 async fn instance_of(session: Session) -> Result<String, SignInError> {
     Ok(session.confirm().await?.id().to_string())
 }
 
-/// They use nothing that the last release lacked, but for `/sign-out`.
+/// To the query's first parameter, as it is written.
+fn redirect_to(query: Option<String>) -> Redirect {
+    Redirect::to(query.unwrap().split('&').next().unwrap())
+}
+
+#[allow(deprecated)]
 fn routes(frontend: &Frontend) -> Router {
     let leaving = frontend.clone();
     let picked =
@@ -74,7 +88,7 @@ fn routes(frontend: &Frontend) -> Router {
         )
         .route("/pick/{id}", any(picked))
         .route("/home", any(async || Redirect::to("/#top")))
-        .route("/away", any(async || Redirect::to("//other.example/")))
+        .route("/to", any(async |_: Session, RawQuery(query): RawQuery| redirect_to(query)))
         .route("/optional", any(async |session: Option<Session>| session.is_some().to_string()))
         .route("/public", any("public"))
         .route("/leave", post(async move || leaving.sign_out("/public")))
@@ -86,6 +100,19 @@ impl Browser {
         Self::with(|builder, _| builder).await
     }
 
+    async fn with_storage() -> Self {
+        Self::strict(|builder| builder).await
+    }
+
+    /// With the frontend that a new program has.
+    async fn strict(configure: impl FnOnce(FrontendBuilder) -> FrontendBuilder) -> Self {
+        Self::with(|_, world| {
+            let builder = Frontend::with_storage(world.store.clone(), EXTENSION);
+            configure(builder.cookie_secret(COOKIE_SECRET).api_url(world.studio.url()))
+        })
+        .await
+    }
+
     async fn with(configure: impl FnOnce(FrontendBuilder, &World) -> FrontendBuilder) -> Self {
         let world = World::new().await;
         let frontend = configure(builder(world.studio.url()), &world).build().unwrap();
@@ -94,6 +121,18 @@ impl Browser {
         browser.install("a").await;
         browser.install("b").await;
         browser
+    }
+
+    /// A strict frontend with these routes too. It gives the tab of `a`, and that of `b`, which was opened last.
+    async fn with_two_tabs(more: Router) -> (Self, Page, Page) {
+        let mut browser = Self::with_storage().await;
+        browser.add(more);
+        let (a, b) = (browser.open("a").await, browser.open("b").await);
+        (browser, a, b)
+    }
+
+    fn add(&mut self, more: Router) {
+        self.router = self.frontend.wrap_axum(routes(&self.frontend).merge(more));
     }
 
     async fn install(&self, instance: &str) {
@@ -130,6 +169,11 @@ impl Browser {
         self.frontend.visit(&request).await.unwrap()
     }
 
+    async fn fragment_visit(&self, instance: &str) -> Visit {
+        let token = self.world.studio.session_token(instance);
+        self.frontend.visit(&Request::new("GET", "/", [("x-session-token", token)], "")).await.unwrap()
+    }
+
     /// One request, whose redirect is not followed. A POST has the body `+body`.
     async fn send(&mut self, method: &str, target: &str, headers: Headers<'_>) -> Page {
         let url = Url::parse(ORIGIN).unwrap().join(target).unwrap();
@@ -148,7 +192,7 @@ impl Browser {
     }
 
     async fn navigate(&mut self, mut method: &str, target: &str, headers: Headers<'_>) -> Page {
-        let headers = [&[("sec-fetch-mode", "navigate")], headers].concat();
+        let headers = [&[NAVIGATION], headers].concat();
         let mut target = target.to_owned();
         for _ in 0..5 {
             let page = self.send(method, &target, &headers).await;
@@ -173,5 +217,10 @@ impl Browser {
     async fn leave(&mut self, page: &Page, method: &str, target: &str) -> Page {
         self.navigate(method, target, &[("sec-fetch-site", "same-origin"), ("referer", page.url.as_str())])
             .await
+    }
+
+    /// The same, but its redirect is not followed.
+    async fn step(&mut self, page: &Page, method: &str, target: &str) -> Page {
+        self.send(method, target, &[NAVIGATION, ("referer", page.url.as_str())]).await
     }
 }

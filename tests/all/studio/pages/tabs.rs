@@ -34,7 +34,7 @@ async fn a_tab_keeps_its_instance_through_links_forms_and_redirects_that_drop_th
     let other = browser.open("b").await;
     for (method, target, text) in [
         ("GET", "/?x=%20+y", "a"),
-        ("GET", "/public", "public"),
+        ("GET", "/optional", "true"),
         ("POST", "/echo", "a+body"),
         ("POST", "/home", "a"),
         ("GET", "/?extensionInstanceId=", "a"),
@@ -46,10 +46,8 @@ async fn a_tab_keeps_its_instance_through_links_forms_and_redirects_that_drop_th
     let with_query = browser.leave(&page, "GET", "/?x=%20+y").await;
     assert_eq!(with_query.url.query(), Some("x=%20+y&extensionInstanceId=a"));
 
-    let redirected = browser.leave(&other, "GET", "/home?extensionInstanceId=a").await;
-    assert_eq!((redirected.shows(), redirected.url.fragment()), ((200, "a"), Some("top")));
-    let away = browser.send("GET", "/away?extensionInstanceId=a", &[("sec-fetch-mode", "navigate")]).await;
-    assert_eq!(away.headers["location"], "//other.example/");
+    let redirected = browser.leave(&other, "GET", "/to?/&extensionInstanceId=a").await;
+    assert_eq!(redirected.shows(), (200, "a"));
 }
 
 #[tokio::test]
@@ -73,20 +71,29 @@ async fn only_this_sites_referrer_counts_and_a_script_is_not_redirected() {
 }
 
 #[tokio::test]
-async fn a_read_that_names_none_gets_the_last_and_a_callbacks_query_stays_as_it_is() {
+async fn a_read_that_names_none_gets_the_last_and_its_address_then_names_it() {
     let mut browser = Browser::new().await;
     for instance in ["a", "b", "a"] {
         browser.open(instance).await;
     }
     let bookmark = browser.get("/").await;
     assert_eq!((bookmark.shows(), bookmark.url.query()), ((200, "a"), Some("extensionInstanceId=a")));
-    let callback = browser.navigate("GET", "/public?signed=1", &[("sec-fetch-site", "cross-site")]).await;
-    assert_eq!(callback.url.query(), Some("signed=1"));
+    let from_mail = browser.navigate("GET", "/", &[("sec-fetch-site", "cross-site")]).await;
+    assert_eq!((from_mail.shows(), from_mail.url.query()), ((200, "a"), Some("extensionInstanceId=a")));
+}
+
+#[tokio::test]
+async fn the_query_of_another_sites_callback_stays_as_it_is() {
+    let (mut browser, ..) = Browser::with_two_tabs(Router::new()).await;
+    for site in ["cross-site", "same-site"] {
+        let callback = browser.navigate("GET", "/?signed=1", &[("sec-fetch-site", site)]).await;
+        assert_eq!((callback.shows(), callback.url.query()), ((200, "b"), Some("signed=1")));
+    }
 }
 
 #[tokio::test]
 async fn a_write_that_names_none_is_refused_with_the_remedy_unless_the_handler_names_one() {
-    let mut browser = Browser::with(|builder, world| builder.storage(world.store.clone())).await;
+    let mut browser = Browser::with_storage().await;
     browser.open("a").await;
     assert_eq!(browser.send("POST", "/", &[]).await.shows(), (200, "a"));
     browser.open("b").await;
@@ -114,7 +121,7 @@ async fn without_a_new_setting_such_a_write_takes_the_last_with_a_warning() {
 
 #[tokio::test]
 async fn a_strict_tab_keeps_its_instance_from_before_the_second_was_opened() {
-    let mut browser = Browser::with(|builder, _| builder.strict()).await;
+    let mut browser = Browser::with_storage().await;
     let landed = browser.open("a").await;
     let page = browser.leave(&landed, "GET", "/").await;
     browser.open("b").await;
@@ -160,4 +167,23 @@ async fn a_link_carries_the_instance_as_text() {
         assert_eq!(visit.link(url), expected);
     }
     assert_eq!(visit.for_instance("\"&\r\n").link("/"), "/?extensionInstanceId=%22%26%0D%0A");
+}
+
+#[tokio::test]
+#[allow(deprecated)]
+async fn each_of_five_setters_still_makes_an_old_frontend_strict() {
+    let setters: [fn(FrontendBuilder) -> FrontendBuilder; 6] = [
+        |builder| builder.strict(),
+        |builder| builder.storage(MemoryStore::new()),
+        |builder| builder.extension_secret("secret"),
+        |builder| builder.public_url(ORIGIN),
+        |builder| builder.trusted_origin(ORIGIN),
+        |builder| builder.error_page(ToString::to_string),
+    ];
+    for (number, setter) in setters.into_iter().enumerate() {
+        let mut browser = Browser::with(|builder, _| setter(builder)).await;
+        browser.open("a").await;
+        browser.open("b").await;
+        assert_eq!(browser.send("POST", "/", &[]).await.status, 403, "setter {number}");
+    }
 }

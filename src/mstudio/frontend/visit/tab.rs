@@ -1,0 +1,234 @@
+//! Keeps a browser's tab on its instance.
+//!
+//! All tabs share the cookies, so only a tab's address can say which instance it shows. Links and
+//! forms that drop the query still send that address as their referrer. A *detour* then puts the
+//! instance back: a 307 to the same URL with `extensionInstanceId`.
+//!
+//! Only the handler knows whether a route has an instance, and which. So the tab notes what the
+//! handler asks for, and the detour is decided from that. It comes as early as it can, because what has
+//! run by then runs again: before the handler's body, or at a guard, or else after the page.
+#![cfg_attr(not(feature = "axum"), allow(dead_code, reason = "only axum's responses pass through here"))]
+
+use std::sync::Mutex;
+
+use percent_encoding::percent_decode_str;
+use tokio::sync::mpsc::UnboundedSender;
+
+use super::{
+    Claim, Query,
+    asked::{Asked, Subject},
+    purpose,
+    query::{location_with_instance, with_instance},
+};
+use crate::{
+    inbound::Request,
+    mstudio::{
+        event::Id,
+        frontend::{
+            Frontend, SignInError,
+            sign_in::{SignIn, SignIns},
+        },
+    },
+    support::lock,
+};
+
+/// Takes a detour's location. Its receiver drops the running handler, and answers with the detour.
+pub(crate) type Interrupter = UnboundedSender<String>;
+
+/// The default is that of a request without a session, and changes nothing.
+#[derive(Default)]
+pub(crate) struct Tab {
+    target: String,
+    is_read: bool,
+    is_strict: bool,
+    may_change_address: bool,
+    /// False after OAuth, until a URL names one. A page then cannot slip to another instance.
+    has_instances: bool,
+    claimed: Option<Id>,
+    in_url: Option<Id>,
+    in_referrer: Option<Id>,
+    only_one_opened: Option<Id>,
+    asked: Mutex<Asked>,
+    interrupter: Option<Interrupter>,
+}
+
+impl Tab {
+    pub(super) fn new(
+        frontend: &Frontend,
+        request: &Request,
+        in_referrer: Option<&str>,
+        sign_ins: &SignIns,
+        claim: &Claim,
+        interrupter: Option<Interrupter>,
+    ) -> Self {
+        let query = Query::of(request.target());
+        // Another site's callback may have a signed query, which must stay as it is.
+        let may_be_signed =
+            purpose::is_from_another_origin(request) && !query.is_empty() && query.instance_id().is_none();
+        let only_sign_in = sign_ins.last_opened().filter(|_| !sign_ins.are_several());
+        Self {
+            target: request.target().to_owned(),
+            is_read: purpose::is_read(request),
+            is_strict: frontend.0.is_strict,
+            may_change_address: purpose::may_become_address(request) && !may_be_signed,
+            has_instances: claim.named_instance().is_some() || sign_ins.are_several(),
+            claimed: claim.named_instance().cloned(),
+            in_url: query.instance_id().map(Id::from),
+            in_referrer: in_referrer.map(Id::from),
+            only_one_opened: only_sign_in.and_then(SignIn::instance_id).map(Id::from),
+            asked: Mutex::default(),
+            interrupter,
+        }
+    }
+
+    pub(crate) fn note_visit(&self) {
+        lock(&self.asked).for_visit = true;
+    }
+
+    pub(super) fn note_session_or_link(&self) {
+        lock(&self.asked).for_session_or_link = true;
+    }
+
+    pub(crate) fn note_claimed_instance(&self) {
+        lock(&self.asked).for_claimed_instance = true;
+    }
+
+    pub(crate) fn note_named(&self, instance_id: &str) {
+        lock(&self.asked).name(instance_id);
+    }
+
+    /// The instance that the page's links lead to, unless they are made for another.
+    pub(super) fn instance_for_links(&self) -> Option<Id> {
+        match self.subject() {
+            Subject::Named(id) => Some(id),
+            Subject::Nothing | Subject::Claimed | Subject::Unclear(_) => self.claimed.clone(),
+        }
+    }
+
+    /// The detour for a program that sends it by itself, before its page runs.
+    pub(super) fn detour_to_offer(&self, named: Option<&Id>) -> Option<String> {
+        if self.interrupter.is_some() {
+            return None;
+        }
+        self.detour_to(named.or(self.claimed.as_ref())?)
+    }
+
+    /// Keeps a tab on the instance that it has. One that has none waits, since the handler may name one.
+    pub(crate) fn detour_before_handler(&self) -> Option<String> {
+        self.detour_to(self.claimed.as_ref()?).filter(|_| self.has_own_instance())
+    }
+
+    /// The detour of a write that takes a visit. It cannot wait to be asked, since it must not run twice.
+    pub(crate) fn detour_before_write(&self) -> Option<String> {
+        self.detour_before_handler().filter(|_| !self.is_read)
+    }
+
+    /// The claimed instance needs no confirming to get into the address, which saves a call to mStudio.
+    pub(crate) fn detour_before_guard(&self, instance_id: &str) -> Option<String> {
+        self.detour_at_guard().filter(|_| is_same(&self.claimed, instance_id))
+    }
+
+    /// The detour of a read whose guard has just passed. A write must not begin twice.
+    pub(crate) fn detour_at_guard(&self) -> Option<String> {
+        let id = match self.subject() {
+            Subject::Nothing | Subject::Unclear(_) => return None,
+            Subject::Named(id) if !self.has_own_instance() || self.url_mentions(&id) => id,
+            // It may be the first of an overview's instances, which must not take the tab from its own.
+            Subject::Named(id) if !is_same(&self.claimed, &id) => return None,
+            Subject::Named(_) | Subject::Claimed => self.claimed.clone()?,
+        };
+        self.detour_to(&id).filter(|_| self.is_read)
+    }
+
+    /// The detour to send in the place of a finished page. This last resort runs the handler again, but
+    /// the page's forms would otherwise name no instance, or the wrong one.
+    pub(crate) fn detour_after_page(&self) -> Option<String> {
+        let id = match self.subject() {
+            // A page that shows two instances would be sent back and forth between them.
+            Subject::Nothing | Subject::Unclear(_) => return None,
+            Subject::Named(id) => id,
+            Subject::Claimed => self.claimed.clone()?,
+        };
+        self.detour_to(&id).filter(|_| self.is_read)
+    }
+
+    /// Ends the handler here, if there is a `detour` and a response is still awaited.
+    pub(crate) async fn interrupt_for(&self, detour: Option<String>) -> Result<(), SignInError> {
+        let (Some(location), Some(interrupter)) = (detour, &self.interrupter) else { return Ok(()) };
+        if interrupter.send(location).is_err() {
+            return Ok(());
+        }
+        // An error at once would reach the handler's own error handling, for what is no failure.
+        interrupter.closed().await;
+        // Only a task that the handler has spawned is still there.
+        Err(SignInError::Refused("the browser repeats this request with its instance in the URL"))
+    }
+
+    /// Whether the address names another instance than the handler, and so would mislead the page's forms.
+    pub(crate) fn has_misleading_address(&self) -> bool {
+        match self.subject() {
+            Subject::Named(id) | Subject::Unclear(id) => self.in_url.is_some() && !is_same(&self.in_url, &id),
+            Subject::Nothing | Subject::Claimed => false,
+        }
+    }
+
+    /// The `location` of a handler's redirect within this site, with the instance if it needs that.
+    pub(crate) fn redirect_with_instance(&self, location: &str) -> Option<String> {
+        let id = match self.subject() {
+            Subject::Nothing => return None,
+            Subject::Claimed => self.claimed.clone()?,
+            Subject::Named(id) | Subject::Unclear(id) => id,
+        };
+        // A browser that follows a redirect sends the same referrer again.
+        let implied = self.in_referrer.clone().or(self.only_one_opened.clone());
+        let would_stray = self.has_instances && !is_same(&implied, &id);
+        // Otherwise this only saves a detour, which is not worth changing a query that may be signed.
+        let saves_detour = self.belongs_in_address(&id) && Query::of(location).is_empty();
+        (would_stray || saves_detour).then(|| with_instance(location, &id))
+    }
+
+    /// Whether a detour would lead from `target` straight back to this read's URL.
+    pub(crate) fn would_return_from(&self, target: &str) -> bool {
+        let Some(id) = &self.in_url else { return false };
+        let has_no_instance = Query::of(target).instance_id().is_none();
+        let has_visit = lock(&self.asked).for_visit;
+        self.is_read
+            && (has_visit || !matches!(self.subject(), Subject::Nothing))
+            && has_no_instance
+            && self.belongs_in_address(id)
+            && with_instance(target, id) == self.target
+    }
+
+    fn detour_to(&self, instance_id: &str) -> Option<String> {
+        let is_due = match &self.in_url {
+            Some(in_url) => self.may_change_address && !in_url.eq_ignore_ascii_case(instance_id),
+            None => self.belongs_in_address(instance_id),
+        };
+        is_due.then(|| location_with_instance(&self.target, instance_id))
+    }
+
+    fn belongs_in_address(&self, instance_id: &str) -> bool {
+        // A strict frontend names even a browser's only instance, since another tab may open a second.
+        let goes_without_saying = !self.is_strict && is_same(&self.only_one_opened, instance_id);
+        self.may_change_address && self.has_instances && !goes_without_saying
+    }
+
+    /// False if the claim is merely to the last of several that the browser has opened.
+    fn has_own_instance(&self) -> bool {
+        self.in_url.is_some() || self.in_referrer.is_some() || self.only_one_opened.is_some()
+    }
+
+    /// Whether a segment of the path, or a parameter, is `instance_id`.
+    fn url_mentions(&self, instance_id: &str) -> bool {
+        let mut parts = self.target.split(['/', '?', '&', '=']).map(percent_decode_str);
+        parts.any(|part| part.decode_utf8_lossy().eq_ignore_ascii_case(instance_id))
+    }
+
+    fn subject(&self) -> Subject {
+        lock(&self.asked).subject()
+    }
+}
+
+fn is_same(one: &Option<Id>, other: &str) -> bool {
+    one.as_ref().is_some_and(|one| one.eq_ignore_ascii_case(other))
+}
