@@ -4,6 +4,7 @@ mod errors;
 mod links;
 mod origins;
 mod overtaking;
+mod plain_routes;
 mod sign_out;
 mod tabs;
 mod users;
