@@ -1,7 +1,9 @@
 //! Pages as a browser meets them, in process.
 
+mod detours;
 mod errors;
 mod links;
+mod once;
 mod origins;
 mod overtaking;
 mod plain_routes;
