@@ -3,10 +3,12 @@
 mod detours;
 mod errors;
 mod links;
+mod named;
 mod once;
 mod origins;
 mod overtaking;
 mod plain_routes;
+mod scripts;
 mod sign_out;
 mod tabs;
 mod users;
