@@ -1,5 +1,7 @@
 //! The example app in a real browser.
 
+mod tabs;
+
 use axum::{Router, response::Html, routing::get};
 use exthooks::{Reply, Request, testing::Answer};
 use serde_json::{Value, json};
