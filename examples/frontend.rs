@@ -61,11 +61,11 @@ async fn show(State(reports): State<Reports>, visit: Visit) -> Result<Html<Strin
     let project: Project = request.json().await?;
 
     let report = if reports.lock().await.contains(instance.id()) { "on" } else { "off" };
-    let switch_url = escape(&visit.link("/switch"));
+    let [switch_url, sign_out_url] = ["/switch", "/sign-out"].map(|path| escape(&visit.link(path)));
     let content = format!(
         r#"<p>The weekly report is {report}.</p>
         <form method="post" action="{switch_url}"><button id="switch">Switch</button></form>
-        <form method="post" action="/sign-out"><button id="sign-out">Sign out</button></form>
+        <form method="post" action="{sign_out_url}"><button id="sign-out">Sign out</button></form>
         <a href="/">Refresh</a>"#
     );
     Ok(Html(page(&escape(&project.description), &content)))

@@ -39,7 +39,8 @@ pub fn routes(accounts: Accounts) -> Router {
 
 async fn show(State(accounts): State<Accounts>, visit: Visit) -> Result<Html<String>, PageError> {
     let facts = facts(&visit, &accounts).await?;
-    let page = SeatsPage { facts, note_action: visit.link("/note") };
+    let page =
+        SeatsPage { facts, note_action: visit.link("/note"), sign_out_action: visit.link("/sign-out") };
     Ok(Html(page.render()?))
 }
 

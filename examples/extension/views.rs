@@ -45,12 +45,13 @@ pub struct Facts {
   <button>Save</button>
 </form>
 <footer>
-  <form method="post" action="/sign-out">Signed in as {{ facts.user_id }} <button>Sign out</button></form>
+  <form method="post" action="{{ sign_out_action }}">Signed in as {{ facts.user_id }} <button>Sign out</button></form>
 </footer>"#
 )]
 pub struct SeatsPage {
     pub facts: Facts,
     pub note_action: String,
+    pub sign_out_action: String,
 }
 
 #[derive(Template)]

@@ -8,6 +8,7 @@ mod once;
 mod origins;
 mod overtaking;
 mod plain_routes;
+mod public_path;
 mod scripts;
 mod sign_out;
 mod tabs;
