@@ -10,12 +10,13 @@ use crate::common::mock::Mock;
 async fn only_a_real_click_spends_the_key() {
     let mut browser = Browser::new().await;
     let link = browser.link("a");
-    let checks: [(&str, Headers); 6] = [
+    let checks: [(&str, Headers); 7] = [
         ("HEAD", &[]),
         ("OPTIONS", &[]),
         ("POST", &[]),
         ("GET", &[("sec-purpose", "prefetch;prerender")]),
         ("GET", &[("purpose", "prefetch")]),
+        ("GET", &[("x-purpose", "preview")]),
         ("GET", &[("x-moz", "prefetch")]),
     ];
     for (method, headers) in checks {
@@ -59,6 +60,7 @@ async fn a_wrong_api_address_is_told_from_a_used_link_and_the_log_has_the_cause_
 }
 
 #[tokio::test]
+#[allow(deprecated)]
 async fn each_other_refusal_is_logged_too() {
     let frontend = builder("http://127.0.0.1:1").build().unwrap();
     logs::start();
@@ -109,4 +111,63 @@ async fn oauth_without_a_cookie_secret_fails_at_start() {
     let error = with_oauth().build().await.unwrap_err();
     assert_eq!(error.downcast_ref::<ConfigError>().unwrap().setting(), "cookie_secret");
     with_oauth().cookie_secret("x".repeat(32)).build().await.unwrap();
+}
+
+#[cfg(feature = "extension")]
+#[tokio::test]
+async fn the_local_link_to_a_backend_without_a_cookie_secret_shows_and_logs_the_variable() {
+    let studio = World::new().await.studio;
+    let builder = exthooks::Extension::builder(MemoryStore::new(), EXTENSION).api_url(studio.url());
+    let extension = builder.build().await.unwrap();
+    // A fragment's backend has no route at `/`, or serves its files as a fallback.
+    for pages in [Router::new(), Router::new().fallback_service(any("the fragment's page"))] {
+        let link = studio.sign_in_link(&serve(extension.router(pages)).await, "i");
+        let opened = client().get(link).send().await.unwrap();
+        logs::start();
+        let landed = client().get(opened.headers()["location"].to_str().unwrap()).send().await.unwrap();
+        assert_eq!(landed.status(), 500);
+        for text in [landed.text().await.unwrap(), logs::take()] {
+            assert!(text.contains("set `COOKIE_SECRET`"), "{text}");
+        }
+    }
+}
+
+#[tokio::test]
+async fn a_visitor_without_a_token_for_the_instance_is_sent_to_mstudio_and_no_scope_is_blamed() {
+    let mut browser = Browser::with_storage().await;
+    browser.open("a").await;
+    for target in ["/?extensionInstanceId=b", "/?extensionInstanceId=unknown", "/pick/b"] {
+        logs::start();
+        let page = browser.get(target).await;
+        assert_eq!(page.status, 403);
+        for text in [page.text, logs::take()] {
+            assert!(text.contains("open this extension from mStudio") && !text.contains("scope"), "{text}");
+        }
+    }
+}
+
+#[tokio::test]
+async fn a_refusal_of_the_instances_own_token_still_points_to_the_scope() {
+    let mut browser = Browser::with_storage().await;
+    browser.open("a").await;
+    browser.open("b").await;
+    browser.world.studio.set_enforce_scopes(true);
+    for target in ["/?extensionInstanceId=A", "/pick/a"] {
+        let unscoped = browser.world.studio.signer().updated("a").scopes(["project:read"]);
+        assert!(browser.world.studio.deliver(&browser.world.receiver, unscoped).await.is_acknowledged());
+        logs::start();
+        let page = browser.get(target).await;
+        assert_eq!(page.shows(), (403, "access denied: mStudio does not show this to you"));
+    }
+    assert!(logs::take().contains("`extension:read`"));
+}
+
+#[tokio::test]
+#[allow(deprecated)]
+async fn confirm_instance_asks_with_that_instances_token() {
+    let mut browser = Browser::new().await;
+    browser.open("a").await;
+    browser.open("b").await;
+    let session = browser.frontend.session(&browser.cookie_header()).await.unwrap();
+    assert_eq!(session.confirm_instance("a").await.unwrap().id(), "a");
 }

@@ -4,6 +4,7 @@ mod detours;
 mod errors;
 mod links;
 mod named;
+mod oauth;
 mod once;
 mod origins;
 mod overtaking;

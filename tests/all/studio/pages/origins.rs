@@ -34,6 +34,7 @@ async fn a_write_that_needs_no_preflight_has_a_session_only_from_this_origin() {
         ("POST", &[("sec-fetch-site", "none")], 200),
         ("POST", &[], 200),
         ("GET", &[NEIGHBOUR, SAME_SITE], 200),
+        ("HEAD", &[NEIGHBOUR, SAME_SITE, NAVIGATION], 200),
     ];
     assert_statuses(&mut Browser::new().await, cases).await;
 }
@@ -57,7 +58,7 @@ async fn a_ping_or_report_from_a_browser_without_fetch_metadata_has_no_session()
 #[tokio::test]
 async fn a_socket_over_http2_is_judged_like_one_over_http1() {
     let own = ("origin", ORIGIN);
-    let mut strict = Browser::with(|builder, _| builder.strict()).await;
+    let mut strict = Browser::with_storage().await;
     assert_statuses(&mut strict, &[("CONNECT", &[own], 200), ("CONNECT", &[NEIGHBOUR], 403)]).await;
     assert_statuses(&mut Browser::new().await, &[("CONNECT", &[NEIGHBOUR], 200)]).await;
 }
@@ -113,4 +114,21 @@ fn an_origin_that_could_never_match_fails_at_start() {
         assert_eq!(start().trusted_origin(origin).build().unwrap_err().setting(), "trusted_origin");
     }
     assert_eq!(start().public_url("app.example:3000").build().unwrap_err().setting(), "public_url");
+}
+
+const RETURN_FROM_PAYMENT: Headers = &[("origin", "https://pay.example"), ("sec-fetch-site", "cross-site")];
+
+#[tokio::test]
+async fn a_foreign_write_without_cookies_is_only_not_signed_in() {
+    let mut browser = Browser::with_storage().await;
+    logs::start();
+    let page = browser.send("POST", "/", RETURN_FROM_PAYMENT).await;
+    assert_eq!(page.shows(), (401, SignInError::NotSignedIn.to_string().as_str()));
+    assert!(!logs::take().contains("another site"));
+}
+
+#[tokio::test]
+async fn a_foreign_write_without_cookies_cannot_sign_out() {
+    let page = Browser::with_storage().await.send("POST", "/sign-out", RETURN_FROM_PAYMENT).await;
+    assert_eq!((page.status, page.headers.get("set-cookie")), (403, None));
 }
