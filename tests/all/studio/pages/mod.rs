@@ -1,5 +1,6 @@
 //! Pages as a browser meets them, in process.
 
+mod calls;
 mod detours;
 mod errors;
 mod links;

@@ -15,8 +15,7 @@ async fn owner(State(greeting): State<&'static str>, visit: Visit) -> Result<Str
 }
 
 async fn browser_with_storage() -> Browser {
-    let mut browser =
-        Browser::with(|builder, world| builder.storage(world.store.clone()).extension_secret("secret")).await;
+    let mut browser = Browser::strict(|builder| builder.extension_secret("secret")).await;
     browser.world.studio.set_extension_secret("secret");
     browser.world.studio.set_enforce_scopes(true);
     browser.world.deliver(|signer| signer.updated("i").scopes(SCOPES)).await;
@@ -74,7 +73,7 @@ async fn without_storage_the_call_names_the_setting() {
 
 #[tokio::test]
 async fn without_the_extension_secret_a_fragments_error_and_the_log_name_the_remedy() {
-    let browser = Browser::with(|builder, world| builder.storage(world.store.clone())).await;
+    let browser = Browser::with_storage().await;
     let studio = &browser.world.studio;
     let visit = async || {
         let request = Request::new("GET", "/", [("x-session-token", studio.session_token("a"))], "");
@@ -94,6 +93,7 @@ async fn without_the_extension_secret_a_fragments_error_and_the_log_name_the_rem
 }
 
 #[tokio::test]
+#[allow(deprecated)]
 async fn several_guards_ask_each_thing_once_and_not_for_long() {
     let browser = browser_with_storage().await;
     let studio = &browser.world.studio;
@@ -115,6 +115,7 @@ async fn several_guards_ask_each_thing_once_and_not_for_long() {
 }
 
 #[tokio::test]
+#[allow(deprecated)]
 async fn a_fragments_guards_ask_each_thing_once_across_extractors() {
     let mut browser = browser_with_storage().await;
     let twice = async |first: FragmentSession, second: FragmentSession| {
@@ -141,5 +142,51 @@ async fn a_role_that_cannot_exist_is_logged() {
         logs::start();
         visit.require_role(&[role]).await.unwrap_err();
         assert_eq!(logs::take().contains(&format!("names {role:?}")), is_logged);
+    }
+}
+
+#[tokio::test]
+async fn a_fragments_user_comes_with_the_stored_instance_and_needs_no_extension_secret() {
+    let browser = Browser::with_storage().await;
+    browser.world.studio.set_extension_secret("secret");
+    let user = browser.fragment_visit("a").await.require_fragment_user().await.unwrap();
+    assert_eq!(user.id().as_str(), browser.world.studio.user_id());
+    assert_eq!((user.instance().id().as_str(), user.instance().secret().is_some()), ("a", true));
+}
+
+#[tokio::test]
+async fn a_fragments_user_is_refused_once_storage_has_the_instance_as_disabled_or_removed() {
+    let browser = Browser::with_storage().await;
+    let signer = browser.world.studio.signer();
+    for (change, status) in [(signer.updated("a").enabled(false), 403), (signer.removed("a"), 409)] {
+        assert!(change.send(&browser.world.receiver).await.is_success());
+        let refusal = browser.fragment_visit("a").await.require_fragment_user().await.unwrap_err();
+        assert_eq!(refusal.status(), status);
+    }
+}
+
+#[tokio::test]
+async fn a_cookie_makes_no_fragments_user() {
+    let mut browser = Browser::with_storage().await;
+    browser.open("a").await;
+    assert_eq!(browser.visit("/").await.require_fragment_user().await.unwrap_err().status(), 401);
+}
+
+#[tokio::test]
+async fn a_member_is_let_in_with_any_role_until_the_membership_ends() {
+    let mut browser = Browser::with_storage().await;
+    for (kind, role) in [("project", "external"), ("customer", "accountant")] {
+        let studio = &browser.world.studio;
+        let added = studio.signer().added(kind).context(kind, kind).scopes(["project:read", "customer:read"]);
+        assert!(studio.deliver(&browser.world.receiver, added).await.is_acknowledged());
+        browser.open(kind).await;
+        let page = format!("/?extensionInstanceId={kind}");
+        for (role, expected) in [(Some(role), Ok(Some(role))), (None, Err(403))] {
+            browser.world.studio.set_role(kind, &browser.world.studio.user_id(), role);
+            for visit in [browser.visit(&page).await, browser.fragment_visit(kind).await] {
+                let member = visit.require_member().await;
+                assert_eq!(member.as_ref().map(|user| user.role()).map_err(SignInError::status), expected);
+            }
+        }
     }
 }
