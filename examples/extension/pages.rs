@@ -4,10 +4,7 @@ use askama::Template;
 use axum::{
     Form, Json, Router,
     extract::State,
-    http::{
-        StatusCode,
-        header::{CACHE_CONTROL, CONTENT_SECURITY_POLICY},
-    },
+    http::header::{CACHE_CONTROL, CONTENT_SECURITY_POLICY},
     middleware::map_response,
     response::{Html, IntoResponse, Redirect, Response},
     routing::{get, post},
@@ -58,14 +55,14 @@ async fn save_note(
     State(accounts): State<Accounts>,
     visit: Visit,
     Form(form): Form<NoteForm>,
-) -> Result<Response, PageError> {
+) -> Result<Redirect, PageError> {
     let (_, account) = owner(&visit, &accounts).await?;
     if form.note.chars().count() > MAX_NOTE_CHARS {
         let advice = format!("A note may have {MAX_NOTE_CHARS} characters. Go back and shorten it.");
-        return Ok((StatusCode::BAD_REQUEST, Html(message_page("Not saved", &advice))).into_response());
+        return Err(PageError::new(400, advice));
     }
     accounts.set_note(&account, &form.note).await?;
-    Ok(Redirect::to(&visit.link("/")).into_response())
+    Ok(Redirect::to(&visit.link("/")))
 }
 
 async fn owner(visit: &Visit, accounts: &Accounts) -> Result<(User, Account), PageError> {

@@ -70,6 +70,7 @@ pub fn message_page(title: &str, text: &str) -> String {
 
 pub fn error_page(error: &SignInError) -> String {
     let title = match error.status() {
+        400 => "Not saved",
         401 => "Please sign in",
         403 => "No access",
         409 => "Almost ready",

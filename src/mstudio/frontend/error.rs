@@ -40,6 +40,15 @@ pub enum SignInError {
     /// Another origin made the browser send a write, so that has no session.
     #[error("access denied: this request came from another site, which is not a trusted origin")]
     CrossOrigin,
+    /// The handler's own refusal, from [`PageError::new`](super::PageError::new).
+    #[error("{message}")]
+    #[non_exhaustive]
+    Custom {
+        /// From 400 to 599.
+        status: u16,
+        /// The handler's words to the user.
+        message: String,
+    },
 }
 
 impl SignInError {
@@ -51,6 +60,7 @@ impl SignInError {
             Self::NotStoredYet => 409,
             Self::Setup(_) | Self::Internal(_) => 500,
             Self::Unavailable(_) | Self::Storage(_) => 503,
+            Self::Custom { status, .. } => *status,
         }
     }
 

@@ -10,10 +10,31 @@ use crate::{
 ///
 /// A [`SignInError`] stays what it is, and an [`ApiError`] becomes one if it is a refusal or an
 /// outage. Any other error is logged, and the user gets a 500 that does not quote it.
+/// [`new`](Self::new) makes one with a status and a message of your own.
 ///
 /// With axum it is a response. Elsewhere, convert it with `SignInError::from`.
 #[derive(Clone, Debug)]
 pub struct PageError(SignInError);
+
+impl PageError {
+    /// Your own refusal, such as a 400 for a note that is too long, or a 404. The user gets `message`
+    /// as plain text, or in your error page.
+    ///
+    /// ```
+    /// use exthooks::frontend::{PageError, SignInError};
+    ///
+    /// let error = SignInError::from(PageError::new(404, "there is no such note"));
+    /// assert_eq!((error.status(), error.to_string().as_str()), (404, "there is no such note"));
+    /// ```
+    ///
+    /// A `status` outside 400 to 599 is a fault of the program: it is logged, and the user gets a 500.
+    pub fn new(status: u16, message: impl Into<String>) -> Self {
+        if !(400..600).contains(&status) {
+            return Self::from(format!("`PageError::new` needs a status from 400 to 599, and got {status}"));
+        }
+        Self(SignInError::Custom { status, message: message.into() })
+    }
+}
 
 impl<E: Into<BoxError>> From<E> for PageError {
     fn from(error: E) -> Self {

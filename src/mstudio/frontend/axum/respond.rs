@@ -27,6 +27,9 @@ impl IntoResponse for SignInError {
         match &self {
             // Logged when it was made.
             Self::Internal(_) => {}
+            Self::Custom { .. } if status.is_server_error() => {
+                tracing::error!(target: "exthooks", cause = describe(&self), "a page failed");
+            }
             _ if status.is_server_error() => {
                 tracing::error!(target: "exthooks", cause = describe(&self), "sign-in failed");
             }

@@ -13,6 +13,7 @@ async fn failing(Path(kind): Path<String>, session: Session) -> Result<(), PageE
         "boxed" => Err(BoxError::from("marker"))?,
         "anyhow" => Err(anyhow::anyhow!("marker").context("outer"))?,
         "guard" => Err(SignInError::NotStoredYet)?,
+        "400" | "404" | "502" | "399" | "600" => Err(PageError::new(kind.parse()?, "<b>own words"))?,
         "wrong-type" => project.segment("pa").json().await?,
         _ => project.segment("pb").json().await?,
     }
@@ -21,8 +22,7 @@ async fn failing(Path(kind): Path<String>, session: Session) -> Result<(), PageE
 
 async fn browser_with(configure: impl FnOnce(FrontendBuilder) -> FrontendBuilder) -> Browser {
     let mut browser = Browser::with(|builder, _| configure(builder)).await;
-    browser.router =
-        browser.frontend.wrap_axum(routes(&browser.frontend).route("/fail/{kind}", any(failing)));
+    browser.add(Router::new().route("/fail/{kind}", any(failing)));
     browser.open("a").await;
     browser
 }
@@ -69,4 +69,33 @@ async fn the_programs_error_page_covers_landings_extractors_and_handlers_but_not
         assert!(page.headers.get("content-length").is_none_or(|length| length == "7"));
     }
     assert_eq!(browser.get("/public").await.text, "public");
+}
+
+#[tokio::test]
+async fn a_handlers_own_refusal_keeps_its_status_and_stays_plain_text() {
+    let mut browser = browser_with(|builder| builder).await;
+    for (status, is_logged_as_failure) in [(400, false), (404, false), (502, true)] {
+        logs::start();
+        let page = browser.get(&format!("/fail/{status}")).await;
+        assert_eq!(page.shows(), (status, "<b>own words"));
+        assert_eq!(page.headers["content-type"], "text/plain; charset=utf-8");
+        assert_eq!(logs::take().contains("a page failed"), is_logged_as_failure);
+    }
+}
+
+#[tokio::test]
+async fn a_handlers_own_refusal_reaches_the_error_page() {
+    let render = |error: &SignInError| format!("{}: {error}", error.status());
+    let mut browser = browser_with(|builder| builder.error_page(render)).await;
+    assert_eq!(browser.get("/fail/404").await.shows(), (404, "404: <b>own words"));
+}
+
+#[tokio::test]
+async fn a_refusal_with_a_status_that_is_no_error_is_the_programs_fault() {
+    let mut browser = browser_with(|builder| builder).await;
+    for status in [399, 600] {
+        logs::start();
+        assert_eq!(browser.get(&format!("/fail/{status}")).await.status, 500);
+        assert!(logs::take().contains(&format!("from 400 to 599, and got {status}")));
+    }
 }
