@@ -9,13 +9,13 @@ use std::{
 
 use chrono::{DateTime, Utc};
 
-use crate::support::{Hashed, saturating_add};
+use crate::support::saturating_add;
 
 /// One attempt to handle one delivery.
 #[derive(Clone, Debug)]
 pub struct Claim {
-    pub(crate) id: Hashed,
-    pub(crate) subject: Hashed,
+    pub(crate) id: Arc<str>,
+    pub(crate) subject: Arc<str>,
     pub(crate) holder: i64,
     pub(crate) is_removal: bool,
     pub(crate) created_at: DateTime<Utc>,
@@ -48,8 +48,8 @@ impl Claim {
         let lease_until = saturating_add(now, deadline.saturating_add(Duration::from_secs(1)));
         let keep_until = keep_until.max(lease_until);
         Self {
-            id: Hashed::new(id),
-            subject: Hashed::new(subject),
+            id,
+            subject,
             holder: new_holder(),
             is_removal: false,
             created_at: now,
@@ -73,13 +73,13 @@ impl Claim {
 
     /// The delivery's ID, at most 255 bytes. Compare it exactly.
     pub fn id(&self) -> &str {
-        self.id.as_str()
+        &self.id
     }
 
     /// What the delivery is about, at most 255 bytes: for mStudio, the instance ID. It may equal
     /// a delivery's ID, so keep the two apart.
     pub fn subject(&self) -> &str {
-        self.subject.as_str()
+        &self.subject
     }
 
     /// Tells this attempt from every other, including others at the same delivery.

@@ -1,5 +1,5 @@
 use std::{
-    collections::hash_map::Entry,
+    collections::{HashMap, hash_map::Entry},
     fmt,
     sync::{Arc, Mutex},
 };
@@ -7,7 +7,7 @@ use std::{
 use async_trait::async_trait;
 
 use super::{Claim, Ledger, Subject, Verdict};
-use crate::support::{BoxError, HashedMap, lock};
+use crate::support::{BoxError, lock};
 
 const SECOND: u64 = 1_000_000;
 
@@ -21,8 +21,8 @@ pub struct MemoryLedger {
 /// The last number of each entry is when it expires.
 #[derive(Default)]
 struct Entries {
-    completed: HashedMap<i64>,
-    subjects: HashedMap<(Subject, i64)>,
+    completed: HashMap<Arc<str>, i64>,
+    subjects: HashMap<Arc<str>, (Subject, i64)>,
     swept_at: i64,
 }
 

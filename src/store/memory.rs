@@ -1,5 +1,5 @@
 use std::{
-    collections::hash_map::Entry,
+    collections::{HashMap, hash_map::Entry},
     fmt,
     sync::{Arc, Mutex},
 };
@@ -18,7 +18,7 @@ use crate::{
         ExtensionStorage, Instance, InstanceReader, REMOVAL_MEMORY,
         event::{ExtensionAdded, InstanceRemoved, InstanceUpdated, SecretRotated},
     },
-    support::{BoxError, Hashed, HashedMap, Secret, lock},
+    support::{BoxError, Secret, lock},
 };
 
 /// Keeps instances in memory, for tests and demos: a restart loses every secret. Clones share their content.
@@ -27,10 +27,10 @@ pub struct MemoryStore(Arc<Mutex<Content>>);
 
 #[derive(Default)]
 struct Content {
-    instances: HashedMap<Box<Write>>,
-    histories: HashedMap<SecretHistory>,
+    instances: HashMap<Arc<str>, Box<Write>>,
+    histories: HashMap<Arc<str>, SecretHistory>,
     /// When each instance was removed: the latest of the sender's time, the system's and `newest`.
-    removed: HashedMap<i64>,
+    removed: HashMap<Arc<str>, i64>,
     /// The latest time on any write. It serves as the clock, since the receiver's may be replaced.
     newest: i64,
     swept_at: i64,
@@ -44,7 +44,7 @@ impl MemoryStore {
 
     /// The instance with this ID.
     pub fn instance(&self, id: &str) -> Option<Instance> {
-        lock(&self.0).instances.get(&Hashed::new(id.into())).map(|stored| stored.instance.clone())
+        lock(&self.0).instances.get(id).map(|stored| stored.instance.clone())
     }
 
     /// The instances in a project or customer, by ID. During a reinstall there can be two.
@@ -79,7 +79,7 @@ fn merge(stored: &mut Write, mut write: Write) {
 
 impl Content {
     fn write(&mut self, write: Write) -> Result<(), BoxError> {
-        let id = Hashed::new(write.instance.id().0.clone());
+        let id = write.instance.id().0.clone();
         self.advance_to(write.state_at.max(write.secret_at));
         if self.removed.contains_key(&id) {
             return Ok(());
@@ -92,12 +92,11 @@ impl Content {
     }
 
     fn learn(&mut self, id: &str, news: News<'_>) {
-        let id = Hashed::new(id.into());
-        let Some(stored) = self.instances.get(&id) else { return };
-        let mut history = self.histories.remove(&id).unwrap_or_default();
+        let Some(stored) = self.instances.get(id) else { return };
+        let mut history = self.histories.remove(id).unwrap_or_default();
         history.learn(stored.instance.secret(), news);
         if !history.is_empty() {
-            self.histories.insert(id, history);
+            self.histories.insert(id.into(), history);
         }
     }
 
@@ -124,7 +123,7 @@ impl ExtensionStorage for MemoryStore {
 
     async fn rotate_secret(&self, event: &SecretRotated) -> Result<(), BoxError> {
         let (write, mut content) = (Write::from(event), lock(&self.0));
-        let stored = content.instances.get(&Hashed::new(event.instance_id().0.clone()));
+        let stored = content.instances.get(&event.instance_id().0);
         if stored.is_some_and(|stored| write.secret_at >= stored.secret_at) {
             content.learn(event.instance_id(), News::Delivered(event.secret()));
         }
@@ -141,7 +140,7 @@ impl ExtensionStorage for MemoryStore {
         let mut content = lock(&self.0);
         // A removal passes at any age, even from the future, so its time must not advance `newest`.
         let removed_at = content.newest.max(event.created_at().max(Utc::now()).timestamp_micros());
-        let id = Hashed::new(event.instance_id().0.clone());
+        let id = event.instance_id().0.clone();
         content.instances.remove(&id);
         content.histories.remove(&id);
         content.removed.insert(id, removed_at);
@@ -161,7 +160,7 @@ impl InstanceReader for MemoryStore {
     }
 
     async fn fallback_secrets(&self, id: &str) -> Result<Vec<Secret>, BoxError> {
-        let history = lock(&self.0).histories.get(&Hashed::new(id.into())).cloned();
+        let history = lock(&self.0).histories.get(id).cloned();
         Ok(history.unwrap_or_default().fallbacks)
     }
 

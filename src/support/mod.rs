@@ -14,7 +14,6 @@ mod clock;
 #[cfg(any(feature = "encryption", feature = "extension"))]
 pub(crate) mod env;
 mod error;
-mod hashed;
 #[cfg(any(feature = "api", feature = "frontend", feature = "kiket"))]
 pub(crate) mod json;
 #[cfg(any(feature = "frontend", feature = "kiket"))]
@@ -30,7 +29,6 @@ pub(crate) use cache::{Cache, Fresh};
 pub(crate) use clock::{Clock, saturating_add};
 pub use error::{BoxError, ConfigError};
 pub(crate) use error::{describe, required_id};
-pub(crate) use hashed::{Hashed, HashedMap};
 pub use secret::Secret;
 pub(crate) use single_flight::SingleFlight;
 
