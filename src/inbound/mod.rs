@@ -19,7 +19,7 @@ mod tower;
 
 pub use log::LogDelivery;
 pub(crate) use log::name_span;
-pub(crate) use progress::{LastWork, Progress};
+pub(crate) use progress::Progress;
 pub(crate) use receiver::Limits;
 pub use receiver::Receiver;
 pub use request::Request;

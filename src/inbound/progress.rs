@@ -28,7 +28,7 @@ pub(crate) struct Notes {
     /// What a 2xx would mean.
     pub(crate) outcome: Option<Disposition>,
     /// To be run if the reply turns out to be a 2xx, after every handler has had its say.
-    pub(crate) before_success: Vec<LastWork>,
+    pub(super) before_success: Vec<LastWork>,
 }
 
 impl Progress {

@@ -3,8 +3,8 @@ use std::{borrow::Cow, fmt, time::Duration};
 use bytes::Bytes;
 use http::{HeaderMap, HeaderName, HeaderValue};
 
-use super::{Limits, Progress};
-use crate::chain::Disposition;
+use super::{Limits, Progress, progress::LastWork};
+use crate::chain::{Disposition, Outcome};
 
 /// A request as it arrived. Nothing in it has been verified.
 ///
@@ -134,6 +134,22 @@ impl Request {
         if let Some(progress) = self.progress() {
             progress.edit(|notes| notes.outcome = Some(outcome));
         }
+    }
+
+    /// Awaits the `rest` of the chain, and has `work` done before the reply if that is a 2xx.
+    ///
+    /// The ledger or an outer handler can still change the reply, so the work is left to the receiver.
+    /// Only a chain that runs without one does it here.
+    pub(crate) async fn ending_with(&self, work: LastWork, rest: impl Future<Output = Outcome>) -> Outcome {
+        if let Some(progress) = self.progress() {
+            progress.edit(|notes| notes.before_success.push(work));
+            return rest.await;
+        }
+        let reply = rest.await?;
+        if reply.is_success() {
+            work.await?;
+        }
+        Ok(reply)
     }
 
     pub(super) fn supervised(mut self, deadline: Duration, progress: Progress) -> Self {

@@ -1,4 +1,4 @@
-use std::{sync::Arc, time::Duration};
+use std::time::Duration;
 
 use super::ReceiverBuilder;
 use crate::{
@@ -12,7 +12,6 @@ use crate::{
             VerifySignature,
         },
     },
-    replay::MemoryLedger,
     support::ConfigError,
 };
 
@@ -110,21 +109,20 @@ impl ReceiverBuilder {
         if self.window.max_age == Duration::ZERO {
             return Err(ConfigError::new("max_age", "must be more than zero"));
         }
-        let ledger = self.ledger.clone().unwrap_or_else(|| Arc::new(MemoryLedger::new()));
-        let chain = Chain::new().checking(self.window.clone()).checking(self.acknowledge_duplicate.clone());
-        Ok(chain.with(CheckReplay::shared(ledger, self.window.clone())))
+        let replay = CheckReplay::in_front_of(self.storage.clone(), self.ledger.clone(), self.window.clone());
+        Ok(Chain::new().checking(self.window.clone()).with(replay))
     }
 
     /// What a delivery that has passed every check goes through.
     fn work(&self) -> Chain<Delivery> {
         let Some(unknown) = self.unknown.clone() else {
-            return self.before_storage.clone().extended(&self.storage).extended(&self.suffix);
+            return self.before_storage.clone().extended(&self.storing).extended(&self.suffix);
         };
         let unknown = unknown.with(|delivery: Delivery, next: Next<Delivery>| {
             delivery.request().note(Disposition::Applied);
             next.run(delivery)
         });
-        let storage = self.storage.clone();
+        let storage = self.storing.clone();
         let storage_or_callback = move |delivery: Delivery, next: Next<Delivery>| {
             let step = if delivery.kind() == EventKind::Unknown { unknown.clone() } else { storage.clone() };
             async move { step.handle(delivery, next).await }

@@ -38,7 +38,7 @@ impl ReceiverBuilder {
     /// fails, so does the delivery.
     #[cfg(feature = "follow-ups")]
     pub fn follow_ups(mut self, follow_ups: &crate::mstudio::follow_up::FollowUps) -> Self {
-        self.storage = self.storage.with(follow_ups.clone());
+        self.storing = self.storing.with(follow_ups.clone());
         self
     }
 

@@ -11,19 +11,20 @@ use chrono::{DateTime, Utc};
 use super::{
     Delivery, ExtensionStorage,
     keys::KeyProvider,
-    steps::{AcknowledgeDuplicate, AnswerDryRun, CheckAge, WriteToStorage},
+    steps::{AnswerDryRun, CheckAge, WriteToStorage},
 };
 use crate::{
     chain::{Chain, Observer},
     inbound::{Limits, Receiver, Request},
-    replay::Ledger,
+    replay::{Ledger, MemoryLedger},
 };
 
 impl Receiver {
     /// Starts an mStudio receiver that writes to `storage` and accepts deliveries for this
     /// extension only. The ID is trimmed and compared without letter case.
     pub fn builder(storage: impl ExtensionStorage, extension_id: impl Into<String>) -> ReceiverBuilder {
-        let (ledger, write) = (storage.ledger(), WriteToStorage::new(storage));
+        let ledger = storage.ledger().unwrap_or_else(|| Arc::new(MemoryLedger::new()));
+        let write = WriteToStorage::new(storage);
         ReceiverBuilder {
             extension_id: extension_id.into(),
             contributor_id: None,
@@ -31,6 +32,7 @@ impl Receiver {
             window: CheckAge::new(),
             limits: Limits::default(),
             ledger,
+            storage: write.storage(),
             key_provider: None,
             #[cfg(feature = "https")]
             api_url: None,
@@ -40,8 +42,7 @@ impl Receiver {
             dry_run: AnswerDryRun::new(),
             before_storage: Chain::new(),
             unknown: None,
-            acknowledge_duplicate: AcknowledgeDuplicate(write.storage()),
-            storage: Chain::new().with(write),
+            storing: Chain::new().with(write),
             suffix: Chain::new(),
             observer: None,
             skip_signature: false,
@@ -72,7 +73,8 @@ pub struct ReceiverBuilder {
     target_urls: Vec<String>,
     window: CheckAge,
     limits: Limits,
-    ledger: Option<Arc<dyn Ledger>>,
+    ledger: Arc<dyn Ledger>,
+    storage: Arc<dyn ExtensionStorage>,
     key_provider: Option<Arc<dyn KeyProvider>>,
     #[cfg(feature = "https")]
     api_url: Option<String>,
@@ -82,8 +84,8 @@ pub struct ReceiverBuilder {
     dry_run: AnswerDryRun,
     before_storage: Chain<Delivery>,
     unknown: Option<Chain<Delivery>>,
-    acknowledge_duplicate: AcknowledgeDuplicate,
-    storage: Chain<Delivery>,
+    /// The write to `storage`, and the recording of follow-ups.
+    storing: Chain<Delivery>,
     suffix: Chain<Delivery>,
     observer: Option<Observer>,
     skip_signature: bool,
@@ -141,7 +143,7 @@ impl ReceiverBuilder {
     /// Where completed deliveries are remembered. Default: the storage's own ledger if it has
     /// one, or else memory.
     pub fn ledger(mut self, ledger: impl Ledger) -> Self {
-        self.ledger = Some(Arc::new(ledger));
+        self.ledger = Arc::new(ledger);
         self
     }
 

@@ -24,6 +24,8 @@
 //! ```
 
 // One file per step. Those that only look at a delivery implement `Check`, which needs no future.
+// `acknowledge` is shared by the two steps that can give a rotation its 2xx.
+mod acknowledge;
 mod age;
 mod dry_run;
 mod kind;
@@ -41,7 +43,6 @@ pub use replay::CheckReplay;
 pub(super) use signature::Signed;
 pub use signature::VerifySignature;
 pub use target::CheckTarget;
-pub(super) use write::AcknowledgeDuplicate;
 pub use write::WriteToStorage;
 
 pub use crate::inbound::LogDelivery;

@@ -1,12 +1,12 @@
-use std::{fmt, sync::Arc, time::Duration};
+use std::{fmt, future::ready, sync::Arc, time::Duration};
 
 use async_trait::async_trait;
 use serde_json::json;
 
-use super::CheckAge;
+use super::{CheckAge, acknowledge::acknowledging_rotation};
 use crate::{
     chain::{Disposition, Handler, Next, Outcome, Rejection, Reply},
-    mstudio::{Delivery, event::EventKind},
+    mstudio::{Delivery, ExtensionStorage, event::EventKind},
     replay::{Claim, Ledger, Verdict, run_once},
     support::saturating_add,
 };
@@ -19,16 +19,23 @@ const CLOCK_MARGIN: Duration = Duration::from_secs(60);
 pub struct CheckReplay {
     ledger: Arc<dyn Ledger>,
     window: CheckAge,
+    /// The ledger completes a rotation before it is acknowledged. If that last step fails and a proxy
+    /// repeats the request, it is the duplicate's 2xx that makes the secret valid.
+    storage: Option<Arc<dyn ExtensionStorage>>,
 }
 
 impl CheckReplay {
     /// `window` is the age check that runs before this step. It says how long to remember.
     pub fn new(ledger: impl Ledger, window: CheckAge) -> Self {
-        Self::shared(Arc::new(ledger), window)
+        Self { ledger: Arc::new(ledger), window, storage: None }
     }
 
-    pub(in crate::mstudio) fn shared(ledger: Arc<dyn Ledger>, window: CheckAge) -> Self {
-        Self { ledger, window }
+    pub(in crate::mstudio) fn in_front_of(
+        storage: Arc<dyn ExtensionStorage>,
+        ledger: Arc<dyn Ledger>,
+        window: CheckAge,
+    ) -> Self {
+        Self { ledger, window, storage: Some(storage) }
     }
 
     fn claim(&self, delivery: &Delivery) -> Claim {
@@ -51,8 +58,17 @@ impl CheckReplay {
 #[async_trait]
 impl Handler<Delivery> for CheckReplay {
     async fn handle(&self, delivery: Delivery, next: Next<Delivery>) -> Outcome {
-        let (claim, refused) = (self.claim(&delivery), delivery.clone());
-        run_once(&self.ledger, claim, next.run(delivery), |verdict| refuse(&refused, verdict)).await
+        let mut is_duplicate = false;
+        let on_refusal = |verdict: Verdict| {
+            is_duplicate = verdict == Verdict::Duplicate;
+            refuse(&delivery, verdict)
+        };
+        let outcome =
+            run_once(&self.ledger, self.claim(&delivery), next.run(delivery.clone()), on_refusal).await;
+        match &self.storage {
+            Some(storage) if is_duplicate => acknowledging_rotation(storage, &delivery, ready(outcome)).await,
+            _ => outcome,
+        }
     }
 }
 
