@@ -6,9 +6,9 @@ use http_body::Body;
 use http_body_util::{BodyExt, Full};
 use tracing::Instrument;
 
-use super::{Request, body, report::Report};
+use super::{Progress, Request, body, report::Report};
 use crate::{
-    chain::{Chain, Disposition, Observation, Observer, Rejection, Reply, catch_panic},
+    chain::{Chain, Observation, Observer, Rejection, Reply, catch_panic},
     support::ConfigError,
 };
 
@@ -76,7 +76,7 @@ impl Receiver {
     /// Handles a request whose body has been read.
     pub async fn receive(&self, request: Request) -> Reply {
         let fits = body::check_length(request.body().len() as u64, self.limits.body);
-        self.supervise(ready(fits.map(|()| request))).await
+        self.supervise(ready(fits.map(|()| request)), Progress::default()).await
     }
 
     /// Handles a request of the `http` crate, reading its body within the limit and deadline.
@@ -92,26 +92,27 @@ impl Receiver {
         head: Request,
         chunks: impl Stream<Item = Result<B, E>>,
     ) -> Reply {
-        self.supervise(async {
+        let progress = Progress::default();
+        let read = async {
             let announced = head.header("content-length").and_then(|length| length.parse().ok());
             body::check_length(announced.unwrap_or(0), self.limits.body)?;
-            Ok(head.with_body(body::read(chunks, self.limits.body).await?))
-        })
-        .await
+            Ok(head.with_body(body::read(chunks, self.limits.body, &progress).await?))
+        };
+        self.supervise(read, progress.clone()).await
     }
 
     /// Reads and handles a request in one span, under the deadline, containing panics.
-    async fn supervise(&self, read: impl Future<Output = Result<Request, Rejection>>) -> Reply {
+    async fn supervise(
+        &self,
+        read: impl Future<Output = Result<Request, Rejection>>,
+        progress: Progress,
+    ) -> Reply {
         let deadline = self.limits.deadline;
-        let report = Report::begin(self.limits.logging, self.observer.as_ref());
+        let report = Report::begin(progress, self.limits.logging, self.observer.as_ref());
         let result = {
             let progress = &report.progress;
             let work = pin!(async {
-                let request = read.await.inspect_err(|rejection| {
-                    if rejection.message() == body::BROKEN_OFF {
-                        progress.edit(|notes| notes.outcome = Some(Disposition::Cancelled));
-                    }
-                })?;
+                let request = read.await?;
                 let reply = self.chain.run(request.supervised(deadline, progress.clone())).await?;
                 if reply.is_success() {
                     for work in progress.edit(|notes| take(&mut notes.before_success)) {

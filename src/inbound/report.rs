@@ -18,9 +18,9 @@ pub(super) struct Report<'a> {
 }
 
 impl<'a> Report<'a> {
-    pub(super) fn begin(logging: bool, observer: Option<&'a Observer>) -> Self {
+    pub(super) fn begin(progress: Progress, logging: bool, observer: Option<&'a Observer>) -> Self {
         Self {
-            progress: Progress::default(),
+            progress,
             span: if logging { log::delivery_span() } else { Span::none() },
             logging,
             observer: observer.map(|observer| (observer, Instant::now())),
