@@ -2,14 +2,17 @@ use std::{
     fs::File,
     io::Read,
     path::{Path, PathBuf},
-    sync::{Arc, OnceLock},
+    sync::{
+        Arc, OnceLock,
+        atomic::{AtomicBool, Ordering},
+    },
     time::Duration,
 };
 
 use clap::Args;
 use exthooks::{
     BoxError, Chain, Delivery, Handler, Next, Outcome, Request,
-    keys::{ApiKeys, FixedKeys, PublicKey},
+    keys::{ApiKeys, FixedKeys, KeyProvider, PublicKey},
     steps::{CheckAge, CheckContributor, CheckExtension, CheckKind, CheckTarget, VerifySignature},
 };
 use serde_json::json;
@@ -59,11 +62,12 @@ impl Verify {
         let request = Request::new("POST", "/", self.read_headers()?, read(&self.body)?);
 
         let slot: Arc<OnceLock<Delivery>> = Arc::default();
-        let signature = self.signature_step(&request, slot.clone())?;
+        let keys = Arc::new(WatchedKeys { keys: self.keys(&request)?, was_found: AtomicBool::new(false) });
+        let signature = signature_step(keys.clone(), slot.clone());
         let outcome = signature.run(request.clone()).await;
         if outcome.as_ref().is_err_and(|rejection| !is_about_content(rejection.status())) {
             report(output, "signature", &outcome);
-            if outcome.is_err_and(|rejection| rejection.message().contains("does not match")) {
+            if keys.was_found.load(Ordering::Relaxed) {
                 explain(&signature, &request, output).await;
             }
             return Ok(false);
@@ -106,19 +110,12 @@ impl Verify {
         Ok(headers)
     }
 
-    fn signature_step(
-        &self,
-        request: &Request,
-        slot: Arc<OnceLock<Delivery>>,
-    ) -> Result<Chain<Request>, BoxError> {
-        let keep = Chain::new().with(move |delivery: Delivery, next: Next<Delivery>| {
-            next.run(slot.get_or_init(|| delivery).clone())
-        });
+    fn keys(&self, request: &Request) -> Result<Arc<dyn KeyProvider>, BoxError> {
         let serial = request.header("x-marketplace-signature-serial").unwrap_or_default();
-        Ok(Chain::new().with(match &self.key {
-            Some(key) => VerifySignature::new(FixedKeys::new(serial, key.clone()), keep),
-            None => VerifySignature::new(ApiKeys::new(self.api_url.as_deref(), None)?, keep),
-        }))
+        Ok(match &self.key {
+            Some(key) => Arc::new(FixedKeys::new(serial, key.clone())),
+            None => Arc::new(ApiKeys::new(self.api_url.as_deref(), None)?),
+        })
     }
 
     fn checks(&self) -> Result<Vec<(&'static str, Chain<Delivery>)>, BoxError> {
@@ -140,6 +137,28 @@ impl Verify {
         ];
         Ok(checks.into_iter().flatten().collect())
     }
+}
+
+/// Notes whether a key was found. The signature step asks for it last, so a failure after that is the body's.
+struct WatchedKeys {
+    keys: Arc<dyn KeyProvider>,
+    was_found: AtomicBool,
+}
+
+#[async_trait::async_trait]
+impl KeyProvider for WatchedKeys {
+    async fn key(&self, serial: &str) -> Result<Option<PublicKey>, BoxError> {
+        let key = self.keys.key(serial).await?;
+        self.was_found.store(key.is_some(), Ordering::Relaxed);
+        Ok(key)
+    }
+}
+
+/// Checks the signature, and puts the delivery that passed into `slot`.
+fn signature_step(keys: impl KeyProvider, slot: Arc<OnceLock<Delivery>>) -> Chain<Request> {
+    let keep =
+        move |delivery: Delivery, next: Next<Delivery>| next.run(slot.get_or_init(|| delivery).clone());
+    Chain::new().with(VerifySignature::new(keys, Chain::new().with(keep)))
 }
 
 /// The signature step also parses the body. These statuses mean that the signature held and parsing failed.

@@ -70,6 +70,10 @@ async fn verify_says_which_check_fails() {
             .map(|line| line["check"].clone())
             .collect();
         assert_eq!((code, failed), (1, vec![check.into()]), "{output}");
+        assert!(
+            !output.contains("hint"),
+            "only a body that does not fit its signature gets a hint: {output}"
+        );
     }
 }
 
