@@ -3,7 +3,7 @@
 use std::{error::Error, sync::Arc};
 
 use rustls::{ClientConfig, RootCertStore, crypto::CryptoProvider};
-use rustls_platform_verifier::BuilderVerifierExt;
+use rustls_platform_verifier::{BuilderVerifierExt, Verifier};
 
 use crate::support::describe;
 
@@ -27,7 +27,8 @@ pub(super) fn config(needed: bool) -> Result<ClientConfig, rustls::Error> {
 #[cfg(any(feature = "api", feature = "frontend", feature = "kiket"))]
 pub(super) fn ensure_provider() {
     // With its default features reqwest brings a provider, and the program should keep using that.
-    // Only then does its `Debug` name a backend. Should that change, ring is installed: still safe.
+    // It has no way to ask, but only then does its `Debug` name a backend. Should that wording change,
+    // ring is installed, which is still safe.
     let reqwest_has_its_own = || format!("{:?}", reqwest::Client::builder()).contains("tls_backend");
     if CryptoProvider::get_default().is_none() && !reqwest_has_its_own() {
         // This fails only if another thread has installed one meanwhile.
@@ -43,8 +44,7 @@ fn ring() -> CryptoProvider {
 /// Why a client could not be built, with the remedy if the system has no CA certificates.
 pub(super) fn explain(error: &(dyn Error + 'static)) -> String {
     let cause = describe(error);
-    // The verifier has no error type for this case, only these words.
-    if !cause.contains("No CA certificates") {
+    if !lacks_ca_certificates() {
         return cause;
     }
     // Either variable replaces the system's store, so installing a package would not help.
@@ -57,7 +57,12 @@ pub(super) fn explain(error: &(dyn Error + 'static)) -> String {
         false => format!("at {}, which overrides the system's", overrides.join(" and ")),
     };
     format!(
-        "there are no CA certificates {place}: install the package `ca-certificates`, \
+        "{cause}; there are no CA certificates {place}: install the package `ca-certificates`, \
          or set SSL_CERT_FILE to a PEM file that holds them"
     )
+}
+
+/// The verifier has no error type for this. But given nothing of the user's, it fails for no other reason.
+fn lacks_ca_certificates() -> bool {
+    Verifier::new(Arc::new(ring())).is_err()
 }

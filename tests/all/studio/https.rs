@@ -18,6 +18,7 @@ use crate::common::{
 const CASE: &str = "EXTHOOKS_TEST_BUILDER";
 const WITH_OWN_SETTINGS: [&str; 5] = ["api", "frontend", "fragments", "kiket-api", "kiket-receiver"];
 
+#[allow(deprecated)]
 fn build(which: &str) -> Result<(), ConfigError> {
     let (url, own) = ("https://127.0.0.1:1", reqwest::Client::builder());
     let api = ApiClient::builder(MemoryStore::new()).api_url(url);
@@ -25,6 +26,7 @@ fn build(which: &str) -> Result<(), ConfigError> {
     match which {
         "receiver" => Receiver::builder(MemoryStore::new(), "e").api_url(url).build().map(drop),
         "api" => api.http_client_builder(own).build().map(drop),
+        "bad-user-agent" => api.http_client_builder(own.user_agent("\n")).build().map(drop),
         "frontend" => {
             Frontend::builder("e", "x".repeat(32)).api_url(url).http_client_builder(own).build().map(drop)
         }
@@ -78,4 +80,14 @@ async fn missing_ca_certificates_are_named_with_the_remedy() {
             ["no CA certificates at SSL_CERT_FILE", "absent.pem", "install the package `ca-certificates`"];
         assert!(parts.iter().all(|part| output.contains(part)), "{output}");
     }
+}
+
+#[tokio::test]
+async fn another_fault_in_the_http_settings_is_not_blamed_on_certificates() {
+    if ran_as_child() {
+        return;
+    }
+    let test = "another_fault_in_the_http_settings_is_not_blamed_on_certificates";
+    let output = in_new_process(test, "bad-user-agent", &Certificates::new().path("ca")).await;
+    assert!(output.contains("http_client_builder") && !output.contains("CA certificates"), "{output}");
 }
