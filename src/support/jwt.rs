@@ -13,8 +13,6 @@ const LEEWAY_SECONDS: u64 = 5;
 /// Why a token was refused, in words that quote nothing from it.
 pub(crate) type Refusal = &'static str;
 
-pub(crate) const WRONG_SIGNATURE: Refusal = "the token's signature is wrong";
-
 /// The header of a token of sane size and the one accepted algorithm. Nothing is verified yet.
 pub(crate) fn header(token: &str, algorithm: Algorithm) -> Result<Header, Refusal> {
     if token.len() > MAX_TOKEN_BYTES {
@@ -40,7 +38,7 @@ pub(crate) fn verify<C: DeserializeOwned>(
     validation.validate_aud = false;
     jsonwebtoken::decode(token, key, &validation).map(|token| token.claims).map_err(|error| {
         match error.kind() {
-            ErrorKind::InvalidSignature => WRONG_SIGNATURE,
+            ErrorKind::InvalidSignature => "the token's signature is wrong",
             ErrorKind::ExpiredSignature => "the token has expired",
             ErrorKind::ImmatureSignature => "the token is not valid yet",
             _ => "the token is malformed",

@@ -98,11 +98,10 @@ impl TokenVerifier {
         let refuse = |why: jwt::Refusal| Rejection::new(401, why);
         let header = jwt::header(token, Algorithm::ES256).map_err(refuse)?;
         let id = header.kid.as_deref();
-        let mut verified = verify_with_any(token, &self.keys(id).await?);
-        // Kiket may have replaced the key without changing its ID, so fetch again unless that just happened.
-        if matches!(verified, Err(jwt::WRONG_SIGNATURE))
-            && self.source.matching(id, FETCH_INTERVAL).is_empty()
-        {
+        let keys = self.keys(id).await?;
+        let mut verified = verify_with_any(token, &keys);
+        // Kiket may have replaced a known key without changing its ID, so fetch again unless that just happened.
+        if verified.is_err() && !keys.is_empty() && self.source.matching(id, FETCH_INTERVAL).is_empty() {
             timeout(REFRESH_PATIENCE, self.refetch()).await.ok();
             verified = verify_with_any(token, &self.source.matching(id, USABLE_FOR));
         }
