@@ -21,9 +21,9 @@ const REMEDIES: Remedies = &[
          for SQLite, make the file and its folder writable and leave out `mode=ro`",
     ),
     (
-        &["permission denied for", "command denied"],
+        &["permission denied for", "command denied", "must be owner of"],
         "the role lacks a right: it needs SELECT, INSERT, UPDATE and DELETE on `extension_instance` and the \
-         `exthooks_*` tables, and CREATE at the first start and after an upgrade that adds a table",
+         `exthooks_*` tables, and CREATE and ALTER at the first start and after an upgrade that adds to them",
     ),
     (&["unable to open database file"], "check that the path is a file that this user may read and write"),
 ];

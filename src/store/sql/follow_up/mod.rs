@@ -37,7 +37,7 @@ impl FollowUps {
     /// If the database fails, is read-only or has a newer format.
     pub async fn open(pool: impl Into<SqlPool>) -> Result<Self, StoreError> {
         let pool = pool.into();
-        Setup::begin(&pool, &[Part::LEDGER, Part::FOLLOW_UP]).await?.finish().await?;
+        Setup::begin(&pool, Part::OF_FOLLOW_UPS).await?.finish().await?;
         Ok(Self::on(SqlQueue {
             sql: Statements::new(pool.dialect()),
             pruner: ledger::pruner(&pool),

@@ -21,7 +21,7 @@ pub(in crate::store::sql) const INSTANCE_TABLE: PerDatabase = script!("extension
 #[derive(Clone, Copy)]
 pub(in crate::store::sql) struct Part {
     pub(in crate::store::sql) name: &'static str,
-    /// The table that deliveries write to, and its key.
+    /// The table that deliveries write to, and a column of it that this part makes.
     pub(in crate::store::sql) written: (&'static str, &'static str),
     /// The script at index `n` leads from version `n` to `n + 1`.
     pub(in crate::store::sql) scripts: &'static [PerDatabase],
@@ -31,11 +31,19 @@ impl Part {
     pub(in crate::store::sql) const LEDGER: Self =
         Self { name: "ledger", written: ("exthooks_ledger", "entry"), scripts: &[script!("ledger_1.sql")] };
 
-    pub(in crate::store::sql) const FOLLOW_UP: Self = Self {
-        name: "follow_up",
-        written: ("exthooks_follow_up", "id"),
-        scripts: &[script!("follow_up_1.sql")],
-    };
+    pub(in crate::store::sql) const OF_FOLLOW_UPS: &[Self] = &[
+        Self::LEDGER,
+        Self {
+            name: "follow_up",
+            written: ("exthooks_follow_up", "id"),
+            scripts: &[script!("follow_up_1.sql")],
+        },
+        Self {
+            name: "follow_up_schedule",
+            written: ("exthooks_follow_up", "extension_id"),
+            scripts: &[script!("follow_up_schedule_1.sql")],
+        },
+    ];
 
     pub(in crate::store::sql) const OF_A_STORE: &[Self] = &[
         Self::LEDGER,
