@@ -13,6 +13,8 @@ pub struct Backlog {
 
 impl Backlog {
     /// How many instances have something to do, those that are running or failing included.
+    ///
+    /// A [repeat](super::Worker::repeat_every) counts only once it has begun.
     pub fn waiting(&self) -> u64 {
         self.waiting
     }

@@ -18,8 +18,8 @@ pub enum Change {
     Installed(Instance),
     /// Its enabled state, scopes, variant or context have changed.
     ///
-    /// The two are equal if a run for some other state failed, and may be half done, or if a
-    /// run was [requested](super::FollowUps::request).
+    /// The two are equal in a [repeat](super::Worker::repeat_every), in a run that was
+    /// [requested](super::FollowUps::request), and after a failed run for some other state, which may be half done.
     Changed {
         /// The instance at the last success.
         before: Instance,
@@ -81,4 +81,11 @@ impl Serialize for Change {
         json!({ "change": self.name(), "id": self.instance().id(), "before": before.map(state_json::encode), "now": now.map(state_json::encode) })
             .serialize(serializer)
     }
+}
+
+/// Whether the function has ever succeeded for the instance, and the instance is enabled.
+///
+/// A damaged state counts as enabled, so that its run reports the damage.
+pub(super) fn is_repeatable(entry: &Entry) -> bool {
+    entry.told.is_some() && state_json::decode(&entry.id, &entry.state).is_none_or(|now| now.is_enabled())
 }

@@ -6,7 +6,7 @@ use std::{
 };
 
 use super::{
-    entry::{Entry, LONGEST_WAIT, SECOND, Standing},
+    entry::{Entry, LONGEST_WAIT, SECOND, Standing, micros},
     queue::{Due, Verdict},
 };
 use crate::chain::Disposition;
@@ -55,9 +55,8 @@ impl Ending {
             Self::Failed { cause, wait } => {
                 // PostgreSQL stores no NUL.
                 let cause: String = cause.replace('\0', " ").chars().take(MAX_ERROR_CHARS).collect();
-                let named = i64::try_from(wait.as_micros()).unwrap_or(i64::MAX);
-                let wait = named.clamp(back_off(entry), LONGEST_WAIT);
-                Verdict::Again(Due::In(wait), Standing::failing_with(cause))
+                let wait = micros(wait).clamp(back_off(entry), LONGEST_WAIT);
+                Verdict::Again(Due::In(wait), Standing::Failing(cause))
             }
             Self::Lost => match entry.standing.after_loss() {
                 Standing::Suspect => Verdict::Again(Due::In(back_off(entry)), Standing::Suspect),

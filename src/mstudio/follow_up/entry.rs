@@ -1,26 +1,24 @@
 //! An instance's one row, and the states that it can be in. Times are microseconds on the queue's clock.
 
-use std::ops::Range;
+use std::time::Duration;
 
 use crate::mstudio::event::Id;
 
-pub(super) const SECOND: i64 = 1_000_000;
+pub(crate) const SECOND: i64 = 1_000_000;
 /// How long others leave a claimed entry alone. They take over within 30 seconds.
 pub(crate) const LEASE: i64 = 24 * SECOND;
 pub(super) const LONGEST_WAIT: i64 = 15 * 60 * SECOND;
 /// Earlier releases write by their own clocks, which may be 4 seconds ahead.
-const CLOCK_SLACK: i64 = 5 * SECOND;
+pub(crate) const CLOCK_SLACK: i64 = 5 * SECOND;
 /// An entry that is due further ahead than this was written by a wrong clock, if it is not failing.
 pub(crate) const HORIZON: i64 = LEASE + CLOCK_SLACK;
 /// The same for one that is failing.
 pub(crate) const FAILING_HORIZON: i64 = LONGEST_WAIT + CLOCK_SLACK;
 
-/// The years 2020 to 2200. A holder outside them says nothing of the time: release 906d740 picks random ones.
-pub(crate) const DATED_HOLDERS: Range<i64> = 1_577_836_800 * SECOND..7_258_118_400 * SECOND;
-
-// The table has no column for losses, so these two texts in `last_error` are part of the stored format.
-const LOST_ONCE: &str = "the run ended with its process, or lost its claim";
-pub(crate) const LOST_AGAIN: &str = "runs keep ending with their process, or losing their claim";
+/// A duration in the queue's unit, or else the longest that it can hold.
+pub(super) fn micros(duration: Duration) -> i64 {
+    i64::try_from(duration.as_micros()).unwrap_or(i64::MAX)
+}
 
 #[derive(Clone, Debug)]
 pub(crate) struct Entry {
@@ -33,11 +31,18 @@ pub(crate) struct Entry {
     pub(crate) phase: Phase,
     pub(crate) standing: Standing,
     /// Runs begun since the last success. Each may have left work half done, so while there are
-    /// any, a run follows though nothing has changed. A request counts as one to the same end.
+    /// any, a run follows though nothing has changed.
     pub(crate) attempts: i64,
-    /// Names the latest claim, or is 0 once the entry is done. A claim overwrites the due time, so
-    /// this also keeps when the wait began: the first claim takes that time, and each one adds 1.
+    /// Requests for a run that came after the latest claim.
+    pub(crate) requests: i64,
+    /// Whether its work is only a repeat or a request, and so lets real changes go first.
+    pub(crate) yields: bool,
+    /// Tells the latest claim from earlier ones, so that a worker that was replaced changes nothing.
     pub(crate) holder: i64,
+    /// Since when it has had something to do.
+    pub(crate) waiting_since: i64,
+    /// When its period began: at the last success, or when a repeat was last passed over or work given up.
+    pub(crate) done_at: i64,
     /// When this copy was made.
     pub(crate) read_at: i64,
 }
@@ -47,6 +52,10 @@ pub(crate) struct Entry {
 pub(crate) enum Phase {
     /// There is nothing to do.
     Done,
+    /// How a worker with a period sees an entry that is done. This is never stored.
+    Repeat {
+        due_at: i64,
+    },
     Waiting {
         due_at: i64,
     },
@@ -83,6 +92,8 @@ pub(super) enum Timing {
 impl Entry {
     pub(super) fn timing(&self) -> Timing {
         let horizon = match self.phase {
+            Phase::Repeat { .. } if self.done_at > self.read_at + CLOCK_SLACK => return Timing::Stranded,
+            Phase::Repeat { .. } => i64::MAX,
             Phase::Running { .. } => HORIZON,
             _ if self.standing.is_failing() => FAILING_HORIZON,
             _ => CLOCK_SLACK,
@@ -94,13 +105,15 @@ impl Entry {
         }
     }
 
-    /// Since when it has had something to do.
-    pub(super) fn waiting_since(&self) -> i64 {
-        if DATED_HOLDERS.contains(&self.holder) { self.holder } else { self.place_in_line() }
+    /// An entry that is done, as a worker with this period sees it.
+    pub(crate) fn repeating(self, period: i64) -> Self {
+        let due_at = self.done_at.saturating_add(period);
+        Self { phase: Phase::Repeat { due_at }, yields: true, waiting_since: self.read_at, ..self }
     }
 
-    pub(super) fn next_holder(&self) -> i64 {
-        self.waiting_since() + 1
+    /// Whether a run must follow even if the state is the one that was last told.
+    pub(super) fn needs_a_run(&self) -> bool {
+        self.attempts > 0 || self.requests > 0 || self.phase.is_repeat()
     }
 
     /// Its place in the line. One that is stranded joins at the end.
@@ -115,11 +128,17 @@ impl Entry {
 
 impl Phase {
     /// When a worker may next claim the entry.
-    pub(crate) fn due_at(self) -> Option<i64> {
+    pub(super) fn due_at(self) -> Option<i64> {
         match self {
             Self::Done => None,
-            Self::Waiting { due_at } | Self::Running { until: due_at } => Some(due_at),
+            Self::Repeat { due_at } | Self::Waiting { due_at } | Self::Running { until: due_at } => {
+                Some(due_at)
+            }
         }
+    }
+
+    pub(super) fn is_repeat(self) -> bool {
+        matches!(self, Self::Repeat { .. })
     }
 
     pub(super) fn is_running(self) -> bool {
@@ -128,26 +147,6 @@ impl Phase {
 }
 
 impl Standing {
-    /// After a run that failed with `error`, which must not read as a loss once it is stored.
-    pub(super) fn failing_with(error: String) -> Self {
-        match error.as_str() {
-            LOST_ONCE | LOST_AGAIN => Self::Failing(format!("failed: {error}")),
-            _ => Self::Failing(error),
-        }
-    }
-
-    /// The reverse of [`is_failing`](Self::is_failing) and [`last_error`](Self::last_error).
-    #[allow(dead_code, reason = "only the SQL features read a stored entry")]
-    pub(crate) fn from_stored(is_failing: bool, last_error: Option<&str>) -> Self {
-        match (is_failing, last_error) {
-            (_, Some(LOST_ONCE)) => Self::LostOnce { was_failing: is_failing },
-            (true, Some(LOST_AGAIN)) => Self::Suspect,
-            (true, error) => Self::Failing(error.unwrap_or_default().to_owned()),
-            (false, Some(reason)) => Self::Interrupted(reason.to_owned()),
-            (false, None) => Self::Fresh,
-        }
-    }
-
     /// Whether the entry stands in the line for retries.
     pub(crate) fn is_failing(&self) -> bool {
         match self {
@@ -157,12 +156,12 @@ impl Standing {
         }
     }
 
-    pub(crate) fn last_error(&self) -> Option<&str> {
+    pub(super) fn last_error(&self) -> Option<&str> {
         match self {
             Self::Fresh => None,
             Self::Interrupted(text) | Self::Failing(text) => Some(text),
-            Self::LostOnce { .. } => Some(LOST_ONCE),
-            Self::Suspect => Some(LOST_AGAIN),
+            Self::LostOnce { .. } => Some("the run ended with its process, or lost its claim"),
+            Self::Suspect => Some("runs keep ending with their process, or losing their claim"),
         }
     }
 

@@ -1,7 +1,6 @@
 use std::{
-    collections::{BTreeMap, HashMap},
-    ops::Bound,
-    sync::Mutex,
+    collections::{BTreeMap, BTreeSet, HashMap},
+    sync::{Arc, Mutex},
 };
 
 use async_trait::async_trait;
@@ -9,6 +8,7 @@ use chrono::Utc;
 
 use super::{
     entry::{Entry, LEASE, Phase, Standing, Timing},
+    owner::Owner,
     queue::{Due, Queue, Search, Skipped, Tally, Update, Verdict},
 };
 use crate::{
@@ -17,78 +17,109 @@ use crate::{
 };
 
 /// Meant for tests, so it scans where a table has an index.
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub(super) struct MemoryQueue {
-    content: Mutex<Content>,
-    skipped: Skipped,
+    content: Arc<Mutex<Content>>,
+    skipped: Arc<Skipped>,
+    /// The extension whose view this is.
+    viewer: Option<Owner>,
 }
 
 #[derive(Default)]
 struct Content {
-    /// Each with the time of its state.
-    entries: BTreeMap<Id, (Entry, i64)>,
+    rows: BTreeMap<Id, Row>,
     /// Until when each deleted entry's removal is remembered.
     removed: HashMap<Id, i64>,
 }
 
+/// An entry, and the facts about it that no worker needs to see.
+struct Row {
+    entry: Entry,
+    owner: Option<Owner>,
+    /// When the sender made the state.
+    state_at: i64,
+    /// Whether a rotation has come since the latest claim.
+    has_new_secret: bool,
+}
+
 impl Content {
-    /// The instance's entry, made from `update` if there is none. `None` if the instance was removed.
-    fn present(&mut self, update: &Update<'_>, now: i64) -> Option<&mut (Entry, i64)> {
+    /// The instance's row, and whether it is new. A new one is made from `update`, with nothing to do yet.
+    /// `None` if the instance's removal is remembered.
+    fn row(&mut self, update: &Update<'_>, now: i64) -> Option<(&mut Row, bool)> {
         self.removed.retain(|_, until| *until >= now);
         if self.removed.contains_key(update.id) {
             return None;
         }
-        let new = Entry {
+        let is_new = !self.rows.contains_key(update.id);
+        let entry = Entry {
             id: update.id.clone(),
             state: update.state.to_owned(),
-            removed: update.removed,
+            removed: false,
             told: None,
-            phase: Phase::Waiting { due_at: now },
+            phase: Phase::Done,
             standing: Standing::Fresh,
             attempts: 0,
+            requests: 0,
+            yields: false,
             holder: 0,
+            waiting_since: now,
+            done_at: now,
             read_at: now,
         };
-        let stored = self.entries.entry(update.id.clone()).or_insert((new, update.state_at));
-        let (entry, _) = &*stored;
-        if entry.removed { None } else { Some(stored) }
+        let new = Row { entry, owner: None, state_at: update.state_at, has_new_secret: false };
+        Some((self.rows.entry(update.id.clone()).or_insert(new), is_new))
     }
 }
 
 impl MemoryQueue {
+    pub(super) fn seen_by(&self, owner: Owner) -> Self {
+        Self { viewer: Some(owner), ..self.clone() }
+    }
+
     fn now(&self) -> i64 {
         Utc::now().timestamp_micros() + self.skipped.micros()
     }
 
-    /// Copies of the entries with something to do, by ID.
-    fn read(&self, after: Bound<&str>) -> Vec<Entry> {
-        let content = lock(&self.content);
-        let read_at = self.now();
-        let later = content.entries.range::<str, _>((after, Bound::Unbounded));
-        later
-            .map(|(_, (entry, _))| entry)
-            .filter(|entry| entry.phase != Phase::Done)
-            .map(|entry| Entry { read_at, ..entry.clone() })
-            .collect()
+    fn shows(&self, row: &Row) -> bool {
+        self.viewer.is_none() || row.owner.is_none() || row.owner == self.viewer
     }
 
-    /// Changes the entry if it is there and `applies`, and says whether it did.
-    fn update(&self, id: &str, applies: impl Fn(&Entry) -> bool, change: impl FnOnce(&mut Entry)) -> bool {
-        match lock(&self.content).entries.get_mut(id) {
-            Some((entry, _)) if applies(entry) => change(entry),
+    /// Copies of the entries that this view shows and that are `wanted`, by ID.
+    fn read(&self, wanted: impl Fn(&Entry) -> bool) -> Vec<Entry> {
+        let content = lock(&self.content);
+        let read_at = self.now();
+        let rows = content.rows.values().filter(|row| self.shows(row) && wanted(&row.entry));
+        rows.map(|row| Entry { read_at, ..row.entry.clone() }).collect()
+    }
+
+    /// Changes the row if it is there and `applies`, and says whether it did.
+    fn update(&self, id: &str, applies: impl Fn(&Row) -> bool, change: impl FnOnce(&mut Row)) -> bool {
+        match lock(&self.content).rows.get_mut(id) {
+            Some(row) if applies(row) => change(row),
             _ => return false,
         }
         true
     }
 
-    fn delete(&self, id: &str, applies: impl Fn(&Entry) -> bool) -> bool {
+    fn delete(&self, id: &str, applies: impl Fn(&Row) -> bool) -> bool {
         let content = &mut *lock(&self.content);
-        let is_deleted = content.entries.get(id).is_some_and(|(entry, _)| applies(entry));
+        let is_deleted = content.rows.get(id).is_some_and(applies);
         if is_deleted {
-            content.entries.remove(id);
+            content.rows.remove(id);
             content.removed.insert(id.into(), self.now() + REMOVAL_MEMORY);
         }
         is_deleted
+    }
+
+    fn is_as_seen(&self, row: &Row, seen: &Entry) -> bool {
+        let entry = &row.entry;
+        let seen_phase = if seen.phase.is_repeat() { Phase::Done } else { seen.phase };
+        self.shows(row)
+            && entry.phase == seen_phase
+            && entry.holder == seen.holder
+            && entry.done_at == seen.done_at
+            && entry.requests == seen.requests
+            && !has_changed(entry, seen)
     }
 }
 
@@ -99,19 +130,40 @@ impl Queue for MemoryQueue {
         &self.skipped
     }
 
-    async fn record(&self, update: Update<'_>) -> Result<(), BoxError> {
+    fn view_for(&self, owner: Owner) -> Box<dyn Queue> {
+        Box::new(self.seen_by(owner))
+    }
+
+    async fn other_owners(&self, limit: usize) -> Result<Vec<String>, BoxError> {
+        let content = lock(&self.content);
+        let hidden = content.rows.values().filter(|row| !self.shows(row));
+        let owners: BTreeSet<&str> = hidden.filter_map(|row| row.owner.as_ref()).map(Owner::as_str).collect();
+        Ok(owners.into_iter().take(limit).map(str::to_owned).collect())
+    }
+
+    async fn record(&self, owner: &Owner, update: Update<'_>) -> Result<(), BoxError> {
         let now = self.now();
         let content = &mut *lock(&self.content);
-        let Some((entry, state_at)) = content.present(&update, now) else { return Ok(()) };
+        let Some((row, is_new)) = content.row(&update, now) else { return Ok(()) };
+        row.owner = Some(owner.clone());
+        let entry = &mut row.entry;
+        if entry.removed {
+            return Ok(());
+        }
+        let mut is_news = is_new || update.removed;
         if update.removed {
             entry.removed = true;
+        } else if update.state_at >= row.state_at {
+            row.state_at = update.state_at;
+            is_news |= entry.state != update.state;
+            entry.state = update.state.to_owned();
+        }
+        if is_news {
             make_due(entry, now);
-        } else if update.state_at >= *state_at {
-            *state_at = update.state_at;
-            if entry.state != update.state {
-                entry.state = update.state.to_owned();
-                make_due(entry, now);
-            }
+        }
+        // An install is a real change, even if a request has brought the same state first.
+        if is_news || entry.told.is_none() {
+            entry.yields = false;
         }
         Ok(())
     }
@@ -119,72 +171,98 @@ impl Queue for MemoryQueue {
     async fn request(&self, update: Update<'_>) -> Result<(), BoxError> {
         let now = self.now();
         let content = &mut *lock(&self.content);
-        let Some((entry, _)) = content.present(&update, now) else { return Ok(()) };
-        make_due(entry, now);
-        if entry.phase.is_running() || (entry.told.is_some() && entry.attempts == 0) {
-            entry.attempts += 1;
+        let Some((row, _)) = content.row(&update, now) else { return Ok(()) };
+        if row.entry.removed || !self.shows(row) {
+            return Ok(());
+        }
+        if row.owner.is_none() {
+            row.owner = self.viewer.clone();
+        }
+        row.entry.requests += 1;
+        if row.entry.phase == Phase::Done {
+            make_due(&mut row.entry, now);
+            row.entry.yields = true;
         }
         Ok(())
     }
 
     async fn end_wait(&self, id: &str) -> Result<(), BoxError> {
-        let waits = |entry: &Entry| entry.phase != Phase::Done && !entry.removed;
-        self.update(id, waits, |entry| {
-            make_due(entry, self.now());
-            if entry.phase.is_running() {
-                // It means nothing in JSON, but `settle` takes it for news.
-                entry.state.push(' ');
-            }
+        let waits = |row: &Row| row.entry.phase != Phase::Done && !row.entry.removed;
+        self.update(id, waits, |row| {
+            make_due(&mut row.entry, self.now());
+            row.has_new_secret = true;
         });
         Ok(())
     }
 
     async fn upcoming(&self, search: Search) -> Result<Vec<Entry>, BoxError> {
-        let mut all = self.read(Bound::Unbounded);
+        let mut all = self.read(has_work);
         all.retain(|entry| search.with_suspects || entry.standing != Standing::Suspect);
-        all.sort_by_key(|entry| entry.phase.due_at());
-        let mut found: Vec<Entry> = Vec::new();
-        for is_failing in [false, true] {
-            let line = all.iter().filter(|entry| entry.standing.is_failing() == is_failing);
-            found.extend(line.clone().take(search.limit).cloned());
-            if search.with_stranded {
-                let stranded = line.skip(search.limit).filter(|entry| entry.timing() == Timing::Stranded);
-                found.extend(stranded.take(search.limit).cloned());
-            }
+        if let Some(period) = search.period {
+            let done = self.read(|entry| !has_work(entry));
+            all.extend(done.into_iter().map(|entry| entry.repeating(period)));
         }
-        Ok(found)
+        all.sort_by_key(|entry| entry.phase.due_at());
+        let mut lengths: HashMap<(bool, bool, bool), usize> = HashMap::new();
+        all.retain(|entry| {
+            let line = (entry.phase.is_repeat(), entry.standing.is_failing(), entry.yields);
+            let length = lengths.entry(line).or_default();
+            *length += 1;
+            *length <= search.limit || (search.with_stranded && entry.timing() == Timing::Stranded)
+        });
+        Ok(all)
     }
 
-    async fn claim(&self, seen: &Entry, claimed: &Entry) -> Result<bool, BoxError> {
-        let is_as_seen = |entry: &Entry| {
-            entry.holder == seen.holder && entry.phase == seen.phase && has_no_news(entry, seen)
-        };
-        Ok(self.update(&seen.id, is_as_seen, |entry| {
+    async fn claim(&self, seen: &Entry, attempts: i64, standing: &Standing) -> Result<Option<i64>, BoxError> {
+        let holder = seen.holder + 1;
+        let lease = |row: &mut Row| {
+            row.has_new_secret = false;
+            let entry = &mut row.entry;
             entry.phase = Phase::Running { until: self.now() + LEASE };
-            entry.holder = claimed.holder;
-            entry.attempts = claimed.attempts;
-            entry.standing = claimed.standing.clone();
-        }))
+            entry.holder = holder;
+            entry.attempts = attempts;
+            entry.requests = 0;
+            entry.standing = standing.clone();
+            entry.yields = seen.yields;
+            entry.waiting_since = seen.waiting_since;
+        };
+        Ok(self.update(&seen.id, |row| self.is_as_seen(row, seen), lease).then_some(holder))
     }
 
     async fn renew(&self, id: &str, holder: i64) -> Result<bool, BoxError> {
-        Ok(self.update(id, held_by(holder), |entry| {
-            if let Phase::Running { until } = &mut entry.phase {
+        Ok(self.update(id, held_by(holder), |row| {
+            if let Phase::Running { until } = &mut row.entry.phase {
                 *until = (self.now() + LEASE).max(*until);
             }
         }))
     }
 
+    async fn cut_lease(&self, seen: &Entry) -> Result<(), BoxError> {
+        let cut = |row: &mut Row| row.entry.phase = Phase::Running { until: self.now() + LEASE };
+        self.update(&seen.id, |row| self.is_as_seen(row, seen), cut);
+        Ok(())
+    }
+
+    async fn restart_period(&self, seen: &Entry) -> Result<(), BoxError> {
+        self.update(&seen.id, |row| self.is_as_seen(row, seen), |row| row.entry.done_at = self.now());
+        Ok(())
+    }
+
     async fn settle(&self, claimed: &Entry, verdict: &Verdict) -> Result<(), BoxError> {
         let now = self.now();
-        self.update(&claimed.id, held_by(claimed.holder), |entry| {
-            let is_current = has_no_news(entry, claimed);
-            match verdict {
-                Verdict::Told => {
+        self.update(&claimed.id, held_by(claimed.holder), |row| {
+            let entry = &mut row.entry;
+            let is_outdated = has_changed(entry, claimed);
+            let is_due_now = match verdict {
+                Verdict::Told | Verdict::Unchanged => {
+                    if matches!(verdict, Verdict::Told) {
+                        entry.done_at = now;
+                    }
                     entry.told = Some(claimed.state.clone());
-                    let was_requested = entry.attempts != claimed.attempts;
-                    entry.attempts = i64::from(was_requested);
+                    entry.attempts = 0;
                     clear(entry);
+                    entry.yields = entry.requests > 0 && !is_outdated;
+                    entry.requests > 0
                 }
                 Verdict::Again(due, standing) => {
                     let due_at = match *due {
@@ -192,51 +270,57 @@ impl Queue for MemoryQueue {
                         Due::In(wait) => now + wait,
                     };
                     entry.phase = Phase::Waiting { due_at };
-                    entry.attempts = claimed.attempts;
                     entry.standing = standing.clone();
+                    row.has_new_secret
                 }
-            }
-            if !is_current {
-                entry.phase = Phase::Waiting { due_at: now };
+            };
+            if is_due_now || is_outdated {
+                make_due(entry, now);
             }
         });
         Ok(())
     }
 
     async fn forget(&self, id: &str, holder: i64) -> Result<(), BoxError> {
-        self.delete(id, |entry| entry.holder == holder);
+        self.delete(id, |row| row.entry.holder == holder);
         Ok(())
     }
 
     async fn waiting(&self, after: &str, limit: usize) -> Result<Vec<Entry>, BoxError> {
-        let mut waiting = self.read(Bound::Excluded(after));
+        let mut waiting = self.read(|entry| has_work(entry) && entry.id.as_str() > after);
         waiting.truncate(limit);
         Ok(waiting)
     }
 
     async fn tally(&self) -> Result<Tally, BoxError> {
-        let all = self.read(Bound::Unbounded);
+        let all = self.read(has_work);
         Ok(Tally {
             waiting: all.len() as i64,
             failing: all.iter().filter(|entry| entry.standing.is_failing()).count() as i64,
-            oldest_since: all.iter().map(Entry::waiting_since).min().unwrap_or_default(),
+            oldest_since: all.iter().map(|entry| entry.waiting_since).min().unwrap_or_default(),
             read_at: self.now(),
         })
     }
 
     async fn retry(&self, id: &str) -> Result<bool, BoxError> {
-        let waits = |entry: &Entry| matches!(entry.phase, Phase::Waiting { .. });
-        Ok(self.update(id, waits, |entry| entry.phase = Phase::Waiting { due_at: self.now() }))
+        let waits = |row: &Row| self.shows(row) && matches!(row.entry.phase, Phase::Waiting { .. });
+        Ok(self.update(id, waits, |row| row.entry.phase = Phase::Waiting { due_at: self.now() }))
     }
 
     async fn discard(&self, id: &str) -> Result<bool, BoxError> {
         let now = self.now();
-        let is_idle = |entry: &Entry| match entry.phase {
-            Phase::Done => false,
+        let is_idle = |row: &Row| match row.entry.phase {
+            _ if !self.shows(row) => false,
+            Phase::Done | Phase::Repeat { .. } => false,
             Phase::Waiting { .. } => true,
             Phase::Running { until } => until <= now,
         };
-        let is_cleared = self.update(id, |entry| !entry.removed && is_idle(entry), clear);
+        let give_up = |row: &mut Row| {
+            clear(&mut row.entry);
+            row.entry.requests = 0;
+            row.entry.done_at = now;
+        };
+        let is_cleared = self.update(id, |row| !row.entry.removed && is_idle(row), give_up);
         Ok(is_cleared || self.delete(id, is_idle))
     }
 }
@@ -244,7 +328,10 @@ impl Queue for MemoryQueue {
 /// An entry that is due already keeps its place. For one that is running, `settle` sees the news.
 fn make_due(entry: &mut Entry, now: i64) {
     match entry.phase {
-        Phase::Done => entry.phase = Phase::Waiting { due_at: now },
+        Phase::Done | Phase::Repeat { .. } => {
+            entry.phase = Phase::Waiting { due_at: now };
+            entry.waiting_since = now;
+        }
         Phase::Waiting { due_at } => entry.phase = Phase::Waiting { due_at: due_at.min(now) },
         Phase::Running { .. } => {}
     }
@@ -253,13 +340,16 @@ fn make_due(entry: &mut Entry, now: i64) {
 fn clear(entry: &mut Entry) {
     entry.phase = Phase::Done;
     entry.standing = Standing::Fresh;
-    entry.holder = 0;
 }
 
-fn has_no_news(entry: &Entry, earlier: &Entry) -> bool {
-    entry.state == earlier.state && entry.removed == earlier.removed && entry.attempts == earlier.attempts
+fn has_work(entry: &Entry) -> bool {
+    entry.phase != Phase::Done
 }
 
-fn held_by(holder: i64) -> impl Fn(&Entry) -> bool {
-    move |entry: &Entry| entry.phase.is_running() && entry.holder == holder
+fn has_changed(entry: &Entry, earlier: &Entry) -> bool {
+    entry.state != earlier.state || entry.removed != earlier.removed
+}
+
+fn held_by(holder: i64) -> impl Fn(&Row) -> bool {
+    move |row: &Row| row.entry.phase.is_running() && row.entry.holder == holder
 }

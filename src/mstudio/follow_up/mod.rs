@@ -10,7 +10,7 @@
 // `record` writes each change to an `entry` in a `queue`, which is `memory` or a table in
 // `store::sql`. The `worker` has `runs` find what is due. `run` claims one entry, calls the user's
 // function with its `change`, and writes back what follows from its `ending`, whose error may
-// name a `retry_after`. `waiting` and `backlog` are the operator's view.
+// name a `retry_after`. `owner` keeps extensions apart. `waiting` and `backlog` are the operator's view.
 mod backlog;
 mod change;
 #[cfg(test)]
@@ -18,6 +18,7 @@ pub(crate) mod contract;
 mod ending;
 pub(crate) mod entry;
 mod memory;
+pub(crate) mod owner;
 pub(crate) mod queue;
 mod record;
 mod retry_after;
@@ -58,11 +59,10 @@ impl FollowUps {
     }
 
     /// Moves the clock of this list and its clones forward, so that a test need not wait for a
-    /// retry. Runs that are under way lose their claim, as if their process had died.
+    /// retry or a repeat. Runs that are under way lose their claim, as if their process had died.
     #[cfg(feature = "testing")]
     pub fn skip_time(&self, duration: std::time::Duration) {
-        let micros = i64::try_from(duration.as_micros()).unwrap_or(i64::MAX);
-        self.0.queue.skipped().add(micros);
+        self.0.queue.skipped().add(entry::micros(duration));
         self.wake_workers();
     }
 

@@ -7,7 +7,10 @@ use std::sync::atomic::{AtomicI64, Ordering::Relaxed};
 
 use async_trait::async_trait;
 
-use super::entry::{Entry, Standing};
+use super::{
+    entry::{Entry, Standing},
+    owner::Owner,
+};
 use crate::{mstudio::event::Id, support::BoxError};
 
 /// What a delivery says about an instance.
@@ -20,12 +23,14 @@ pub(crate) struct Update<'a> {
 }
 
 /// What a worker looks for.
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
 pub(crate) struct Search {
     pub(crate) limit: usize,
     pub(crate) with_suspects: bool,
     /// Whether to look at the far end of each line too.
     pub(crate) with_stranded: bool,
+    /// The period of repeats, if the worker has one.
+    pub(crate) period: Option<i64>,
 }
 
 /// What follows from a run.
@@ -33,6 +38,8 @@ pub(crate) struct Search {
 pub(crate) enum Verdict {
     /// The function has succeeded for the state that was claimed.
     Told,
+    /// The state that was claimed needed no run, so the period goes on.
+    Unchanged,
     Again(Due, Standing),
 }
 
@@ -46,7 +53,7 @@ pub(crate) enum Due {
 pub(crate) struct Tally {
     pub(crate) waiting: i64,
     pub(crate) failing: i64,
-    /// The earliest [`Entry::waiting_since`], if there is any entry.
+    /// The earliest `waiting_since`, if there is any entry.
     pub(crate) oldest_since: i64,
     pub(crate) read_at: i64,
 }
@@ -68,35 +75,53 @@ impl Skipped {
     }
 }
 
+/// All entries, or one extension's view of them. That shows its own entries and those without an owner.
 #[async_trait]
 pub(crate) trait Queue: Send + Sync + 'static {
     #[cfg(any(test, feature = "testing"))]
     fn skipped(&self) -> &Skipped;
 
-    /// Merges the update into the instance's entry, unless it is older or the instance was removed.
-    /// A removal keeps the state that is there. If anything changed, the entry is due now, or after its run.
-    async fn record(&self, update: Update<'_>) -> Result<(), BoxError>;
+    /// This extension's view, on the same entries and the same clock.
+    fn view_for(&self, owner: Owner) -> Box<dyn Queue>;
 
-    /// Makes the instance's entry due now or after its run, in a way that a run follows though nothing
-    /// has changed: by counting an attempt. `update` is used only if there is no entry and no removal.
+    /// Up to `limit` owners, by name, of entries that this view does not show.
+    async fn other_owners(&self, limit: usize) -> Result<Vec<String>, BoxError>;
+
+    /// Gives the instance's entry to `owner`, whatever the view. Merges the update into it, unless the
+    /// update is older or the instance was removed. A removal keeps the state that is there.
+    /// If anything changed, the entry no longer yields, and is due now or after its run.
+    async fn record(&self, owner: &Owner, update: Update<'_>) -> Result<(), BoxError>;
+
+    /// Sees to it that a run begins after this call. An entry that was done yields, and one that waits
+    /// keeps its time. `update` is used only if there is no entry and no removal. An entry without an
+    /// owner gets this view's.
     async fn request(&self, update: Update<'_>) -> Result<(), BoxError>;
 
     /// Makes an entry that waits due now, or after its run, unless its instance was removed.
     async fn end_wait(&self, id: &str) -> Result<(), BoxError>;
 
-    /// The first `limit` entries by due time, due or not, of the line that is failing and of the one
-    /// that is not. With `with_stranded` also up to `limit` beyond each line's horizon, which may repeat some.
+    /// At least the first `limit` entries of each line, due or not. Entries that have something to do
+    /// stand in four lines, by whether they fail and whether they yield. With a period, those that are
+    /// done form a fifth. `with_stranded` adds entries from beyond the horizons, which may repeat some.
     async fn upcoming(&self, search: Search) -> Result<Vec<Entry>, BoxError>;
 
-    /// Leases the entry with the holder, attempts and standing of `claimed`, if its holder, due time,
-    /// attempts, state and removal are still as seen.
-    async fn claim(&self, seen: &Entry, claimed: &Entry) -> Result<bool, BoxError>;
+    /// Leases the entry, if nothing has happened to it since it was seen, and returns the new holder.
+    /// It then has these attempts, this standing and no requests.
+    async fn claim(&self, seen: &Entry, attempts: i64, standing: &Standing) -> Result<Option<i64>, BoxError>;
 
     /// Extends the lease, if `holder` still has it. It never gets shorter.
     async fn renew(&self, id: &str, holder: i64) -> Result<bool, BoxError>;
 
-    /// Ends the run of `claimed.holder`, if that still has the lease, and stores the verdict. If the
-    /// state, removal or attempts are no longer those of `claimed`, the entry is due now.
+    /// Gives a lease the usual length from now, if it is still as seen.
+    async fn cut_lease(&self, seen: &Entry) -> Result<(), BoxError>;
+
+    /// Starts the period anew without a run, if the entry is still as seen.
+    async fn restart_period(&self, seen: &Entry) -> Result<(), BoxError>;
+
+    /// Ends the run of `claimed.holder`, if that still has the lease, and stores the verdict.
+    ///
+    /// The entry is due now if a change came during the run, or a request during one that succeeded,
+    /// or a new secret during one that did not.
     async fn settle(&self, claimed: &Entry, verdict: &Verdict) -> Result<(), BoxError>;
 
     /// Deletes a removed instance's entry, if `holder` was the last to claim it.
@@ -110,6 +135,7 @@ pub(crate) trait Queue: Send + Sync + 'static {
     /// Makes a waiting entry that is not running due now.
     async fn retry(&self, id: &str) -> Result<bool, BoxError>;
 
-    /// Leaves nothing to do for a waiting entry that has no live lease. A removed instance's is deleted.
+    /// Leaves nothing to do for a waiting entry that has no live lease, and starts its period anew.
+    /// A removed instance's is deleted.
     async fn discard(&self, id: &str) -> Result<bool, BoxError>;
 }

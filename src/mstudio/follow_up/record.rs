@@ -6,7 +6,7 @@ use async_trait::async_trait;
 use serde_json::Value;
 use tokio::time::timeout;
 
-use super::{FollowUps, queue::Update};
+use super::{FollowUps, owner::Owner, queue::Update};
 use crate::{
     chain::{Disposition, Handler, Next, Outcome, Rejection},
     mstudio::{
@@ -44,7 +44,8 @@ impl FollowUps {
             state_at: delivery.created_at().timestamp_micros(),
             removed: matches!(delivery.event(), Event::Removed(_)),
         };
-        if let Err(cause) = self.0.queue.record(update).await {
+        let owner = Owner::new(delivery.extension_id());
+        if let Err(cause) = self.0.queue.record(&owner, update).await {
             // If an outer handler makes a 2xx of this, the change is lost.
             delivery.request().note(Disposition::AnsweredByHandler);
             return Err(Rejection::new(503, "the follow-up could not be recorded").with_cause(cause));

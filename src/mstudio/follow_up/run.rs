@@ -12,8 +12,9 @@ use tracing::Instrument;
 
 use super::{
     Change, FollowUps,
+    change::is_repeatable,
     ending::Ending,
-    entry::{Entry, Standing, Timing},
+    entry::{Entry, Phase, Standing, Timing},
     queue::{Queue, Verdict},
     retry_after::named_wait,
 };
@@ -47,27 +48,31 @@ impl Runner {
 
     /// Does what an entry that is due or stranded needs, and returns whether that was a run.
     pub(super) async fn attend(&self, seen: Entry, cut_off: watch::Receiver<bool>) -> Result<bool, BoxError> {
-        if !seen.phase.is_running() {
-            return self.run(&seen, seen.standing.clone(), cut_off).await;
+        let is_stranded = seen.timing() == Timing::Stranded;
+        if is_stranded {
+            tracing::warn!(target: "exthooks", instance = &*seen.id, "a follow-up was due too far ahead, and is brought forward: some clock is or was wrong");
         }
-        if seen.timing() == Timing::Stranded {
+        match seen.phase {
+            // Otherwise it would stay at the head of the line of repeats, and hide those behind it.
+            Phase::Repeat { .. } if is_stranded || !is_repeatable(&seen) => {
+                self.queue().restart_period(&seen).await.map(|()| false)
+            }
             // Its run may be alive. So it keeps its lease, but one of the usual length.
-            self.claim(&seen, &seen).await?;
-            return Ok(false);
-        }
-        match seen.standing.after_loss() {
-            Standing::Suspect => self.hold_back(&seen).await.map(|()| false),
-            lost_once => self.run(&seen, lost_once, cut_off).await,
+            Phase::Running { .. } if is_stranded => self.queue().cut_lease(&seen).await.map(|()| false),
+            Phase::Running { .. } => match seen.standing.after_loss() {
+                Standing::Suspect => self.hold_back(&seen).await.map(|()| false),
+                lost_once => self.run(&seen, lost_once, cut_off).await,
+            },
+            _ => self.run(&seen, seen.standing.clone(), cut_off).await,
         }
     }
 
     /// Makes an entry wait whose run was lost again. Running it at once could end this process too.
     async fn hold_back(&self, seen: &Entry) -> Result<(), BoxError> {
-        let claimed = Entry { holder: seen.next_holder(), ..seen.clone() };
-        if self.claim(seen, &claimed).await? {
-            self.settle(&claimed, Ending::Lost).await?;
+        match self.claim(seen, seen.attempts.max(1), seen.standing.clone()).await? {
+            Some(claimed) => self.end(&claimed, Ending::Lost).await,
+            None => Ok(()),
         }
-        Ok(())
     }
 
     /// There is no run if another worker was quicker, or nothing has changed.
@@ -79,16 +84,13 @@ impl Runner {
     ) -> Result<bool, BoxError> {
         let held_until = Instant::now() + HOLD;
         let attempt = seen.attempts.saturating_add(1);
-        let claimed = Entry { holder: seen.next_holder(), attempts: attempt, standing, ..seen.clone() };
-        if !self.claim(seen, &claimed).await? {
-            return Ok(false);
-        }
+        let Some(claimed) = self.claim(seen, attempt, standing).await? else { return Ok(false) };
         if seen.phase.is_running() {
             tracing::warn!(target: "exthooks", instance = &*seen.id, "taking over a follow-up whose run ended with its process, or lost its claim");
         }
         let change = Change::of(seen);
-        if seen.attempts == 0 && change.as_ref().is_some_and(Change::is_none) {
-            self.settle(&claimed, Ending::Succeeded).await?;
+        if !seen.needs_a_run() && change.as_ref().is_some_and(Change::is_none) {
+            self.settle(&claimed, Verdict::Unchanged).await?;
             return Ok(false);
         }
 
@@ -100,16 +102,19 @@ impl Runner {
             None => Ending::failed(DAMAGED.to_owned()),
         };
         span.in_scope(|| self.report(name, &ending, began.elapsed()));
-        self.settle(&claimed, ending).await?;
+        self.end(&claimed, ending).await?;
         Ok(true)
     }
 
-    async fn claim(&self, seen: &Entry, claimed: &Entry) -> Result<bool, BoxError> {
-        let is_claimed = timeout(HOLD, self.queue().claim(seen, claimed)).await??;
-        if is_claimed && seen.timing() == Timing::Stranded {
-            tracing::warn!(target: "exthooks", instance = &*seen.id, "a follow-up was due too far ahead, and was brought forward: some clock is or was wrong");
-        }
-        Ok(is_claimed)
+    /// The entry as claimed. It keeps the phase in which it was seen, which is its place in the line.
+    async fn claim(
+        &self,
+        seen: &Entry,
+        attempts: i64,
+        standing: Standing,
+    ) -> Result<Option<Entry>, BoxError> {
+        let holder = timeout(HOLD, self.queue().claim(seen, attempts, &standing)).await??;
+        Ok(holder.map(|holder| Entry { holder, attempts, requests: 0, standing, ..seen.clone() }))
     }
 
     async fn call(
@@ -172,12 +177,15 @@ impl Runner {
         }
     }
 
-    /// Keeps trying through a short outage, since a success that is not written down is run again.
-    async fn settle(&self, claimed: &Entry, ending: Ending) -> Result<(), BoxError> {
+    async fn end(&self, claimed: &Entry, ending: Ending) -> Result<(), BoxError> {
         if matches!(ending, Ending::Lost) && claimed.standing.after_loss() == Standing::Suspect {
             tracing::warn!(target: "exthooks", instance = &*claimed.id, attempts = claimed.attempts, "a follow-up's runs keep ending with their process or losing their claim, and may be the cause: it backs off and runs apart");
         }
-        let verdict = ending.verdict(claimed);
+        self.settle(claimed, ending.verdict(claimed)).await
+    }
+
+    /// Keeps trying through a short outage, since a success that is not written down is run again.
+    async fn settle(&self, claimed: &Entry, verdict: Verdict) -> Result<(), BoxError> {
         let write = async || match verdict {
             Verdict::Told if claimed.removed => self.queue().forget(&claimed.id, claimed.holder).await,
             _ => self.queue().settle(claimed, &verdict).await,

@@ -9,14 +9,11 @@ use tokio::{
 };
 
 use super::{
-    entry::{Entry, Standing, Timing},
+    entry::{Entry, Standing, Timing, micros},
     queue::Search,
     run::{PAUSE_AFTER_ERROR, Runner},
 };
-use crate::{
-    mstudio::event::Id,
-    support::{BoxError, describe},
-};
+use crate::support::{BoxError, describe};
 
 /// How long runs that were cut off have to free their entries. Otherwise their leases run out.
 const RELEASE_TIMEOUT: Duration = Duration::from_secs(2);
@@ -28,6 +25,7 @@ pub(super) struct Pace {
     pub(super) concurrency: usize,
     pub(super) poll_every: Duration,
     pub(super) grace: Duration,
+    pub(super) period: Option<Duration>,
 }
 
 /// A task's result: whether it made a run.
@@ -39,7 +37,7 @@ pub(super) struct Runs {
     pace: Pace,
     tasks: JoinSet<Result<bool, BoxError>>,
     /// Each task's entry, as it was found.
-    busy: HashMap<task::Id, (Id, Standing)>,
+    busy: HashMap<task::Id, Entry>,
     cut_off: watch::Sender<bool>,
     next_sweep: Instant,
 }
@@ -69,10 +67,12 @@ impl Runs {
         loop {
             let mut found = self.search().await?;
             found.retain(|entry| {
-                // The call's start, by the queue's clock. A retry that is due later is left for the next call.
+                // The call's start, by the queue's clock. A retry or repeat that is due later
+                // is left for the next call, or this one might never end.
                 let began = *began.get_or_insert(entry.read_at);
-                let is_new_retry = entry.standing.is_failing() && entry.phase.due_at() > Some(began);
-                !is_new_retry || entry.timing() == Timing::Stranded
+                let recurs = entry.standing.is_failing() || entry.phase.is_repeat();
+                let is_for_later = recurs && entry.phase.due_at() > Some(began);
+                !is_for_later || entry.timing() == Timing::Stranded
             });
             self.start_due(found);
             let Some(ended) = self.tasks.join_next_with_id().await else { return Ok(count) };
@@ -127,7 +127,7 @@ impl Runs {
         }
     }
 
-    /// The entries that are next, oldest first.
+    /// The entries that are next: real changes before those that yield, and otherwise oldest first.
     async fn search(&mut self) -> Result<Vec<Entry>, BoxError> {
         if self.busy.len() == self.pace.concurrency {
             return Ok(Vec::new());
@@ -138,12 +138,13 @@ impl Runs {
             limit: self.pace.concurrency,
             with_suspects: !self.has_suspect(),
             with_stranded: began >= self.next_sweep,
+            period: self.pace.period.map(micros),
         };
         let mut found = self.runner.queue().upcoming(search).await?;
         if search.with_stranded && found.iter().all(|entry| entry.timing() != Timing::Stranded) {
             self.next_sweep = began + SWEEP_EVERY;
         }
-        found.sort_by_key(Entry::place_in_line);
+        found.sort_by_key(|entry| (entry.yields, entry.place_in_line()));
         Ok(found)
     }
 
@@ -151,8 +152,8 @@ impl Runs {
     fn start_due(&mut self, found: Vec<Entry>) -> Duration {
         let mut pause = self.pace.poll_every;
         for entry in found {
-            if let Timing::In(micros) = entry.timing() {
-                pause = pause.min(Duration::from_micros(micros.unsigned_abs()));
+            if let Timing::In(wait) = entry.timing() {
+                pause = pause.min(Duration::from_micros(wait.unsigned_abs()));
             } else if self.has_room_for(&entry) {
                 if entry.standing == Standing::Suspect {
                     // The other suspects must wait now, and may have hidden entries that need not.
@@ -166,28 +167,34 @@ impl Runs {
 
     fn has_room_for(&self, entry: &Entry) -> bool {
         let concurrency = self.pace.concurrency;
-        if self.busy.len() == concurrency || self.busy.values().any(|(id, _)| *id == entry.id) {
+        if self.busy.len() == concurrency || self.busy.values().any(|busy| busy.id == entry.id) {
             return false;
         }
         if entry.standing == Standing::Suspect && self.has_suspect() {
             return false;
         }
-        // A quarter of the places is kept from retries, which might each hang until their time limit.
-        let most_retries = (concurrency - concurrency.div_ceil(4)).max(1);
-        let retries = self.busy.values().filter(|(_, standing)| standing.is_failing()).count();
-        !entry.standing.is_failing() || retries < most_retries
+        // Retries might each hang until their time limit, and repeats come in thousands. So each kind
+        // leaves a quarter of the places to others, and together they leave one to new changes.
+        let three_quarters = concurrency - concurrency.div_ceil(4);
+        let is_within = |most: usize, is_of_kind: fn(&Entry) -> bool| {
+            let running = self.busy.values().filter(|busy| is_of_kind(busy)).count();
+            !is_of_kind(entry) || running < most.max(1)
+        };
+        is_within(three_quarters, |entry| entry.standing.is_failing())
+            && is_within(three_quarters, |entry| entry.yields)
+            && is_within(concurrency - 1, |entry| entry.standing.is_failing() || entry.yields)
     }
 
     fn has_suspect(&self) -> bool {
-        self.busy.values().any(|(_, standing)| *standing == Standing::Suspect)
+        self.busy.values().any(|busy| busy.standing == Standing::Suspect)
     }
 
     fn start(&mut self, entry: Entry) {
-        let place = (entry.id.clone(), entry.standing.clone());
+        let found = entry.clone();
         let runner = self.runner.clone();
         let cut_off = self.cut_off.subscribe();
         let task = self.tasks.spawn(async move { runner.attend(entry, cut_off).await });
-        self.busy.insert(task.id(), place);
+        self.busy.insert(task.id(), found);
     }
 
     /// Frees the places of this task and of all others that have ended. Returns how many made a

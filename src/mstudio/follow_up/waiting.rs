@@ -27,8 +27,7 @@ impl Waiting {
         &self.instance_id
     }
 
-    /// How many runs have begun since the last success. A [request](FollowUps::request) to repeat a
-    /// success counts as one.
+    /// How many runs have begun since the last success.
     pub fn attempts(&self) -> u64 {
         self.attempts
     }
@@ -76,6 +75,11 @@ impl FollowUps {
     /// otherwise. `instance` is used only if no delivery was ever recorded for it, so an outdated
     /// copy overwrites nothing. For an instance that was removed within the last day, nothing happens.
     ///
+    /// Real changes go first. If the instance waits for a retry, that retry is the run, and comes no sooner.
+    ///
+    /// On the list [of one extension](Self::for_extension), this makes an instance without an owner that
+    /// extension's. It does nothing for an instance that another extension owns.
+    ///
     /// # Errors
     /// If the database fails.
     pub async fn request(&self, instance: &Instance) -> Result<(), BoxError> {
@@ -99,8 +103,8 @@ impl FollowUps {
 
     /// Gives an entry up. Returns false if nothing waits for this instance, or it is running.
     ///
-    /// The instance's next change runs as usual, compared with the last success. A removal that is
-    /// given up is never cleaned up after.
+    /// The instance's next change runs as usual, compared with the last success. So does its next
+    /// repeat, a period from now. A removal that is given up is never cleaned up after.
     ///
     /// # Errors
     /// If the database fails.

@@ -16,6 +16,8 @@ use crate::{
 };
 
 const MAX_CONCURRENCY: usize = 1000;
+/// SQLite's clock counts no finer.
+const SHORTEST_PERIOD: Duration = Duration::from_millis(1);
 
 /// Your follow-up function with its settings. Get it from [`FollowUps::worker`].
 #[derive(Clone)]
@@ -41,12 +43,27 @@ impl FollowUps {
         let time_limit = Duration::from_secs(5 * 60);
         Worker {
             runner: Runner { follow_ups: self.clone(), function, time_limit, observer: None },
-            pace: Pace { concurrency: 8, poll_every: Duration::from_secs(1), grace: Duration::from_secs(5) },
+            pace: Pace {
+                concurrency: 8,
+                poll_every: Duration::from_secs(1),
+                grace: Duration::from_secs(5),
+                period: None,
+            },
         }
     }
 }
 
 impl Worker {
+    /// Also runs the function for each enabled instance whenever `period` has passed since its last
+    /// success. It then gets a [`Change::Changed`] whose `before` equals its `now`. Default: no repeats.
+    ///
+    /// The time of that success is stored, so replicas share the repeats, and a restart neither causes
+    /// one nor puts it off. Real changes go first. The period can be anything from a millisecond up.
+    pub fn repeat_every(mut self, period: Duration) -> Self {
+        self.pace.period = Some(period);
+        self
+    }
+
     /// How many instances this worker serves at once, from 1 to 1000. Default: 8.
     pub fn concurrency(mut self, concurrency: usize) -> Self {
         self.pace.concurrency = concurrency;
@@ -62,7 +79,7 @@ impl Worker {
     /// How often an idle worker looks for work that another process has recorded. Default: every second.
     ///
     /// A longer interval lets a database sleep. Work that this process records still starts at once,
-    /// and a retry or take-over that the worker has seen coming starts on time.
+    /// and a retry, repeat or take-over that the worker has seen coming starts on time.
     pub fn poll_every(mut self, interval: Duration) -> Self {
         self.pace.poll_every = interval;
         self
@@ -93,8 +110,8 @@ impl Worker {
         Ok(RunningWorker { stop, task: runtime.spawn(runs.work_until(stopped)) })
     }
 
-    /// Runs everything that is due, and returns how many runs that took. One that fails is not
-    /// tried again in the same call. This is for tests, and for programs that are started by a timer.
+    /// Runs everything that is due, and returns how many runs that took. A retry or repeat that falls due
+    /// during the call is left for the next. This is for tests, and for programs that are started by a timer.
     ///
     /// # Errors
     /// If a setting is unusable or the database fails. A failing run is no error: see [`FollowUps::waiting`].
@@ -102,7 +119,7 @@ impl Worker {
         self.runs()?.work_off().await
     }
 
-    fn runs(&self) -> Result<Runs, ConfigError> {
+    pub(super) fn runs(&self) -> Result<Runs, ConfigError> {
         if !(1..=MAX_CONCURRENCY).contains(&self.pace.concurrency) {
             return Err(ConfigError::new("concurrency", "must be from 1 to 1000"));
         }
@@ -111,6 +128,9 @@ impl Worker {
         }
         if self.pace.poll_every.is_zero() {
             return Err(ConfigError::new("poll_every", "must be more than zero"));
+        }
+        if self.pace.period.is_some_and(|period| period < SHORTEST_PERIOD) {
+            return Err(ConfigError::new("repeat_every", "must be at least a millisecond"));
         }
         Ok(Runs::new(self.runner.clone(), self.pace))
     }

@@ -12,8 +12,9 @@ use tokio::time::{Instant, sleep};
 
 use crate::{
     mstudio::follow_up::{
-        entry::{Entry, SECOND},
+        entry::{Entry, SECOND, Standing},
         memory::MemoryQueue,
+        owner::Owner,
         queue::{Queue, Search, Skipped, Tally, Update, Verdict},
     },
     support::{BoxError, lock},
@@ -21,7 +22,7 @@ use crate::{
 
 #[derive(Clone)]
 pub(super) struct Flaky {
-    queue: Arc<MemoryQueue>,
+    queue: MemoryQueue,
     began: Instant,
     pub(super) faults: Arc<Mutex<Faults>>,
 }
@@ -35,7 +36,7 @@ pub(super) struct Faults {
 impl Flaky {
     pub(super) fn new(rng: Rng) -> Self {
         let faults = Faults { rng, clock_error: 0, has_late_renewals: true };
-        Self { queue: Arc::default(), began: Instant::now(), faults: Arc::new(Mutex::new(faults)) }
+        Self { queue: MemoryQueue::default(), began: Instant::now(), faults: Arc::new(Mutex::new(faults)) }
     }
 
     /// Follows Tokio's paused clock.
@@ -76,8 +77,16 @@ impl Queue for Flaky {
         self.queue.skipped()
     }
 
-    async fn record(&self, update: Update<'_>) -> Result<(), BoxError> {
-        self.now().record(update).await
+    fn view_for(&self, owner: Owner) -> Box<dyn Queue> {
+        Box::new(Self { queue: self.queue.seen_by(owner), ..self.clone() })
+    }
+
+    async fn other_owners(&self, limit: usize) -> Result<Vec<String>, BoxError> {
+        self.now().other_owners(limit).await
+    }
+
+    async fn record(&self, owner: &Owner, update: Update<'_>) -> Result<(), BoxError> {
+        self.now().record(owner, update).await
     }
 
     async fn request(&self, update: Update<'_>) -> Result<(), BoxError> {
@@ -92,8 +101,16 @@ impl Queue for Flaky {
         self.now().upcoming(search).await
     }
 
-    async fn claim(&self, seen: &Entry, claimed: &Entry) -> Result<bool, BoxError> {
-        self.now().claim(seen, claimed).await
+    async fn claim(&self, seen: &Entry, attempts: i64, standing: &Standing) -> Result<Option<i64>, BoxError> {
+        self.now().claim(seen, attempts, standing).await
+    }
+
+    async fn cut_lease(&self, seen: &Entry) -> Result<(), BoxError> {
+        self.now().cut_lease(seen).await
+    }
+
+    async fn restart_period(&self, seen: &Entry) -> Result<(), BoxError> {
+        self.now().restart_period(seen).await
     }
 
     async fn settle(&self, claimed: &Entry, verdict: &Verdict) -> Result<(), BoxError> {

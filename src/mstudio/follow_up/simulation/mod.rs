@@ -1,5 +1,7 @@
 //! A seeded bad hour on Tokio's paused clock: runs kill their process, renewals arrive late, and the
 //! clock jumps. In the quiet hour after it, every instance must get done but those that kill.
+//!
+//! Two extensions share the queue, and one of them has repeats. Those must be back in step by then.
 
 mod flaky;
 
@@ -12,25 +14,25 @@ use std::{
 use fastrand::Rng;
 use flaky::Flaky;
 use tokio::{
-    sync::{Notify, oneshot},
+    sync::Notify,
     task::JoinSet,
     time::{Instant, sleep},
 };
 
-use super::{
-    Change, FollowUps,
-    entry::SECOND,
-    queue::Update,
-    run::Runner,
-    runs::{Pace, Runs},
-};
+use super::{Change, FollowUps, entry::SECOND, owner::Owner, queue::Update};
 use crate::{
     mstudio::{Instance, event::Context, state_json},
     support::{BoxError, lock},
 };
 
 const HOUR: Duration = Duration::from_secs(3600);
+const PERIOD: Duration = Duration::from_secs(300);
+const INSTANCES: i64 = 12;
 const POISONED: [&str; 2] = ["0", "1"];
+const DISABLED: &str = "4";
+/// The extension with the even instances, and the one with the odd ones.
+const REPEATING: &str = "repeating";
+const PLAIN: &str = "plain";
 /// A jump forward ends leases early. A run that is taken over finds that out within this time.
 const OVERLAP_AFTER_JUMP: Duration = Duration::from_secs(21);
 
@@ -40,9 +42,13 @@ struct World {
     jumped_forward_at: Option<Instant>,
     running: HashMap<String, usize>,
     overlaps: Vec<String>,
+    /// Instances that a function of the other extension was told of.
+    strays: Vec<String>,
     /// Each instance's variant at its last success.
     told: HashMap<String, String>,
-    quiet_crashes: usize,
+    /// When each instance's successes ended, once all backlog should be gone.
+    late_successes: HashMap<String, Vec<Instant>>,
+    quiet_crashes: Vec<Instant>,
 }
 
 type Shared = Arc<Mutex<World>>;
@@ -68,8 +74,18 @@ impl Drop for Running {
     }
 }
 
-async fn follow_up(shared: Shared, crash: Arc<Notify>, change: Change) -> Result<(), BoxError> {
+fn extension_of(id: &str) -> &'static str {
+    if id.ends_with(['0', '2', '4', '6', '8']) { REPEATING } else { PLAIN }
+}
+
+async fn follow_up(
+    (shared, crash, extension): (Shared, Arc<Notify>, &str),
+    change: Change,
+) -> Result<(), BoxError> {
     let id = change.instance().id().as_str();
+    if extension_of(id) != extension {
+        lock(&shared).strays.push(id.to_owned());
+    }
     let _running = Running::begin(&shared, id);
     let (seconds, fails) = {
         let world = &mut *lock(&shared);
@@ -78,7 +94,7 @@ async fn follow_up(shared: Shared, crash: Arc<Notify>, change: Change) -> Result
     if POISONED.contains(&id) {
         sleep(Duration::from_secs(2)).await;
         let is_quiet = lock(&shared).is_quiet;
-        lock(&shared).quiet_crashes += usize::from(is_quiet);
+        lock(&shared).quiet_crashes.extend(is_quiet.then(Instant::now));
         crash.notify_one();
         return std::future::pending().await;
     }
@@ -87,25 +103,24 @@ async fn follow_up(shared: Shared, crash: Arc<Notify>, change: Change) -> Result
         return Err("failed".into());
     }
     let variant = change.instance().variant_key().unwrap().to_owned();
-    lock(&shared).told.insert(id.to_owned(), variant);
+    let world = &mut *lock(&shared);
+    world.told.insert(id.to_owned(), variant);
+    world.late_successes.entry(id.to_owned()).or_default().push(Instant::now());
     Ok(())
 }
 
 /// A process that is started again whenever a run has killed it.
-async fn process(follow_ups: FollowUps, shared: Shared) {
+async fn process(follow_ups: FollowUps, extension: &'static str, shared: Shared) {
     loop {
         let crash = Arc::new(Notify::new());
-        let (shared, killer) = (shared.clone(), crash.clone());
-        let runner = Runner {
-            follow_ups: follow_ups.clone(),
-            function: Arc::new(move |change| Box::pin(follow_up(shared.clone(), killer.clone(), change))),
-            time_limit: HOUR,
-            observer: None,
-        };
-        let pace = Pace { concurrency: 8, poll_every: Duration::from_secs(5), grace: Duration::ZERO };
-        let (_stop, stopped) = oneshot::channel();
+        let mut worker = follow_ups.worker((shared.clone(), crash.clone(), extension), follow_up);
+        worker = worker.time_limit(HOUR).poll_every(Duration::from_secs(5));
+        if extension == REPEATING {
+            worker = worker.repeat_every(PERIOD);
+        }
+        let (_stop, stopped) = tokio::sync::oneshot::channel();
         tokio::select! {
-            () = Runs::new(runner, pace).work_until(stopped) => {}
+            () = worker.runs().unwrap().work_until(stopped) => {}
             () = crash.notified() => {}
         }
         sleep(Duration::from_secs(2)).await;
@@ -113,11 +128,12 @@ async fn process(follow_ups: FollowUps, shared: Shared) {
 }
 
 async fn deliver(follow_ups: &FollowUps, id: &str, variant: i64) {
-    let instance =
-        Instance::new(id, Context::new("project", "p")).with_variant_key(Some(&variant.to_string()));
+    let instance = Instance::new(id, Context::new("project", "p"))
+        .with_enabled(id != DISABLED)
+        .with_variant_key(Some(&variant.to_string()));
     let state = state_json::encode(&instance).to_string();
     let update = Update { id: instance.id(), state: &state, state_at: variant, removed: false };
-    follow_ups.0.queue.record(update).await.unwrap();
+    follow_ups.0.queue.record(&Owner::new(extension_of(id)), update).await.unwrap();
     follow_ups.wake_workers();
 }
 
@@ -138,17 +154,22 @@ async fn simulate(seed: u64) {
         jumped_forward_at: None,
         running: HashMap::new(),
         overlaps: Vec::new(),
+        strays: Vec::new(),
         told: HashMap::new(),
-        quiet_crashes: 0,
+        late_successes: HashMap::new(),
+        quiet_crashes: Vec::new(),
     }));
     let mut processes = JoinSet::new();
     for _ in 0..=seed % 3 {
-        processes.spawn(process(follow_ups.clone(), shared.clone()));
+        for extension in [REPEATING, PLAIN] {
+            let own = follow_ups.for_extension(extension).await.unwrap();
+            processes.spawn(process(own, extension, shared.clone()));
+        }
     }
 
     let mut truth: HashMap<String, String> = HashMap::new();
     for step in 0..360 {
-        let number = if step < 12 { step } else { rng.i64(2..12) };
+        let number = if step < INSTANCES { step } else { rng.i64(2..INSTANCES) };
         deliver(&follow_ups, &number.to_string(), step).await;
         truth.insert(number.to_string(), step.to_string());
         if rng.u8(..20) == 0 {
@@ -166,17 +187,36 @@ async fn simulate(seed: u64) {
 
     lock(&flaky.faults).has_late_renewals = false;
     lock(&shared).is_quiet = true;
-    sleep(HOUR).await;
+    sleep(HOUR / 2).await;
+    lock(&shared).late_successes.clear();
+    sleep(HOUR / 2).await;
 
-    let waiting = follow_ups.waiting(None, 100).await.unwrap();
+    let mut waiting = follow_ups.waiting(None, 100).await.unwrap();
+    // A repeat may be under way, or have just been lost with its process.
+    waiting.retain(|entry| extension_of(entry.instance_id()) == PLAIN || entry.attempts() > 3);
     let waiting: Vec<&str> = waiting.iter().map(|entry| entry.instance_id().as_str()).collect();
     assert_eq!(waiting, POISONED, "seed {seed}");
     truth.retain(|id, _| !POISONED.contains(&id.as_str()));
     let world = lock(&shared);
     assert_eq!(world.told, truth, "seed {seed}");
     assert_eq!(world.overlaps, [""; 0], "seed {seed}");
+    assert_eq!(world.strays, [""; 0], "seed {seed}");
     // Each is still tried, every 12 to 15 minutes.
-    assert!((6..=12).contains(&world.quiet_crashes), "seed {seed}: {}", world.quiet_crashes);
+    assert!((6..=12).contains(&world.quiet_crashes.len()), "seed {seed}: {:?}", world.quiet_crashes);
+    check_repeats(&world, seed);
+}
+
+fn check_repeats(world: &World, seed: u64) {
+    let mut repeated: Vec<&str> = world.late_successes.keys().map(String::as_str).collect();
+    repeated.sort_unstable();
+    assert_eq!(repeated, ["10", "2", "6", "8"], "seed {seed}");
+    for (id, successes) in &world.late_successes {
+        assert!(successes.len() >= 4, "seed {seed}: {id} has too few repeats");
+        for pair in successes.windows(2) {
+            let may_be_unrecorded = world.quiet_crashes.contains(&pair[0]);
+            assert!(pair[1] - pair[0] >= PERIOD || may_be_unrecorded, "seed {seed}: {id} came early");
+        }
+    }
 }
 
 #[tokio::test(start_paused = true)]

@@ -1,17 +1,24 @@
-//! Follow-ups in SQL: one row per instance in `exthooks_follow_up`, changed by single `statements`.
+//! Follow-ups in SQL: one `row` per instance in `exthooks_follow_up`. `reads` and `writes` have the
+//! statements, which share some `terms`.
 //!
 //! The row goes with the removal's success. What then turns retries and late writes away is an
 //! expiring row `f/ID` in the ledger's table.
 
-mod statements;
+mod reads;
+mod row;
+mod terms;
+mod writes;
+
+use std::sync::Arc;
 
 use async_trait::async_trait;
 use chrono::Utc;
-use statements::Statements;
+use reads::Reads;
+use writes::Writes;
 
 use super::{
     SqlPool,
-    driver::{Params, Row, Statement, Value, Value::*},
+    driver::{Params, Statement, Value, Value::*},
     ledger,
     prune::Pruner,
     schema::{Part, Setup},
@@ -22,6 +29,7 @@ use crate::{
         follow_up::{
             FollowUps,
             entry::{Entry, Phase, Standing},
+            owner::Owner,
             queue::{Due, Queue, Search, Skipped, Tally, Update, Verdict},
         },
     },
@@ -38,59 +46,69 @@ impl FollowUps {
     pub async fn open(pool: impl Into<SqlPool>) -> Result<Self, StoreError> {
         let pool = pool.into();
         Setup::begin(&pool, Part::OF_FOLLOW_UPS).await?.finish().await?;
-        Ok(Self::on(SqlQueue {
-            sql: Statements::new(pool.dialect()),
-            pruner: ledger::pruner(&pool),
-            pool,
-            skipped: Skipped::default(),
-        }))
+        Ok(Self::on(SqlQueue::new(pool, Arc::default(), None)))
     }
 }
 
 struct SqlQueue {
     pool: SqlPool,
-    sql: Statements,
+    reads: Reads,
+    writes: Writes,
     pruner: Pruner,
-    skipped: Skipped,
+    skipped: Arc<Skipped>,
+    /// The extension whose view this is.
+    viewer: Option<Owner>,
 }
 
 type Param<'a> = (&'static str, Value<'a>);
 
-fn entries(rows: Vec<Box<dyn Row>>) -> Result<Vec<Entry>, BoxError> {
-    let read = |row: Box<dyn Row>| {
-        let due_at = row.int(4)?;
-        Ok(Entry {
-            id: row.text(0)?.into(),
-            state: row.text(1)?.to_owned(),
-            removed: row.flag(2)?,
-            told: row.maybe_text(3)?.map(str::to_owned),
-            holder: row.int(5)?,
-            phase: if row.flag(6)? { Phase::Running { until: due_at } } else { Phase::Waiting { due_at } },
-            attempts: row.int(7)?,
-            standing: Standing::from_stored(row.flag(8)?, row.maybe_text(9)?),
-            read_at: row.int(10)?,
-        })
-    };
-    rows.into_iter().map(read).collect()
-}
-
-fn as_new<'a>(update: &Update<'a>) -> [Param<'a>; 3] {
-    [("state", Text(update.state)), ("state_at", Int(update.state_at)), ("removed", Flag(update.removed))]
+fn as_new<'a>(update: &Update<'a>, owner: &'a str, yields: bool) -> [Param<'a>; 5] {
+    [
+        ("state", Text(update.state)),
+        ("state_at", Int(update.state_at)),
+        ("removed", Flag(update.removed)),
+        ("owner", Text(owner)),
+        ("yields", Flag(yields)),
+    ]
 }
 
 /// What shows whether anything has happened to the entry since.
-fn as_seen(entry: &Entry) -> [Param<'_>; 3] {
-    [("state", Text(&entry.state)), ("removed", Flag(entry.removed)), ("seen_attempts", Int(entry.attempts))]
-}
-
-fn as_stored(standing: &Standing) -> [Param<'_>; 2] {
-    [("failing", Flag(standing.is_failing())), ("last_error", MaybeText(standing.last_error()))]
+fn as_seen(entry: &Entry) -> Vec<Param<'_>> {
+    let stored_due_at = match entry.phase {
+        Phase::Done | Phase::Repeat { .. } => NEVER,
+        Phase::Waiting { due_at } | Phase::Running { until: due_at } => due_at,
+    };
+    vec![
+        ("state", Text(&entry.state)),
+        ("removed", Flag(entry.removed)),
+        ("seen_attempts", Int(row::stored_attempts(entry))),
+        ("seen_holder", Int(entry.holder)),
+        ("seen_due_at", Int(stored_due_at)),
+        ("seen_done_at", Int(entry.done_at)),
+    ]
 }
 
 impl SqlQueue {
+    fn new(pool: SqlPool, skipped: Arc<Skipped>, viewer: Option<Owner>) -> Self {
+        Self {
+            reads: Reads::new(pool.dialect(), viewer.is_some()),
+            writes: Writes::new(pool.dialect()),
+            pruner: ledger::pruner(&pool),
+            pool,
+            skipped,
+            viewer,
+        }
+    }
+
+    fn viewer(&self) -> &str {
+        self.viewer.as_ref().map_or("", Owner::as_str)
+    }
+
     /// Adds the parameters that any statement may use.
-    fn params<'a>(&self, own: Params<'a>) -> Vec<Param<'a>> {
-        [own, &[("skipped", Int(self.skipped.micros())), ("never", Int(NEVER))]].concat()
+    fn params<'a>(&'a self, own: Params<'a>) -> Vec<Param<'a>> {
+        let common =
+            [("skipped", Int(self.skipped.micros())), ("never", Int(NEVER)), ("viewer", Text(self.viewer()))];
+        [own, &common].concat()
     }
 
     /// Runs statements about one instance, and says whether the last one matched a row.
@@ -102,6 +120,32 @@ impl SqlQueue {
         params.extend([("id", Text(id)), ("mark", Text(&mark)), ("expires_at", Int(expires_at))]);
         Ok(self.pool.execute(statements, &params).await? > 0)
     }
+
+    /// [`write`](Self::write) for a statement that stores a standing.
+    async fn write_standing(
+        &self,
+        statement: &[Statement],
+        id: &str,
+        standing: &Standing,
+        more: Params<'_>,
+    ) -> Result<bool, BoxError> {
+        let last_error = row::last_error(standing);
+        let stored =
+            [("failing", Flag(standing.is_failing())), ("last_error", MaybeText(last_error.as_deref()))];
+        self.write(statement, id, &[more, &stored].concat()).await
+    }
+
+    async fn heads_of_lines(&self, search: Search) -> sqlx::Result<Vec<Entry>> {
+        let rows = self.pool.poll(&self.reads.upcoming(search), &self.params(&[])).await?;
+        rows.iter().map(|found| row::read(&**found)).collect()
+    }
+
+    /// Gives each entry that an earlier release has finished the time from which its period counts.
+    async fn date_old_entries(&self) -> sqlx::Result<()> {
+        let params = self.params(&[("undated", Int(row::UNDATED))]);
+        while self.pool.execute(&self.writes.date, &params).await? > 0 {}
+        Ok(())
+    }
 }
 
 #[async_trait]
@@ -111,67 +155,86 @@ impl Queue for SqlQueue {
         &self.skipped
     }
 
-    async fn record(&self, update: Update<'_>) -> Result<(), BoxError> {
-        let statements = if update.removed { &self.sql.record[..] } else { &self.sql.record[..1] };
+    fn view_for(&self, owner: Owner) -> Box<dyn Queue> {
+        Box::new(Self::new(self.pool.clone(), self.skipped.clone(), Some(owner)))
+    }
+
+    async fn other_owners(&self, limit: usize) -> Result<Vec<String>, BoxError> {
+        let params = [("limit", Int(limit as i64))];
+        let rows = self.pool.fetch(&self.reads.other_owners, &self.params(&params)).await?;
+        rows.iter().map(|found| Ok(found.text(0)?.to_owned())).collect()
+    }
+
+    async fn record(&self, owner: &Owner, update: Update<'_>) -> Result<(), BoxError> {
+        let statements = if update.removed { &self.writes.record[..] } else { &self.writes.record[..1] };
         // A removal's entry and its mark need no common transaction.
         // PostgreSQL gets one to save a round trip. On MySQL, writing the entry would lock the gap that
         // other removals insert their marks into.
         let at_once = if self.pool.dialect().has_conditional_upsert { 2 } else { 1 };
         for together in statements.chunks(at_once) {
-            self.write(together, update.id, &as_new(&update)).await?;
+            self.write(together, update.id, &as_new(&update, owner.as_str(), false)).await?;
         }
         Ok(())
     }
 
     async fn request(&self, update: Update<'_>) -> Result<(), BoxError> {
-        self.write(&self.sql.request, update.id, &as_new(&update)).await.map(drop)
+        self.write(&self.writes.request, update.id, &as_new(&update, self.viewer(), true)).await.map(drop)
     }
 
     async fn end_wait(&self, id: &str) -> Result<(), BoxError> {
-        self.write(&self.sql.end_wait, id, &[]).await.map(drop)
+        self.write(&self.writes.end_wait, id, &[]).await.map(drop)
     }
 
     async fn upcoming(&self, search: Search) -> Result<Vec<Entry>, BoxError> {
-        let select = if search.with_stranded { &self.sql.upcoming_and_stranded } else { &self.sql.upcoming };
-        let params = [("limit", Int(search.limit as i64)), ("with_suspects", Flag(search.with_suspects))];
-        entries(self.pool.poll(select, &self.params(&params)).await?)
+        let mut found = self.heads_of_lines(search).await?;
+        let Some(period) = search.period else { return Ok(found) };
+        let is_done = |entry: &Entry| entry.phase == Phase::Done;
+        if found.iter().any(|entry| is_done(entry) && entry.done_at == row::UNDATED) {
+            self.date_old_entries().await?;
+            found = self.heads_of_lines(search).await?;
+        }
+        Ok(found
+            .into_iter()
+            .map(|entry| if is_done(&entry) { entry.repeating(period) } else { entry })
+            .collect())
     }
 
-    async fn claim(&self, seen: &Entry, claimed: &Entry) -> Result<bool, BoxError> {
-        let mut params = vec![
-            ("seen_holder", Int(seen.holder)),
-            ("seen_due_at", Int(seen.phase.due_at().unwrap_or(NEVER))),
-            ("holder", Int(claimed.holder)),
-            ("attempts", Int(claimed.attempts)),
-        ];
-        params.extend(as_seen(seen));
-        params.extend(as_stored(&claimed.standing));
-        self.write(&self.sql.claim, &seen.id, &params).await
+    async fn claim(&self, seen: &Entry, attempts: i64, standing: &Standing) -> Result<Option<i64>, BoxError> {
+        let holder = row::next_holder(seen);
+        let mut params = as_seen(seen);
+        params.extend([("holder", Int(holder)), ("attempts", Int(attempts)), ("yields", Flag(seen.yields))]);
+        let is_claimed = self.write_standing(&self.writes.claim, &seen.id, standing, &params).await?;
+        Ok(is_claimed.then_some(holder))
     }
 
     async fn renew(&self, id: &str, holder: i64) -> Result<bool, BoxError> {
-        self.write(&self.sql.renew, id, &[("holder", Int(holder))]).await
+        self.write(&self.writes.renew, id, &[("holder", Int(holder))]).await
+    }
+
+    async fn cut_lease(&self, seen: &Entry) -> Result<(), BoxError> {
+        self.write(&self.writes.cut_lease, &seen.id, &as_seen(seen)).await.map(drop)
+    }
+
+    async fn restart_period(&self, seen: &Entry) -> Result<(), BoxError> {
+        self.write(&self.writes.restart_period, &seen.id, &as_seen(seen)).await.map(drop)
     }
 
     async fn settle(&self, claimed: &Entry, verdict: &Verdict) -> Result<(), BoxError> {
-        let mut params = vec![("holder", Int(claimed.holder))];
-        params.extend(as_seen(claimed));
-        let statement = match verdict {
-            Verdict::Told => &self.sql.succeed,
-            Verdict::Again(due, standing) => {
-                params.extend(match *due {
-                    Due::At(time) => [("is_wait", Flag(false)), ("time", Int(time))],
-                    Due::In(wait) => [("is_wait", Flag(true)), ("time", Int(wait))],
-                });
-                params.extend(as_stored(standing));
-                &self.sql.postpone
-            }
+        let mut params = as_seen(claimed);
+        params.push(("holder", Int(claimed.holder)));
+        let Verdict::Again(due, standing) = verdict else {
+            params.push(("has_run", Flag(matches!(verdict, Verdict::Told))));
+            return self.write(&self.writes.succeed, &claimed.id, &params).await.map(drop);
         };
-        self.write(statement, &claimed.id, &params).await.map(drop)
+        params.extend(match *due {
+            Due::At(time) => [("is_wait", Flag(false)), ("time", Int(time))],
+            Due::In(wait) => [("is_wait", Flag(true)), ("time", Int(wait))],
+        });
+        self.write_standing(&self.writes.postpone, &claimed.id, standing, &params).await.map(drop)
     }
 
     async fn forget(&self, id: &str, holder: i64) -> Result<(), BoxError> {
-        self.write(&self.sql.forget, id, &[("holder", Int(holder))]).await?;
+        self.write(&self.writes.forget, id, &[("holder", Int(holder))]).await?;
         // If the receiver's ledger is in Redis or in memory, nothing else prunes the `f/ID` rows.
         self.pruner.run_if_due(Utc::now().timestamp_micros());
         Ok(())
@@ -179,11 +242,12 @@ impl Queue for SqlQueue {
 
     async fn waiting(&self, after: &str, limit: usize) -> Result<Vec<Entry>, BoxError> {
         let params = [("id", Text(after)), ("limit", Int(limit as i64))];
-        entries(self.pool.fetch(&self.sql.waiting, &self.params(&params)).await?)
+        let rows = self.pool.fetch(&self.reads.waiting, &self.params(&params)).await?;
+        rows.iter().map(|found| Ok(row::read(&**found)?)).collect()
     }
 
     async fn tally(&self) -> Result<Tally, BoxError> {
-        let rows = self.pool.fetch(&self.sql.tally, &self.params(&[])).await?;
+        let rows = self.pool.fetch(&self.reads.tally, &self.params(&[])).await?;
         let row = rows.first().ok_or("the database answered a count with no row")?;
         Ok(Tally {
             waiting: row.int(0)?,
@@ -194,24 +258,20 @@ impl Queue for SqlQueue {
     }
 
     async fn retry(&self, id: &str) -> Result<bool, BoxError> {
-        self.write(&self.sql.retry, id, &[]).await
+        self.write(&self.writes.retry, id, &[]).await
     }
 
     async fn discard(&self, id: &str) -> Result<bool, BoxError> {
-        if !self.write(&self.sql.delete, id, &[]).await? {
-            return self.write(&self.sql.clear, id, &[]).await;
+        if !self.write(&self.writes.delete, id, &[]).await? {
+            return self.write(&self.writes.clear, id, &[]).await;
         }
-        self.write(&self.sql.mark_removed, id, &[]).await?;
+        self.write(&self.writes.mark_removed, id, &[]).await?;
         Ok(true)
     }
 }
 
 #[cfg(all(test, feature = "sqlite"))]
-#[tokio::test]
-async fn sql_keeps_the_contract() {
-    use crate::mstudio::follow_up::contract;
-
-    let open = async || FollowUps::open(SqlPool::connect("sqlite::memory:").await.unwrap()).await.unwrap();
-    contract::check(open().await).await;
-    contract::check_removal(open().await).await;
-}
+crate::mstudio::follow_up::contract::keeps_the_contract!({
+    let pool = crate::store::SqlPool::connect("sqlite::memory:").await.unwrap();
+    crate::mstudio::follow_up::FollowUps::open(pool).await.unwrap()
+});
