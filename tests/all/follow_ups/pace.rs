@@ -1,6 +1,5 @@
 //! When a worker starts what: suspects, long polling intervals, and waits that errors name.
 
-use exthooks::follow_up::RetryAfter;
 use tokio::time::sleep;
 
 use super::{

@@ -1,26 +1,21 @@
-//! Each rule of docs/follow-ups.md that depends on where the list is kept.
+//! What the function is told, and the operator's view.
 
 use exthooks::event::Context;
-use tokio::sync::{Semaphore, mpsc};
+use tokio::sync::mpsc;
 
 use super::*;
 
-const NOTHING: [&str; 0] = [];
-
+/// A life that takes nearly every kind of statement, for set-ups that are too dear for a test per promise.
 pub async fn all(follow_ups: FollowUps) {
-    let scene = Scene::new(follow_ups);
+    let scene = Scene::new(follow_ups).of_extension(EXTENSION).await;
     each_change_is_told_once(&scene).await;
-    every_part_of_the_state_counts(&scene).await;
-    changes_are_merged_and_late_ones_ignored(&scene).await;
-    a_failed_run_is_always_followed_by_another(&scene).await;
-    a_removal_runs_whatever_came_before(&scene).await;
     what_happens_during_a_run_is_told_after_it(&scene).await;
-    a_dead_workers_entry_is_taken_over(&scene).await;
-    entries_can_be_listed_retried_and_discarded(&scene).await;
-    assert_eq!((scene.run_after(9999).await.len(), scene.waiting().await.len()), (0, 0));
+    a_discarded_change_is_told_with_the_next(&scene).await;
+    requests::a_request_gives_one_run(&scene).await;
+    assert_eq!(scene.repeating(3600).run_after(3601).await.len(), 2);
 }
 
-async fn each_change_is_told_once(scene: &Scene) {
+pub async fn each_change_is_told_once(scene: &Scene) {
     let signer = &scene.rig.signer;
     let add = signer.added("a").scopes(["x", "y"]).variant_key("free");
     scene.send(add.clone()).await;
@@ -42,7 +37,7 @@ async fn each_change_is_told_once(scene: &Scene) {
     }
 }
 
-async fn every_part_of_the_state_counts(scene: &Scene) {
+pub async fn every_part_of_the_state_counts(scene: &Scene) {
     let (sender, mut told) = mpsc::unbounded_channel();
     let worker = scene.follow_ups.worker(sender, async |sender, change| sender.send(change));
     let (id, odd) = ("'; --\\ ü?:", "\"'\\ 🦀");
@@ -69,7 +64,7 @@ async fn every_part_of_the_state_counts(scene: &Scene) {
     }
 }
 
-async fn changes_are_merged_and_late_ones_ignored(scene: &Scene) {
+pub async fn changes_are_merged_and_late_ones_ignored(scene: &Scene) {
     for (variants, told) in
         [(["1", "2"], &["installed m 2"][..]), (["3", "4"], &["changed m 2>4"]), (["5", "4"], &[])]
     {
@@ -87,7 +82,7 @@ async fn changes_are_merged_and_late_ones_ignored(scene: &Scene) {
     assert_eq!(scene.waiting().await, NOTHING);
 }
 
-async fn a_failed_run_is_always_followed_by_another(scene: &Scene) {
+pub async fn a_failed_run_is_always_followed_by_another(scene: &Scene) {
     scene.set_variant("f", "1").await;
     scene.run().await;
     scene.fail_with(Some("down"));
@@ -106,7 +101,7 @@ async fn a_failed_run_is_always_followed_by_another(scene: &Scene) {
     assert_eq!(scene.run().await, NOTHING, "nothing is half done any more");
 }
 
-async fn a_removal_runs_whatever_came_before(scene: &Scene) {
+pub async fn a_removal_runs_though_the_install_failed(scene: &Scene) {
     let signer = &scene.rig.signer;
     scene.fail_with(Some("down"));
     scene.set_variant("failed", "1").await;
@@ -119,7 +114,10 @@ async fn a_removal_runs_whatever_came_before(scene: &Scene) {
     assert_eq!(scene.run().await, NOTHING, "a retry does not end the wait");
     scene.fail_with(None);
     assert_eq!(scene.run_after(900).await, ["removed failed 1"]);
+}
 
+pub async fn a_removal_runs_for_an_unknown_instance(scene: &Scene) {
+    let signer = &scene.rig.signer;
     scene.send(signer.removed("unknown").variant_key("last").context("customer", "c").scopes(["s"])).await;
     let known = Instance::new("unknown", Context::new("customer", "c")).with_enabled(true).with_scopes(["s"]);
     let (sender, mut told) = mpsc::unbounded_channel();
@@ -134,10 +132,10 @@ pub fn gated(scene: &Scene) -> (Worker, Arc<Semaphore>) {
         told.push(describe(&change));
         gate.acquire().await.map(|permit| permit.forget())
     });
-    (worker, gate)
+    (scene.with_period(worker), gate)
 }
 
-async fn what_happens_during_a_run_is_told_after_it(scene: &Scene) {
+pub async fn what_happens_during_a_run_is_told_after_it(scene: &Scene) {
     let (worker, gate) = gated(scene);
     scene.set_variant("d", "1").await;
     let meanwhile = async {
@@ -156,7 +154,7 @@ async fn what_happens_during_a_run_is_told_after_it(scene: &Scene) {
     assert_eq!(scene.told.take(), ["installed d 1", "changed d 1>2", "removed d 2"]);
 }
 
-async fn a_dead_workers_entry_is_taken_over(scene: &Scene) {
+pub async fn a_dead_workers_entry_is_taken_over(scene: &Scene) {
     scene.set_variant("t", "1").await;
     scene.run().await;
     scene.set_variant("t", "2").await;
@@ -172,36 +170,49 @@ async fn a_dead_workers_entry_is_taken_over(scene: &Scene) {
     assert_eq!(scene.run().await, ["changed t 1>1"]);
 }
 
-async fn entries_can_be_listed_retried_and_discarded(scene: &Scene) {
-    let (follow_ups, signer) = (&scene.follow_ups, &scene.rig.signer);
-    scene.set_variant("x", "1").await;
-    scene.run().await;
+pub async fn entries_are_listed_with_attempts_and_error(scene: &Scene) {
     scene.fail_with(Some(&"\0é".repeat(600)));
-    for draft in [signer.updated("x").variant_key("2"), signer.added("y"), signer.removed("z")] {
-        scene.send(draft).await;
+    for id in ["x", "y", "z"] {
+        scene.set_variant(id, "1").await;
     }
-    for _ in 0..9 {
+    for _ in 0..3 {
         assert_eq!(scene.run_after(900).await.len(), 3);
     }
-    let page = follow_ups.waiting(Some("x"), 1).await.unwrap();
+    let page = scene.follow_ups.waiting(Some("x"), 1).await.unwrap();
     let error = " é".repeat(500);
     assert_eq!(
         (page.len(), &**page[0].instance_id(), page[0].attempts(), page[0].last_error()),
-        (1, "y", 9, Some(&*error))
+        (1, "y", 3, Some(&*error))
     );
     assert!(page[0].due_at().is_some());
+}
 
-    scene.fail_with(None);
-    assert!(follow_ups.retry("y").await.unwrap());
-    assert_eq!(scene.run().await, ["installed y -"]);
+pub async fn a_retry_by_hand_ends_the_wait(scene: &Scene) {
+    scene.set_variant("y", "1").await;
+    setbacks::fail_for(scene, Duration::MAX).await;
+    assert!(scene.follow_ups.retry("y").await.unwrap());
+    assert_eq!(scene.run().await, ["installed y 1"]);
     for idle in ["y", "absent"] {
-        assert!(!follow_ups.retry(idle).await.unwrap() && !follow_ups.discard(idle).await.unwrap());
+        assert!(!scene.follow_ups.retry(idle).await.unwrap());
     }
-    for id in ["x", "z"] {
-        assert!(follow_ups.discard(id).await.unwrap());
+}
+
+pub async fn a_discarded_change_is_told_with_the_next(scene: &Scene) {
+    scene.install(["x"]).await;
+    scene.set_variant("x", "2").await;
+    setbacks::fail_for(scene, Duration::MAX).await;
+    assert!(scene.follow_ups.discard("x").await.unwrap());
+    for idle in ["x", "absent"] {
+        assert!(!scene.follow_ups.discard(idle).await.unwrap());
     }
-    scene.send(signer.removed("z")).await;
     assert_eq!(scene.waiting().await, NOTHING);
     scene.set_variant("x", "3").await;
     assert_eq!(scene.run().await, ["changed x 1>3"]);
+}
+
+pub async fn a_discarded_removal_stays_discarded(scene: &Scene) {
+    scene.send(scene.rig.signer.removed("z")).await;
+    assert!(scene.follow_ups.discard("z").await.unwrap());
+    scene.send(scene.rig.signer.removed("z")).await;
+    assert_eq!(scene.waiting().await, NOTHING);
 }

@@ -1,27 +1,6 @@
-//! The rules for lost runs, waits, requests and the backlog's numbers. Each leaves nothing waiting.
+//! Lost runs, waits, and the backlog's numbers.
 
-use exthooks::{event::Context, follow_up::RetryAfter};
-use tokio::sync::Semaphore;
-
-use super::{rules::gated, *};
-
-const NOTHING: [&str; 0] = [];
-
-pub async fn all(follow_ups: FollowUps) {
-    let scene = Scene::new(follow_ups);
-    the_second_lost_run_in_a_row_backs_off(&scene).await;
-    a_failure_ends_a_row_of_losses(&scene).await;
-    an_error_that_reads_like_a_loss_is_none(&scene).await;
-    a_stop_neither_counts_nor_clears(&scene).await;
-    a_named_wait_is_kept_within_limits(&scene).await;
-    a_new_secret_ends_the_wait(&scene).await;
-    a_new_secret_during_a_run_spares_the_wait_after_it(&scene).await;
-    a_request_gives_one_run(&scene).await;
-    a_request_overwrites_nothing_and_revives_nobody(&scene).await;
-    a_request_during_a_run_gives_another(&scene).await;
-    the_backlog_is_counted_and_keeps_its_age(&scene).await;
-    assert_eq!(scene.waiting().await, NOTHING);
-}
+use super::{requests::request, rules::gated, *};
 
 /// Begins this many runs, ends them as the death of their process would, and lets the leases run out.
 pub async fn crash(scene: &Scene, runs: usize) {
@@ -47,10 +26,10 @@ async fn last_error(scene: &Scene) -> String {
 /// Fails what is due, and names a wait.
 pub async fn fail_for(scene: &Scene, wait: Duration) {
     let worker = scene.follow_ups.worker(wait, async |wait, _| Err(RetryAfter::new(wait, "busy")));
-    assert!(worker.run_due().await.unwrap() > 0);
+    assert!(scene.with_period(worker).run_due().await.unwrap() > 0);
 }
 
-async fn the_second_lost_run_in_a_row_backs_off(scene: &Scene) {
+pub async fn the_second_lost_run_in_a_row_backs_off(scene: &Scene) {
     scene.set_variant("lost", "1").await;
     crash(scene, 1).await;
     crash(scene, 1).await;
@@ -71,7 +50,7 @@ async fn the_second_lost_run_in_a_row_backs_off(scene: &Scene) {
     assert_eq!(scene.run().await, ["changed lost 1>2"], "the success has cleared it");
 }
 
-async fn a_failure_ends_a_row_of_losses(scene: &Scene) {
+pub async fn a_failure_ends_a_row_of_losses(scene: &Scene) {
     scene.set_variant("mixed", "1").await;
     for _ in 0..3 {
         crash(scene, 1).await;
@@ -85,7 +64,7 @@ async fn a_failure_ends_a_row_of_losses(scene: &Scene) {
     assert_eq!(scene.run_after(900).await, ["installed mixed 1"]);
 }
 
-async fn an_error_that_reads_like_a_loss_is_none(scene: &Scene) {
+pub async fn an_error_that_reads_like_a_loss_is_none(scene: &Scene) {
     let losses = [
         "the run ended with its process, or lost its claim",
         "runs keep ending with their process, or losing their claim",
@@ -109,7 +88,7 @@ async fn stop_during_a_run(scene: &Scene) {
     running.stop().await;
 }
 
-async fn a_stop_neither_counts_nor_clears(scene: &Scene) {
+pub async fn a_stop_neither_counts_nor_clears(scene: &Scene) {
     scene.set_variant("stopped", "1").await;
     for _ in 0..3 {
         stop_during_a_run(scene).await;
@@ -122,7 +101,7 @@ async fn a_stop_neither_counts_nor_clears(scene: &Scene) {
     assert_eq!(scene.run_after(900).await, ["installed stopped 1"]);
 }
 
-async fn a_named_wait_is_kept_within_limits(scene: &Scene) {
+pub async fn a_named_wait_is_kept_within_limits(scene: &Scene) {
     scene.set_variant("named", "1").await;
     fail_for(scene, Duration::from_secs(600)).await;
     assert_eq!(last_error(scene).await, "retry after 600s: busy");
@@ -138,7 +117,7 @@ async fn a_named_wait_is_kept_within_limits(scene: &Scene) {
     assert_eq!(scene.run_after(301).await, ["installed named 1"]);
 }
 
-async fn a_new_secret_ends_the_wait(scene: &Scene) {
+pub async fn a_new_secret_ends_the_wait(scene: &Scene) {
     let signer = &scene.rig.signer;
     scene.set_variant("secret", "1").await;
     fail_for(scene, Duration::MAX).await;
@@ -149,84 +128,65 @@ async fn a_new_secret_ends_the_wait(scene: &Scene) {
     assert_eq!(scene.run().await, ["installed secret 1"]);
 }
 
-async fn a_new_secret_during_a_run_spares_the_wait_after_it(scene: &Scene) {
-    for (fails, variant) in [(true, "2"), (false, "3")] {
-        let gate = Arc::new(Semaphore::new(0));
-        let state = (scene.told.clone(), gate.clone(), fails);
-        let worker = scene.follow_ups.worker(state, async |(told, gate, fails), _| {
-            told.push("began");
-            drop(gate.acquire().await);
-            let is_first = told.len() == 1;
-            if fails && is_first { Err(RetryAfter::new(Duration::MAX, "refused")) } else { Ok(()) }
-        });
-        scene.set_variant("secret", variant).await;
-        let meanwhile = async {
-            eventually("a run", async || scene.told.len() == 1).await;
-            scene.send(scene.rig.signer.rotated("secret")).await;
-            assert_eq!(scene.worker().run_due().await.unwrap(), 0, "one run at a time");
-            gate.add_permits(1);
-        };
-        let (ended, ()) = tokio::join!(worker.run_due(), meanwhile);
-        ended.unwrap();
-        worker.run_due().await.unwrap();
-        assert_eq!(scene.told.take().len(), if fails { 2 } else { 1 });
-        assert_eq!(scene.waiting().await, NOTHING);
-    }
+async fn rotate(scene: &Scene) {
+    scene.send(scene.rig.signer.rotated("i")).await;
 }
 
-fn instance(id: &str, variant: &str) -> Instance {
-    Instance::new(id, Context::new("project", "p")).with_variant_key(Some(variant))
+pub async fn a_new_secret_during_a_failing_run_spares_the_wait(scene: &Scene) {
+    scene.set_variant("i", "1").await;
+    let meanwhile = async {
+        rotate(scene).await;
+        assert_eq!(scene.worker().run_due().await.unwrap(), 0, "one run at a time");
+    };
+    assert_eq!(scene.during_a_failing_run(meanwhile).await, ["installed i 1", "installed i 1"]);
 }
 
-async fn request(scene: &Scene, id: &str, variant: &str) {
-    scene.follow_ups.request(&instance(id, variant)).await.unwrap();
+pub async fn a_new_secret_during_a_successful_run_causes_no_other(scene: &Scene) {
+    scene.set_variant("i", "1").await;
+    assert_eq!(scene.during_a_run(rotate(scene)).await, ["installed i 1"]);
+    assert_eq!(scene.waiting().await, NOTHING);
 }
 
-async fn a_request_gives_one_run(scene: &Scene) {
-    for told in ["installed asked 1", "changed asked 1>1"] {
-        request(scene, "asked", "1").await;
-        request(scene, "asked", "1").await;
-        assert_eq!(scene.run().await, [told]);
-    }
-    request(scene, "asked", "1").await;
+pub async fn an_update_that_changes_nothing_keeps_the_new_secret_in_mind(scene: &Scene) {
+    scene.set_variant("i", "1").await;
+    let meanwhile = async {
+        rotate(scene).await;
+        scene.set_variant("i", "1").await;
+    };
+    assert_eq!(scene.during_a_failing_run(meanwhile).await.len(), 2);
+}
+
+pub async fn a_change_that_is_undone_keeps_the_new_secret_in_mind(scene: &Scene) {
+    scene.set_variant("i", "1").await;
+    let meanwhile = async {
+        rotate(scene).await;
+        scene.set_variant("i", "2").await;
+        scene.set_variant("i", "1").await;
+    };
+    assert_eq!(scene.during_a_failing_run(meanwhile).await.len(), 2);
+}
+
+pub async fn a_new_secret_spares_only_one_wait(scene: &Scene) {
+    scene.set_variant("i", "1").await;
+    crash(scene, 1).await;
+    rotate(scene).await;
     fail_for(scene, Duration::MAX).await;
-    request(scene, "asked", "1").await;
-    assert_eq!(scene.run().await, ["changed asked 1>1"], "it ends a wait");
-}
-
-async fn a_request_overwrites_nothing_and_revives_nobody(scene: &Scene) {
-    let signer = &scene.rig.signer;
-    request(scene, "old", "stale").await;
-    scene.send(signer.updated("old").variant_key("1").created_at(in_seconds(-999))).await;
-    request(scene, "old", "stale").await;
-    assert_eq!(scene.run().await, ["installed old 1"]);
-
-    request(scene, "old", "stale").await;
-    scene.set_variant("old", "1").await;
-    assert_eq!(scene.run().await, ["changed old 1>1"], "an update that changes nothing does not undo it");
-
-    scene.send(signer.removed("old")).await;
-    request(scene, "old", "stale").await;
-    assert_eq!(scene.run().await, ["removed old 1"]);
-    request(scene, "old", "stale").await;
+    scene.set_variant("i", "1").await;
     assert_eq!(scene.run().await, NOTHING);
 }
 
-async fn a_request_during_a_run_gives_another(scene: &Scene) {
-    let (worker, gate) = gated(scene);
-    scene.set_variant("twice", "1").await;
-    let meanwhile = async {
-        eventually("a run", async || scene.told.len() == 1).await;
-        request(scene, "twice", "stale").await;
-        assert_eq!(scene.worker().run_due().await.unwrap(), 0, "one run at a time");
-        gate.add_permits(2);
-    };
-    let (runs, ()) = tokio::join!(worker.run_due(), meanwhile);
-    assert_eq!(runs.unwrap(), 2);
-    assert_eq!(scene.told.take(), ["installed twice 1", "changed twice 1>1"]);
+pub async fn a_change_during_a_failing_run_spares_the_wait(scene: &Scene) {
+    let signer = &scene.rig.signer;
+    for (id, change, then) in [
+        ("changed", signer.updated("changed").variant_key("2"), "installed changed 2"),
+        ("removed", signer.removed("removed"), "removed removed 1"),
+    ] {
+        scene.set_variant(id, "1").await;
+        assert_eq!(scene.during_a_failing_run(scene.send(change)).await[1..], [then]);
+    }
 }
 
-async fn the_backlog_is_counted_and_keeps_its_age(scene: &Scene) {
+pub async fn the_backlog_is_counted_and_keeps_its_age(scene: &Scene) {
     let numbers = async || {
         let backlog = scene.follow_ups.backlog().await.unwrap();
         let hours = backlog.oldest().map(|age| age.as_secs() / 3600);

@@ -1,4 +1,5 @@
 mod clocks;
+mod promises;
 mod setbacks;
 
 use std::time::Duration;
@@ -9,7 +10,7 @@ use super::{proxy::Proxy, *};
 use crate::follow_ups::{Scene, rules, simulation};
 
 on_every_database!(
-    the_rules_hold,
+    the_statements_work_on_the_users_pool,
     random_lives_are_told_whole,
     another_process_finds_the_work_and_a_removal_leaves_nothing,
     a_delivery_fails_if_its_follow_up_cannot_be_recorded,
@@ -20,8 +21,8 @@ async fn open(database: &Database, origin: Origin) -> FollowUps {
     FollowUps::open(origin.pool(&database.url, 4).await).await.unwrap()
 }
 
-async fn the_rules_hold(database: &Database) {
-    rules::all(open(database, Origin::Url).await).await;
+async fn the_statements_work_on_the_users_pool(database: &Database) {
+    rules::all(open(database, Origin::User).await).await;
 }
 
 async fn random_lives_are_told_whole(database: &Database) {

@@ -1,11 +1,7 @@
 use super::*;
 use crate::follow_ups::setbacks;
 
-on_every_database!(setbacks_are_borne, instances_from_before_are_told_on_request);
-
-async fn setbacks_are_borne(database: &Database) {
-    setbacks::all(open(database, Origin::Url).await).await;
-}
+on_every_database!(instances_from_before_are_told_on_request);
 
 async fn instances_from_before_are_told_on_request(database: &Database) {
     let store = database.store().await;
@@ -35,7 +31,13 @@ async fn a_run_that_keeps_losing_its_lease_backs_off() {
     database.query(refuse_renewals).await;
     scene.set_variant("i", "1").await;
     let (worker, _gate) = rules::gated(&scene);
-    let runs = tokio::time::timeout(Duration::from_secs(60), worker.run_due()).await;
+    let renewals = async {
+        for run in 1..=2 {
+            eventually("a run", async || scene.told.len() == run).await;
+            skip_time(4).await;
+        }
+    };
+    let (runs, ()) = tokio::join!(tokio::time::timeout(Duration::from_secs(60), worker.run_due()), renewals);
     assert_eq!(runs.expect("it must not loop").unwrap(), 2);
     assert_eq!(scene.follow_ups.backlog().await.unwrap().failing(), 1);
 }
@@ -63,5 +65,5 @@ async fn a_worker_that_hardly_polls_leaves_the_database_alone() {
     tokio::time::sleep(Duration::from_millis(3500)).await;
     worker.stop().await;
     // Its first search, and on a slow machine a ping before that.
-    assert!(proxy.take_round_trips() <= 2);
+    assert!((1..=2).contains(&proxy.take_round_trips()));
 }
