@@ -68,6 +68,61 @@ async fn a_retry_wakes_a_worker_that_hardly_polls() {
     eventually("an earlier worker's retry, and its own", async || scene.told.len() >= 2).await;
 }
 
+#[tokio::test]
+async fn a_repeat_wakes_a_worker_that_hardly_polls() {
+    let scene = Scene::new(FollowUps::in_memory());
+    scene.set_variant("i", "1").await;
+    let _worker = scene.worker().poll_every(HOUR).repeat_every(Duration::from_millis(50)).start().unwrap();
+    eventually("two repeats", async || scene.told.len() >= 3).await;
+}
+
+#[tokio::test(start_paused = true)]
+async fn a_delivery_wakes_the_worker_of_its_extension() {
+    let scene = Scene::new(FollowUps::in_memory());
+    let own = scene.of_extension(EXTENSION).await;
+    let _worker = own.worker().poll_every(HOUR).start().unwrap();
+    settle().await;
+    scene.set_variant("i", "1").await;
+    settle().await;
+    assert_eq!(own.told.take(), ["installed i 1"]);
+}
+
+/// Starts a worker whose runs hang, with this many failed installs and repeats due.
+async fn hanging_with(retries: usize, repeats: usize) -> Scene {
+    let scene = Scene::new(FollowUps::in_memory()).repeating(3600);
+    for number in 0..repeats {
+        scene.install([&format!("repeat-{number}")]).await;
+    }
+    for number in 0..retries {
+        scene.set_variant(&format!("retry-{number}"), "1").await;
+        fail_for(&scene, Duration::from_secs(600)).await;
+    }
+    scene.skip(3601);
+    drop(gated(&scene).0.start().unwrap());
+    settle().await;
+    scene
+}
+
+#[tokio::test(start_paused = true)]
+async fn repeats_that_hang_leave_a_quarter_of_the_places() {
+    assert_eq!(hanging_with(0, 20).await.told.len(), 6);
+}
+
+#[tokio::test(start_paused = true)]
+async fn retries_that_hang_leave_a_place_for_repeats() {
+    let begun = hanging_with(20, 20).await.told.take();
+    assert_eq!(begun.iter().filter(|run| run.contains("repeat")).count(), 1, "{begun:?}");
+}
+
+#[tokio::test(start_paused = true)]
+async fn retries_and_repeats_together_leave_a_place_for_a_change() {
+    let scene = hanging_with(3, 20).await;
+    assert_eq!(scene.told.take().len(), 7);
+    scene.set_variant("new", "1").await;
+    settle().await;
+    assert_eq!(scene.told.take(), ["installed new 1"]);
+}
+
 /// In whole minutes, the wait after a run that fails with this error.
 async fn wait_after<E: Into<BoxError> + Send + 'static>(error: E) -> i64 {
     let scene = Scene::new(FollowUps::in_memory());

@@ -211,6 +211,7 @@ async fn unusable_settings_are_refused() {
         (scene.worker().concurrency(1001), "concurrency"),
         (scene.worker().time_limit(Duration::ZERO), "time_limit"),
         (scene.worker().poll_every(Duration::ZERO), "poll_every"),
+        (scene.worker().repeat_every(Duration::from_micros(999)), "repeat_every"),
     ] {
         assert_eq!(worker.start().unwrap_err().setting(), setting);
     }
@@ -220,6 +221,7 @@ async fn unusable_settings_are_refused() {
         .time_limit(Duration::MAX)
         .grace(Duration::MAX)
         .poll_every(Duration::MAX)
+        .repeat_every(Duration::MAX)
         .start()
         .unwrap();
     eventually("the run", async || scene.told.len() == 1).await;
