@@ -1,4 +1,5 @@
-//! Random lives, told by several workers whose runs fail, panic, hang and are dropped. The one that
+//! Random lives, told by several workers whose runs fail, panic, hang and are dropped. Two
+//! extensions share the list, and one has repeats. The simulation that
 //! needs to reach inside the queue, for late renewals and clock jumps, is in `src/mstudio/follow_up`.
 
 use std::collections::{HashMap, HashSet};
@@ -11,6 +12,9 @@ use super::*;
 
 const INSTANCES: usize = 12;
 const ROUNDS: usize = 8;
+/// An instance's ID begins with its extension's.
+const EXTENSIONS: [&str; 2] = ["repeating", "plain"];
+const PERIOD: Duration = Duration::from_secs(1500);
 
 /// What the function has seen. Faults are collected, since its panics are caught.
 struct Witness {
@@ -53,7 +57,10 @@ fn begin(shared: &Shared, change: &Change) -> (Running, u8) {
     (Running(shared.clone(), id), if witness.is_calm { 9 } else { witness.rng.u8(..10) })
 }
 
-async fn follow_up(shared: Shared, change: Change) -> Result<(), BoxError> {
+async fn follow_up((shared, extension): (Shared, &str), change: Change) -> Result<(), BoxError> {
+    if !change.instance().id().starts_with(extension) {
+        shared.lock().unwrap().faults.push(format!("{extension} was told of {change:?}"));
+    }
     let (running, fate) = begin(&shared, &change);
     sleep(Duration::from_millis(fate.into())).await;
     match fate {
@@ -80,17 +87,25 @@ pub async fn run(follow_ups: FollowUps, seed: u64) {
         succeeded_this_round: HashSet::new(),
         faults: Vec::new(),
     }));
-    let worker =
-        follow_ups.worker(shared.clone(), follow_up).concurrency(3).time_limit(Duration::from_millis(60));
+    let sites = [scene.of_extension(EXTENSIONS[0]).await, scene.of_extension(EXTENSIONS[1]).await];
+    let [repeating, plain] = [0, 1].map(|index| {
+        let worker = sites[index].follow_ups.worker((shared.clone(), EXTENSIONS[index]), follow_up);
+        worker.concurrency(3).time_limit(Duration::from_millis(60))
+    });
+    let workers = [repeating.repeat_every(PERIOD), plain];
     // Each instance's last variant, and whether it is removed.
     let mut truth: HashMap<String, (String, bool)> = HashMap::new();
 
     for round in 0..ROUNDS {
         let patience = if round % 3 == 2 { rng.u64(5..40) } else { 60_000 };
-        let workers = join_all((0..3).map(|_| timeout(Duration::from_millis(patience), worker.run_due())));
+        let replicas = workers.iter().chain(&workers);
+        let working =
+            join_all(replicas.map(|worker| timeout(Duration::from_millis(patience), worker.run_due())));
         let deliveries = async {
             for _ in 0..INSTANCES {
-                let (id, variant) = (format!("{seed}/{}", rng.usize(..INSTANCES)), rng.u8(..3).to_string());
+                let number = rng.usize(..INSTANCES);
+                let scene = &sites[number % 2];
+                let (id, variant) = (format!("{}/{number}", EXTENSIONS[number % 2]), rng.u8(..3).to_string());
                 match truth.get_mut(&id) {
                     Some((_, removed)) if *removed || rng.u8(..12) == 0 => {
                         *removed = true;
@@ -104,9 +119,9 @@ pub async fn run(follow_ups: FollowUps, seed: u64) {
                 sleep(Duration::from_millis(rng.u64(..4))).await;
             }
         };
-        let (ends, ()) = tokio::join!(workers, deliveries);
+        let (ends, ()) = tokio::join!(working, deliveries);
         let was_dropped = ends.into_iter().any(|end| end.map(Result::unwrap).is_err());
-        eventually("dropped runs end", async || Arc::strong_count(&shared) == 2).await;
+        eventually("dropped runs end", async || Arc::strong_count(&shared) == 1 + workers.len()).await;
         let mut witness = shared.lock().unwrap();
         let succeeded = std::mem::take(&mut witness.succeeded_this_round);
         witness.in_doubt.extend(succeeded.into_iter().filter(|_| was_dropped));
@@ -114,13 +129,24 @@ pub async fn run(follow_ups: FollowUps, seed: u64) {
     }
 
     shared.lock().unwrap().is_calm = true;
+    let work_off = async || {
+        for worker in &workers {
+            worker.clone().time_limit(Duration::MAX).run_due().await.unwrap();
+        }
+    };
     eventually("all is told", async || {
         follow_ups.skip_time(Duration::from_secs(900));
-        worker.run_due().await.unwrap();
+        work_off().await;
         scene.waiting().await.is_empty()
     })
     .await;
+    shared.lock().unwrap().succeeded_this_round.clear();
+    follow_ups.skip_time(2 * PERIOD);
+    work_off().await;
+
     let witness = shared.lock().unwrap();
+    let repeats = truth.iter().filter(|(id, (_, removed))| id.starts_with(EXTENSIONS[0]) && !removed);
+    assert_eq!(witness.succeeded_this_round, repeats.map(|(id, _)| id.clone()).collect(), "seed {seed}");
     assert_eq!(witness.faults, [""; 0], "seed {seed}");
     for (id, (variant, removed)) in truth {
         let last = witness.successes[&id].last().unwrap();
