@@ -15,6 +15,7 @@ on_every_database!(
     another_process_finds_the_work_and_a_removal_leaves_nothing,
     a_delivery_fails_if_its_follow_up_cannot_be_recorded,
     damaged_state_is_reported_and_mended,
+    a_repeat_reports_a_damaged_state,
 );
 
 async fn open(database: &Database, origin: Origin) -> FollowUps {
@@ -81,6 +82,15 @@ async fn damaged_state_is_reported_and_mended(database: &Database) {
     assert_eq!(scene.run().await, ["removed i 2"]);
 }
 
+async fn a_repeat_reports_a_damaged_state(database: &Database) {
+    let scene = Scene::new(open(database, Origin::Url).await).repeating(3600);
+    scene.install(["i"]).await;
+    database.query("UPDATE exthooks_follow_up SET state = '[]'").await;
+    scene.skip(3601);
+    scene.worker().run_due().await.unwrap();
+    assert!(scene.follow_ups.waiting(None, 1).await.unwrap()[0].last_error().unwrap().contains("damaged"));
+}
+
 #[tokio::test]
 async fn a_run_is_cancelled_before_its_lease_can_run_out() {
     let pool = SqlPool::connect("sqlite::memory:").await.unwrap();
@@ -116,7 +126,7 @@ async fn a_success_is_written_down_after_a_short_outage() {
 
 #[tokio::test(flavor = "multi_thread", worker_threads = 2)]
 #[ignore = "needs PostgreSQL"]
-async fn a_delivery_costs_one_more_round_trip_and_an_idle_worker_one_a_second() {
+async fn a_delivery_costs_one_more_round_trip() {
     let database = Database::new("postgres").await;
     let (proxy, signer) = (Proxy::to(&database.url).await, Signer::new(EXTENSION));
     let store = SqlStore::connect(&proxy.url, key(1)).await.unwrap();
@@ -125,14 +135,27 @@ async fn a_delivery_costs_one_more_round_trip_and_an_idle_worker_one_a_second() 
         Receiver::builder(store, EXTENSION).key_provider(signer.keys()).follow_ups(&scene.follow_ups);
     let site = Site { receiver: receiver.build().unwrap(), signer };
     assert_eq!(proxy.round_trips_of(async || site.apply(|signer| signer.added(&unique())).await).await, 4);
+}
 
-    scene.run().await;
+#[tokio::test(flavor = "multi_thread", worker_threads = 2)]
+#[ignore = "needs PostgreSQL"]
+async fn an_idle_worker_makes_one_query_a_second() {
+    let database = Database::new("postgres").await;
+    let proxy = Proxy::to(&database.url).await;
+    let scene = Scene::new(FollowUps::open(SqlPool::connect(&proxy.url).await.unwrap()).await.unwrap());
+    let scene = scene.of_extension(EXTENSION).await.repeating(3600);
+    scene.install(["i"]).await;
     proxy.take_round_trips();
     let (began, worker) = (std::time::Instant::now(), scene.worker().start().unwrap());
-    tokio::time::sleep(Duration::from_secs(4)).await;
+    let mut queries = 0;
+    eventually("five queries", async || {
+        queries += proxy.take_round_trips() as u64;
+        queries >= 5
+    })
+    .await;
     worker.stop().await;
-    // A slow machine can only lower this count.
-    assert!(proxy.take_round_trips() as u64 <= began.elapsed().as_secs() + 1);
+    // The first comes at once. A slow machine can only make them rarer.
+    assert!(queries <= began.elapsed().as_secs() + 1, "{queries} in {:?}", began.elapsed());
 }
 
 #[tokio::test]

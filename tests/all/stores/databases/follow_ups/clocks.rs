@@ -1,11 +1,19 @@
 //! Clocks that are wrong, or were.
 
 use super::*;
-use crate::follow_ups::setbacks::{crash, fail_for};
+use crate::follow_ups::{
+    NOTHING,
+    setbacks::{crash, fail_for},
+};
 
 const EIGHT_HOURS: Duration = Duration::from_secs(8 * 3600);
 
-on_every_database!(what_a_clock_ahead_wrote_is_brought_forward, a_lease_from_a_clock_ahead_is_cut_to_length);
+on_every_database!(
+    what_a_clock_ahead_wrote_is_brought_forward,
+    a_lease_from_a_clock_ahead_is_cut_to_length,
+    a_period_from_a_clock_ahead_starts_anew,
+    anothers_stranded_entries_are_left_alone
+);
 
 async fn right_and_ahead(database: &Database) -> (Scene, Scene) {
     let right = Scene::new(open(database, Origin::Url).await);
@@ -38,6 +46,24 @@ async fn a_lease_from_a_clock_ahead_is_cut_to_length(database: &Database) {
     crash(&ahead, 1).await;
     assert_eq!(right.run().await.len(), 0, "its run could be alive");
     assert_eq!(right.run_after(25).await, ["installed i 1"]);
+}
+
+async fn a_period_from_a_clock_ahead_starts_anew(database: &Database) {
+    let (right, ahead) = right_and_ahead(database).await;
+    right.install(["in front"]).await;
+    ahead.install(["stranded"]).await;
+    let right = right.repeating(3600);
+    assert_eq!(right.run_one_by_one().await, NOTHING);
+    assert_eq!(right.run_after(3601).await.len(), 2);
+}
+
+async fn anothers_stranded_entries_are_left_alone(database: &Database) {
+    let (right, ahead) = right_and_ahead(database).await;
+    ahead.install(["done"]).await;
+    ahead.set_variant("due", "1").await;
+    let staging = right.of_extension("staging").await.repeating(3600);
+    let ended = tokio::time::timeout(Duration::from_secs(60), staging.run()).await;
+    assert_eq!(ended.expect("it must not loop"), NOTHING);
 }
 
 #[tokio::test]
