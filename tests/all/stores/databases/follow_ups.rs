@@ -1,4 +1,5 @@
 mod clocks;
+mod format;
 mod promises;
 mod setbacks;
 

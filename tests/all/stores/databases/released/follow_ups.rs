@@ -14,21 +14,65 @@ use serde_json::Value;
 
 use super::*;
 use crate::follow_ups::{
-    Scene,
+    NOTHING, Scene,
     setbacks::{crash, fail_for},
+    sorted,
 };
 
 #[tokio::test(flavor = "multi_thread", worker_threads = 2)]
 #[ignore = "needs PostgreSQL, MySQL or MariaDB, and the releases' server examples in RELEASED_SERVERS"]
 async fn each_runs_what_the_other_left_and_both_share_a_backlog() {
+    with_each_release(async |old| {
+        what_the_release_left_runs(old).await;
+        the_release_runs_what_this_code_left(old).await;
+        both_share_a_backlog(old).await;
+    })
+    .await;
+}
+
+#[tokio::test(flavor = "multi_thread", worker_threads = 2)]
+#[ignore = "needs PostgreSQL, MySQL or MariaDB, and the releases' server examples in RELEASED_SERVERS"]
+async fn what_a_release_finishes_before_and_after_the_upgrade_repeats() {
+    with_each_release(async |old| {
+        let (signer, witness) = (old.studio.signer(), Witness::default());
+        let server = old.start(witness.backend()).await;
+        old.deliver(&server, signer.added("before")).await;
+        old.has(0, "due_at IS NOT NULL").await;
+        let new = old.new_code().await.of_extension(EXTENSION).await.repeating(3600);
+        old.deliver(&server, signer.added("after")).await;
+        old.deliver(&server, signer.added("disabled").enabled(false)).await;
+        new.send(new.rig.signer.added("recorded here")).await;
+        old.has(4, "due_at IS NULL").await;
+        assert_eq!(new.run().await, NOTHING);
+        let repeats = ["changed after ->-", "changed before ->-", "changed recorded here ->-"];
+        assert_eq!(sorted(new.run_after(3601).await), repeats);
+        assert_eq!(witness.told.len(), 4, "the release repeats nothing");
+    })
+    .await;
+}
+
+#[tokio::test(flavor = "multi_thread", worker_threads = 2)]
+#[ignore = "needs PostgreSQL, MySQL or MariaDB, and the releases' server examples in RELEASED_SERVERS"]
+async fn an_entry_keeps_its_owner_through_a_releases_delivery_and_run() {
+    with_each_release(async |old| {
+        let production = old.new_code().await.of_extension(EXTENSION).await.repeating(3600);
+        production.install(["i"]).await;
+        let server = old.start(Witness::default().backend()).await;
+        old.deliver(&server, old.studio.signer().updated("i").variant_key("2")).await;
+        old.has(0, "due_at IS NOT NULL").await;
+        assert_eq!(production.of_extension("staging").await.repeating(3600).run_after(3601).await, NOTHING);
+        assert_eq!(production.run().await, ["changed i 2>2"]);
+    })
+    .await;
+}
+
+/// Calls `test` for each release with follow-ups, on a new database of each kind.
+async fn with_each_release(test: impl AsyncFn(&Release<'_>)) {
     // The first release has no follow-ups.
     for program in &released_servers()[1..] {
         for dialect in ["sqlite", "postgres", "mysql"] {
             let studio = LocalStudio::start(EXTENSION).await.unwrap();
-            let old = Release { program, studio, database: Database::new(dialect).await };
-            what_the_release_left_runs(&old).await;
-            the_release_runs_what_this_code_left(&old).await;
-            both_share_a_backlog(&old).await;
+            test(&Release { program, studio, database: Database::new(dialect).await }).await;
         }
     }
 }
@@ -90,8 +134,7 @@ async fn what_the_release_left_runs(old: &Release<'_>) {
     let new = old.new_code().await;
     let backlog = new.follow_ups.backlog().await.unwrap();
     assert_eq!((backlog.waiting(), backlog.failing()), (3, 2));
-    let mut told = new.run_after(900).await;
-    told.sort();
+    let told = sorted(new.run_after(900).await);
     assert_eq!(told, ["installed cut off -", "installed failing -", "removed gone -"]);
 }
 
@@ -113,9 +156,7 @@ async fn the_release_runs_what_this_code_left(old: &Release<'_>) {
     let mut server = old.start(witness.backend()).await;
     old.has(0, "due_at IS NOT NULL").await;
     server.child.kill().await.unwrap();
-    let mut told = witness.told.take();
-    told.sort();
-    assert_eq!(told, ["done", "new", "suspect", "throttled"]);
+    assert_eq!(sorted(witness.told.take()), ["done", "new", "suspect", "throttled"]);
 }
 
 async fn both_share_a_backlog(old: &Release<'_>) {
