@@ -1,14 +1,16 @@
 //! How cost grows with threads, body size, traffic and stored rows.
 //!
-//! Name the parts to run: `threads`, `body`, `memory`, `serials`, `sqlite`, `postgres`, `follow_ups`.
+//! Name the parts to run: `threads`, `body`, `memory`, `serials`, `sqlite`, `postgres`, `follow_ups`, `repeats`.
 //! `POSTGRES_URL` and `MYSQL_URL` name servers on which it may create databases. Memory figures need Linux.
 
 #[path = "../common/mod.rs"]
 mod common;
+mod databases;
 mod follow_ups;
 #[allow(dead_code, reason = "only its count of round trips is used here")]
 #[path = "../../tests/all/stores/databases/proxy.rs"]
 mod proxy;
+mod repeats;
 
 use std::{
     sync::{
@@ -24,7 +26,7 @@ use exthooks::{
     BoxError, Receiver, Request,
     store::{EncryptionKey, MemoryStore, SqlStore},
 };
-use sqlx::{AssertSqlSafe, MySqlPool, PgPool, SqlitePool, raw_sql};
+use sqlx::{AssertSqlSafe, PgPool, SqlitePool, raw_sql};
 
 const MILLION: usize = 1_000_000;
 const SIZES: [usize; 2] = [10_000, MILLION];
@@ -42,7 +44,10 @@ fn main() -> Result<(), BoxError> {
         runtime().block_on(steady_traffic(&rig))?;
     }
     if wanted("follow_ups") {
-        runtime().block_on(follow_ups_everywhere(&rig))?;
+        runtime().block_on(follow_ups::everywhere(&rig))?;
+    }
+    if wanted("repeats") {
+        runtime().block_on(repeats::everywhere(&rig))?;
     }
     if wanted("threads") {
         threads(&rig)?;
@@ -143,26 +148,6 @@ fn resident_kib() -> Result<u64, BoxError> {
         .and_then(|rest| rest.split_whitespace().next())
         .ok_or("no VmRSS")?
         .parse()?)
-}
-
-async fn follow_ups_everywhere(rig: &Rig) -> Result<(), BoxError> {
-    let (folder, name) = (tempfile::tempdir()?, format!("exthooks_follow_ups_{}", std::process::id()));
-    follow_ups::backlog("sqlite", &format!("sqlite://{}/backlog.db", folder.path().display())).await?;
-    let database_on = |server: &str| reqwest::Url::parse(server)?.join(&name).map(String::from);
-    if let Ok(server) = std::env::var("POSTGRES_URL") {
-        let admin = PgPool::connect(&server).await?;
-        raw_sql(AssertSqlSafe(format!("CREATE DATABASE {name}"))).execute(&admin).await?;
-        follow_ups::backlog("postgres", &database_on(&server)?).await?;
-        follow_ups::round_trips(rig, &database_on(&server)?).await?;
-        raw_sql(AssertSqlSafe(format!("DROP DATABASE {name} WITH (FORCE)"))).execute(&admin).await?;
-    }
-    if let Ok(server) = std::env::var("MYSQL_URL") {
-        let admin = MySqlPool::connect(&server).await?;
-        raw_sql(AssertSqlSafe(format!("CREATE DATABASE {name}"))).execute(&admin).await?;
-        follow_ups::backlog("mysql", &database_on(&server)?).await?;
-        raw_sql(AssertSqlSafe(format!("DROP DATABASE {name}"))).execute(&admin).await?;
-    }
-    Ok(())
 }
 
 /// Copies the one instance that is there for each ID in the table `ids`, with its version and ledger rows.
