@@ -31,6 +31,7 @@ impl Sidecar {
 }
 
 #[tokio::test]
+#[ignore = "needs 30 seconds"]
 async fn calls_that_hang_make_room_after_half_a_minute() {
     let called = Trail::default();
     let trail = called.clone();

@@ -74,11 +74,10 @@ async fn only_a_clear_no_gives_401() {
 }
 
 #[tokio::test]
-async fn endless_slow_and_broken_answers_give_503() {
+async fn endless_and_broken_answers_give_503() {
     const OPEN: &str = "HTTP/1.1 200 OK\r\n\r\n";
     let services = [
         mock::raw(OPEN, &[b' '; 4096], Duration::ZERO).await,
-        mock::raw(OPEN, b" ", Duration::from_millis(200)).await,
         mock::raw("HTTP/1.1 200 OK\r\nx: ", &[b'x'; 65_536], Duration::ZERO).await,
         mock::raw("HTTP/1.1 200 OK\r\ncontent-length: 99999999999\r\n\r\n{", b"", Duration::ZERO).await,
         mock::raw("not HTTP", b"", Duration::ZERO).await,
@@ -91,6 +90,15 @@ async fn endless_slow_and_broken_answers_give_503() {
             (503, &"the key service is unavailable".into())
         );
     }
+}
+
+#[tokio::test]
+async fn a_slow_answer_gives_503_before_the_deliverys_deadline() {
+    let url = mock::raw("HTTP/1.1 200 OK\r\n\r\n", b" ", Duration::from_millis(200)).await;
+    let receiver = receiver(&url);
+    tokio::time::pause();
+    let reply = Signer::new(EXTENSION).added("i").send(&receiver).await;
+    assert_eq!((reply.status(), &json_of(&reply)["error"]), (503, &"the key service is unavailable".into()));
 }
 
 #[tokio::test]
