@@ -3,13 +3,10 @@
 use std::sync::Arc;
 
 use super::{
-    Extension, ExtensionBuilder, Parts, WEBHOOK_PATH,
-    builder::{Adjustments, SharedObserver},
-    env::naming_the_variable,
+    Extension, ExtensionBuilder, Parts, WEBHOOK_PATH, builder::Adjustments, env::naming_the_variable,
     no_follow_up,
 };
 use crate::{
-    chain::Observation,
     inbound::Receiver,
     mstudio::{
         api::ApiClient,
@@ -78,10 +75,7 @@ impl ExtensionBuilder {
             return Err(ConfigError::new("follow_up", problem).into());
         }
         let follow_ups = self.storage.open_follow_ups().await?;
-        let mut worker = make_worker(&follow_ups, api.clone());
-        if !self.observers.is_empty() {
-            worker = worker.observer(all_of(self.observers.clone()));
-        }
+        let worker = make_worker(&follow_ups, api.clone()).inheriting(self.observers.clone());
         let worker = adjusted(worker, &mut self.worker);
         Ok(Some((follow_ups, worker)))
     }
@@ -103,19 +97,13 @@ impl ExtensionBuilder {
         if let Some(url) = &self.public_url {
             receiver = receiver.target_url(webhook_url(url)?);
         }
-        if !self.observers.is_empty() {
-            receiver = receiver.observer(all_of(self.observers.clone()));
-        }
-        adjusted(receiver, &mut self.receiver).build()
+        let receiver = adjusted(receiver, &mut self.receiver).build()?;
+        Ok(receiver.inheriting(self.observers.clone()))
     }
 }
 
 fn adjusted<B>(builder: B, adjustments: &mut Adjustments<B>) -> B {
     adjustments.drain(..).fold(builder, |builder, adjust| adjust(builder))
-}
-
-fn all_of(observers: Vec<SharedObserver>) -> impl Fn(&Observation) {
-    move |observation| observers.iter().for_each(|observer| observer(observation))
 }
 
 /// With a wrong one every delivery would be refused, so the likely mistakes stop the start.

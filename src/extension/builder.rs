@@ -2,7 +2,7 @@ use std::{fmt, sync::Arc};
 
 use super::Extension;
 use crate::{
-    chain::Observation,
+    chain::{Observation, Observer},
     mstudio::{
         ExtensionStorage, InstanceReader, ReadableStorage, ReceiverBuilder,
         api::{ApiClient, ApiClientBuilder, InstanceClient},
@@ -15,7 +15,6 @@ use crate::{
 /// The user's changes to one part, which come after the extension's own settings.
 pub(super) type Adjustments<B> = Vec<Box<dyn FnOnce(B) -> B + Send>>;
 pub(super) type MakeWorker = Box<dyn FnOnce(&FollowUps, ApiClient) -> Worker + Send>;
-pub(super) type SharedObserver = Arc<dyn Fn(&Observation) + Send + Sync>;
 
 impl Extension {
     /// Starts an extension on a built-in store, or on your own storage in a `ProtectedStorage`.
@@ -54,7 +53,7 @@ pub struct ExtensionBuilder {
     pub(super) address: (String, u16),
     /// More than one is an error at `build`.
     pub(super) follow_up: Vec<MakeWorker>,
-    pub(super) observers: Vec<SharedObserver>,
+    pub(super) observers: Vec<Observer>,
     pub(super) receiver: Adjustments<ReceiverBuilder>,
     pub(super) api: Adjustments<ApiClientBuilder>,
     pub(super) worker: Adjustments<Worker>,
@@ -109,9 +108,10 @@ impl ExtensionBuilder {
     }
 
     /// Calls `observer` once for each webhook and each run of the follow-up: for metrics, say.
-    /// [`Observation::kind`] tells them apart.
+    /// [`Observation::kind`] tells them apart. You can add several, and one that you give to a
+    /// part is called as well.
     pub fn observer(mut self, observer: impl Fn(&Observation) + Send + Sync + 'static) -> Self {
-        self.observers.push(Arc::new(observer));
+        self.observers.push(Observer::new(observer));
         self
     }
 }

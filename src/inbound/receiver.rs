@@ -1,9 +1,10 @@
-use std::{future::ready, mem::take, pin::pin, time::Duration};
+use std::{fmt, future::ready, mem::take, pin::pin, sync::Arc, time::Duration};
 
 use bytes::{Buf, Bytes};
 use futures_util::Stream;
 use http_body::Body;
 use http_body_util::{BodyExt, Full};
+use tokio::time::timeout;
 use tracing::Instrument;
 
 use super::{Progress, Request, body, report::Report};
@@ -24,31 +25,32 @@ use crate::{
 /// | tower, hyper | `tower` | the receiver is a `tower::Service` |
 /// | any on the `http` crate | | [`receive_http`](Self::receive_http) |
 /// | any other | | [`receive`](Self::receive) |
-#[derive(Clone, Debug)]
+#[derive(Clone)]
 pub struct Receiver {
     chain: Chain<Request>,
     limits: Limits,
     observer: Option<Observer>,
+    /// Those of an `Extension`, which no observer of the receiver's own replaces.
+    inherited_observers: Arc<[Observer]>,
 }
 
 impl Receiver {
     /// A receiver that runs a chain you assembled from [`steps`](crate::steps), and no other check.
     pub fn from_chain(chain: Chain<Request>) -> Self {
-        Self { chain, limits: Limits::default(), observer: None }
+        Self { chain, limits: Limits::default(), observer: None, inherited_observers: Arc::default() }
     }
 
     pub(crate) fn with_limits(chain: Chain<Request>, limits: Limits) -> Result<Self, ConfigError> {
-        if limits.body == 0 {
-            return Err(ConfigError::new("body_limit", "must be more than zero"));
-        }
-        if limits.deadline.is_zero() {
-            return Err(ConfigError::new("deadline", "must be more than zero"));
-        }
-        Ok(Self { chain, limits, observer: None })
+        Ok(Self { limits: limits.checked()?, ..Self::from_chain(chain) })
     }
 
     pub(crate) fn reporting_to(self, observer: Option<Observer>) -> Self {
         Self { observer, ..self }
+    }
+
+    #[cfg(feature = "extension")]
+    pub(crate) fn inheriting(self, observers: Vec<Observer>) -> Self {
+        Self { inherited_observers: observers.into(), ..self }
     }
 
     /// Sets the [observer](crate::ReceiverBuilder::observer) of a receiver made [`from_chain`](Self::from_chain).
@@ -63,8 +65,8 @@ impl Receiver {
     /// # Errors
     /// If either is zero.
     pub fn limited_to(self, body_limit: usize, deadline: Duration) -> Result<Self, ConfigError> {
-        Ok(Self::with_limits(self.chain, Limits { body: body_limit, deadline, ..self.limits })?
-            .reporting_to(self.observer))
+        let limits = Limits { body: body_limit, deadline, ..self.limits }.checked()?;
+        Ok(Self { limits, ..self })
     }
 
     /// The largest body accepted, in bytes. Have your framework stop reading past it before you
@@ -108,7 +110,11 @@ impl Receiver {
         progress: Progress,
     ) -> Reply {
         let deadline = self.limits.deadline;
-        let report = Report::begin(progress, self.limits.logging, self.observer.as_ref());
+        let report = Report::begin(
+            progress,
+            self.limits.logging,
+            [&self.inherited_observers, self.observer.as_slice()],
+        );
         let result = {
             let progress = &report.progress;
             let work = pin!(async {
@@ -121,9 +127,18 @@ impl Receiver {
                 }
                 Ok(reply)
             });
-            tokio::time::timeout(deadline, catch_panic(work)).instrument(report.span.clone()).await
+            timeout(deadline, catch_panic(work)).instrument(report.span.clone()).await
         };
         report.finish(result.unwrap_or_else(|_| Err(Rejection::new(503, "the deadline passed"))))
+    }
+}
+
+impl fmt::Debug for Receiver {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Receiver")
+            .field("chain", &self.chain)
+            .field("limits", &self.limits)
+            .finish_non_exhaustive()
     }
 }
 
@@ -137,6 +152,16 @@ pub(crate) struct Limits {
 impl Limits {
     /// A second short of mStudio's own time-out, so that it still hears the 503.
     pub(super) const DEADLINE: Duration = Duration::from_secs(5);
+
+    fn checked(self) -> Result<Self, ConfigError> {
+        if self.body == 0 {
+            return Err(ConfigError::new("body_limit", "must be more than zero"));
+        }
+        if self.deadline.is_zero() {
+            return Err(ConfigError::new("deadline", "must be more than zero"));
+        }
+        Ok(self)
+    }
 }
 
 impl Default for Limits {

@@ -6,24 +6,25 @@ use tracing::Span;
 use super::{Progress, log};
 use crate::chain::{Disposition, Observation, Observer, Outcome, Rejection, Reply};
 
-/// Tells the log and the observer how a request ended, exactly once: if it is dropped before
+/// Tells the log and the observers how a request ended, exactly once: if it is dropped before
 /// [`finish`](Self::finish), the request was cancelled.
 pub(super) struct Report<'a> {
     pub(super) progress: Progress,
     pub(super) span: Span,
     logging: bool,
-    /// With the time at which the request began.
-    observer: Option<(&'a Observer, Instant)>,
+    observers: [&'a [Observer]; 2],
+    began: Instant,
     is_made: bool,
 }
 
 impl<'a> Report<'a> {
-    pub(super) fn begin(progress: Progress, logging: bool, observer: Option<&'a Observer>) -> Self {
+    pub(super) fn begin(progress: Progress, logging: bool, observers: [&'a [Observer]; 2]) -> Self {
         Self {
             progress,
             span: if logging { log::delivery_span() } else { Span::none() },
             logging,
-            observer: observer.map(|observer| (observer, Instant::now())),
+            observers,
+            began: Instant::now(),
             is_made: false,
         }
     }
@@ -47,9 +48,8 @@ impl<'a> Report<'a> {
         if self.logging {
             log::ended(outcome, status, rejection, &notes);
         }
-        if let Some((observer, began)) = self.observer {
-            observer.tell(&Observation { kind: notes.kind, status, duration: began.elapsed(), outcome });
-        }
+        let observation = Observation { kind: notes.kind, status, duration: self.began.elapsed(), outcome };
+        self.observers.into_iter().flatten().for_each(|observer| observer.tell(&observation));
     }
 }
 

@@ -39,6 +39,8 @@ pub(super) struct Runner {
     pub(super) function: Arc<Function>,
     pub(super) time_limit: Duration,
     pub(super) observer: Option<Observer>,
+    /// An extension's observers, which a later `observer` does not replace.
+    pub(super) inherited_observers: Vec<Observer>,
 }
 
 impl Runner {
@@ -172,8 +174,9 @@ impl Runner {
                 tracing::warn!(target: "exthooks", outcome = outcome.as_str(), cause, "will run again")
             }
         }
-        if let Some(observer) = &self.observer {
-            observer.tell(&Observation { kind: change.map(Into::into), status: None, duration, outcome });
+        let observation = Observation { kind: change.map(Into::into), status: None, duration, outcome };
+        for observer in self.inherited_observers.iter().chain(&self.observer) {
+            observer.tell(&observation);
         }
     }
 

@@ -42,7 +42,13 @@ impl FollowUps {
         });
         let time_limit = Duration::from_secs(5 * 60);
         Worker {
-            runner: Runner { follow_ups: self.clone(), function, time_limit, observer: None },
+            runner: Runner {
+                follow_ups: self.clone(),
+                function,
+                time_limit,
+                observer: None,
+                inherited_observers: Vec::new(),
+            },
             pace: Pace {
                 concurrency: 8,
                 poll_every: Duration::from_secs(1),
@@ -92,9 +98,16 @@ impl Worker {
     }
 
     /// Calls `observer` once after each run, as a receiver's [observer](crate::ReceiverBuilder::observer)
-    /// is called after each request.
+    /// is called after each request. It replaces an earlier one, but not those of an `Extension`.
     pub fn observer(mut self, observer: impl Fn(&Observation) + Send + Sync + 'static) -> Self {
         self.runner.observer = Some(Observer::new(observer));
+        self
+    }
+
+    /// Also calls these observers, whatever [`observer`](Self::observer) is given.
+    #[cfg(feature = "extension")]
+    pub(crate) fn inheriting(mut self, observers: Vec<Observer>) -> Self {
+        self.runner.inherited_observers = observers;
         self
     }
 

@@ -39,6 +39,26 @@ async fn the_follow_up_gets_a_client_and_every_observer_hears_of_both() {
 }
 
 #[tokio::test]
+async fn an_observer_of_a_part_leaves_the_extensions_in_place() {
+    let (studio, trail) = (local_studio().await, Trail::default());
+    let observer = |name: &'static str| {
+        let trail = trail.clone();
+        move |_: &exthooks::Observation| trail.push(name)
+    };
+    let (of_receiver, of_worker) = (observer("receiver"), observer("worker"));
+    let builder = studio.extension(MemoryStore::new()).follow_up(Trail::default(), note_the_name);
+    let builder = builder.observer(|_| panic!("a broken observer")).observer(observer("extension"));
+    let builder = builder.receiver(|receiver| receiver.observer(of_receiver));
+    let extension = builder.worker(|worker| worker.observer(of_worker)).build().await.unwrap();
+    add(&studio, &extension).await;
+    assert_eq!(trail.take(), ["extension", "receiver"]);
+    extension.worker().unwrap().run_due().await.unwrap();
+    let mut heard = trail.take();
+    heard.sort();
+    assert_eq!(heard, ["extension", "worker"]);
+}
+
+#[tokio::test]
 async fn an_event_drops_the_token_even_if_a_handler_fails() {
     let studio = local_studio().await;
     studio.set_attempts(1);
