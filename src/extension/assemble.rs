@@ -74,7 +74,7 @@ impl ExtensionBuilder {
             let problem = "is given twice: an extension has one function, which may call others";
             return Err(ConfigError::new("follow_up", problem).into());
         }
-        let follow_ups = self.storage.open_follow_ups().await?;
+        let follow_ups = self.storage.open_follow_ups().await?.for_extension(&self.extension_id).await?;
         let worker = make_worker(&follow_ups, api.clone()).inheriting(self.observers.clone());
         let worker = adjusted(worker, &mut self.worker);
         Ok(Some((follow_ups, worker)))

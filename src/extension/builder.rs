@@ -1,4 +1,4 @@
-use std::{fmt, sync::Arc};
+use std::{fmt, sync::Arc, time::Duration};
 
 use super::Extension;
 use crate::{
@@ -105,6 +105,12 @@ impl ExtensionBuilder {
         };
         self.follow_up.push(Box::new(|follow_ups, api| follow_ups.worker((state, api), with_client)));
         self
+    }
+
+    /// Also runs the [`follow_up`](Self::follow_up) function for each enabled instance whenever `period`
+    /// has passed since its last success. [`Worker::repeat_every`] has the rules.
+    pub fn repeat_every(self, period: Duration) -> Self {
+        self.worker(move |worker| worker.repeat_every(period))
     }
 
     /// Calls `observer` once for each webhook and each run of the follow-up: for metrics, say.
