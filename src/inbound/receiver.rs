@@ -1,7 +1,7 @@
 use std::{fmt, future::ready, mem::take, pin::pin, sync::Arc, time::Duration};
 
 use bytes::{Buf, Bytes};
-use futures_util::Stream;
+use futures_util::{Stream, future::join_all};
 use http_body::Body;
 use http_body_util::{BodyExt, Full};
 use tokio::time::timeout;
@@ -10,7 +10,7 @@ use tracing::Instrument;
 use super::{Progress, Request, body, report::Report};
 use crate::{
     chain::{Chain, Observation, Observer, Rejection, Reply, catch_panic},
-    support::ConfigError,
+    support::{BoxError, ConfigError, Dependency, check_health},
 };
 
 /// A webhook endpoint: a chain of handlers behind a body limit and a deadline.
@@ -32,12 +32,19 @@ pub struct Receiver {
     observer: Option<Observer>,
     /// Those of an `Extension`, which no observer of the receiver's own replaces.
     inherited_observers: Arc<[Observer]>,
+    dependencies: Arc<Vec<Arc<dyn Dependency>>>,
 }
 
 impl Receiver {
     /// A receiver that runs a chain you assembled from [`steps`](crate::steps), and no other check.
     pub fn from_chain(chain: Chain<Request>) -> Self {
-        Self { chain, limits: Limits::default(), observer: None, inherited_observers: Arc::default() }
+        Self {
+            chain,
+            limits: Limits::default(),
+            observer: None,
+            inherited_observers: Arc::default(),
+            dependencies: Arc::default(),
+        }
     }
 
     pub(crate) fn with_limits(chain: Chain<Request>, limits: Limits) -> Result<Self, ConfigError> {
@@ -130,6 +137,46 @@ impl Receiver {
             timeout(deadline, catch_panic(work)).instrument(report.span.clone()).await
         };
         report.finish(result.unwrap_or_else(|_| Err(Rejection::new(503, "the deadline passed"))))
+    }
+}
+
+/// Health and stopping. A `Server` sees to both; in another framework, call these yourself.
+impl Receiver {
+    /// Whether deliveries can be taken. It asks the [storage](crate::ExtensionStorage::storage_health),
+    /// the [ledger](crate::replay::Ledger::ledger_health) in use and the follow-ups' table, and not
+    /// the sender's API. A receiver made [`from_chain`](Self::from_chain) knows none of them.
+    ///
+    /// # Errors
+    /// The cause, within 5 seconds. It is for your log, not for the reply.
+    pub async fn health(&self) -> Result<(), BoxError> {
+        let checks = self.dependencies.iter().map(|dependency| check_health(&**dependency));
+        join_all(checks).await.into_iter().collect()
+    }
+
+    /// [Flushes](crate::ExtensionStorage::flush_storage) storage, ledger and follow-ups, so that
+    /// SQLite's one file holds everything. Call it last before the program ends.
+    ///
+    /// # Errors
+    /// The first failure. The others are flushed all the same.
+    pub async fn flush(&self) -> Result<(), BoxError> {
+        let mut result = Ok(());
+        // One after another, since they often share a database.
+        for dependency in self.dependencies.iter() {
+            result = result.and(dependency.flush().await);
+        }
+        result
+    }
+
+    pub(crate) fn depending_on(mut self, dependency: impl Dependency) -> Self {
+        Arc::make_mut(&mut self.dependencies).push(Arc::new(dependency));
+        self
+    }
+
+    #[cfg(any(feature = "axum", feature = "extension"))]
+    pub(crate) fn warn_of_risks(&self) {
+        for risk in self.dependencies.iter().filter_map(|dependency| dependency.risk()) {
+            tracing::warn!(target: "exthooks", "{risk}");
+        }
     }
 }
 

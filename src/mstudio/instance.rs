@@ -125,6 +125,7 @@ pub trait InstanceReader: Send + Sync + 'static {
     }
 }
 
+#[deny(clippy::missing_trait_methods)]
 #[async_trait]
 impl<R: InstanceReader + ?Sized> InstanceReader for Arc<R> {
     async fn read_instance(&self, id: &str) -> Result<Option<Instance>, BoxError> {

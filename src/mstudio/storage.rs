@@ -5,7 +5,10 @@ use async_trait::async_trait;
 use super::event::{ExtensionAdded, InstanceRemoved, InstanceUpdated, SecretRotated};
 #[cfg(feature = "follow-ups")]
 use super::follow_up::FollowUps;
-use crate::{replay::Ledger, support::BoxError};
+use crate::{
+    replay::Ledger,
+    support::{BoxError, Dependency},
+};
 
 /// How long stores and follow-ups remember a removal, in microseconds. This only has to outlast a
 /// stalled write and the removal's own retries; replays are the ledger's job.
@@ -21,8 +24,8 @@ pub(crate) const MAX_FALLBACKS: usize = 8;
 /// - Return `Ok` only once the change is durable: mStudio never sends that secret again.
 /// - Return your own errors with `?`. The sender gets a 500 and tries again; the log gets the error.
 /// - Be idempotent. A retry is a new delivery, so the same change can arrive twice.
-/// - A write that outlives the deadline can land after its successor. If your database allows
-///   that, compare [`created_at`](crate::event::Envelope::created_at) in the write itself.
+/// - A write that outlives the deadline can land after its successor. The protection hides such a
+///   write. Without it, compare [`created_at`](crate::event::Envelope::created_at) in the write itself.
 ///
 /// `testing::check_storage` tests an implementation against these rules.
 #[async_trait]
@@ -66,8 +69,17 @@ pub trait ExtensionStorage: Send + Sync + 'static {
         None
     }
 
-    /// Fails if writes would, for a lasting reason. An `Extension`'s health check calls it. Default: `Ok`.
+    /// Fails if writes would, for a lasting reason. The [health check](crate::Receiver::health) calls it.
+    /// Default: `Ok`.
     async fn storage_health(&self) -> Result<(), BoxError> {
+        Ok(())
+    }
+
+    /// Leaves all that was written in its final place. A server calls it when it stops, after the last
+    /// request, and waits for a second and a half. The storage must stay usable. Default: does nothing.
+    ///
+    /// The SQL stores move SQLite's `-wal` file into the database file here.
+    async fn flush_storage(&self) -> Result<(), BoxError> {
         Ok(())
     }
 
@@ -81,6 +93,7 @@ pub trait ExtensionStorage: Send + Sync + 'static {
     }
 }
 
+#[deny(clippy::missing_trait_methods)]
 #[async_trait]
 impl<S: ExtensionStorage + ?Sized> ExtensionStorage for Arc<S> {
     async fn upsert_extension(&self, event: &ExtensionAdded) -> Result<(), BoxError> {
@@ -111,8 +124,38 @@ impl<S: ExtensionStorage + ?Sized> ExtensionStorage for Arc<S> {
         (**self).storage_health().await
     }
 
+    async fn flush_storage(&self) -> Result<(), BoxError> {
+        (**self).flush_storage().await
+    }
+
     #[cfg(feature = "follow-ups")]
     async fn open_follow_ups(&self) -> Result<FollowUps, BoxError> {
         (**self).open_follow_ups().await
+    }
+}
+
+#[async_trait]
+impl Dependency for Arc<dyn ExtensionStorage> {
+    fn name(&self) -> &'static str {
+        "the storage"
+    }
+
+    async fn health(&self) -> Result<(), BoxError> {
+        self.storage_health().await
+    }
+
+    async fn flush(&self) -> Result<(), BoxError> {
+        self.flush_storage().await
+    }
+
+    /// Every storage that looks after secrets brings a ledger, so that is the sign.
+    #[cfg(any(feature = "axum", feature = "extension"))]
+    fn risk(&self) -> Option<&'static str> {
+        self.ledger().is_none().then_some(
+            "secrets are at stake: nothing protects this storage, and it brings no durable ledger. \
+             If it fails to keep a secret, or a rotation is refused, that instance can no longer call mStudio. \
+             In production, use a `SqlStore`, or put a `ProtectedStorage` around your own storage; \
+             if yours wraps one of these, implement `StorageWrapper` for it",
+        )
     }
 }

@@ -5,6 +5,7 @@ use std::{
 };
 
 use async_trait::async_trait;
+use chrono::Utc;
 
 use super::{Claim, Ledger, Subject, Verdict};
 use crate::support::{BoxError, lock};
@@ -36,6 +37,10 @@ impl MemoryLedger {
     pub fn with_capacity(capacity: usize) -> Self {
         Self { entries: Arc::default(), capacity }
     }
+
+    fn full(&self) -> BoxError {
+        format!("the memory ledger is full: it holds {} unexpired deliveries", self.capacity).into()
+    }
 }
 
 #[async_trait]
@@ -52,11 +57,7 @@ impl Ledger for MemoryLedger {
         let verdict = claim.judge(entries.completed.contains_key(&claim.id), known);
         if verdict == Verdict::Granted {
             if is_full {
-                return Err(format!(
-                    "the memory ledger is full: it holds {} unexpired deliveries",
-                    self.capacity
-                )
-                .into());
+                return Err(self.full());
             }
             let (subject, _) = slot.or_insert(BLANK);
             subject.holder = claim.holder;
@@ -88,6 +89,16 @@ impl Ledger for MemoryLedger {
             if subject.applied_at == Subject::NEVER {
                 entries.subjects.remove(&claim.subject);
             }
+        }
+        Ok(())
+    }
+
+    async fn ledger_health(&self) -> Result<(), BoxError> {
+        let (entries, now) = (lock(&self.entries), Utc::now().timestamp_micros());
+        // Only a claim sweeps, and a load balancer sends none to a replica that is unhealthy.
+        let unexpired = || entries.completed.values().filter(|expires_at| **expires_at >= now).count();
+        if entries.is_full(self.capacity) && unexpired() >= self.capacity {
+            return Err(self.full());
         }
         Ok(())
     }

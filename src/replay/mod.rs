@@ -21,7 +21,7 @@ pub use claim::{Claim, Verdict};
 pub(crate) use lease::run_once;
 pub use memory::MemoryLedger;
 
-use crate::support::BoxError;
+use crate::support::{BoxError, Dependency, describe};
 
 /// Remembers completed deliveries, and lets one delivery at a time work on a subject.
 ///
@@ -44,8 +44,20 @@ pub trait Ledger: Send + Sync + 'static {
 
     /// Ends the lease if this claim holds it, and records nothing.
     async fn release(&self, claim: &Claim) -> Result<(), BoxError>;
+
+    /// Fails if claims would, for a lasting reason. The [health check](crate::Receiver::health) calls
+    /// it. Default: `Ok`.
+    async fn ledger_health(&self) -> Result<(), BoxError> {
+        Ok(())
+    }
+
+    /// As [`flush_storage`](crate::ExtensionStorage::flush_storage), for the ledger. Default: does nothing.
+    async fn flush_ledger(&self) -> Result<(), BoxError> {
+        Ok(())
+    }
 }
 
+#[deny(clippy::missing_trait_methods)]
 #[async_trait]
 impl<L: Ledger + ?Sized> Ledger for Arc<L> {
     async fn claim(&self, claim: &Claim) -> Result<Verdict, BoxError> {
@@ -58,5 +70,29 @@ impl<L: Ledger + ?Sized> Ledger for Arc<L> {
 
     async fn release(&self, claim: &Claim) -> Result<(), BoxError> {
         (**self).release(claim).await
+    }
+
+    async fn ledger_health(&self) -> Result<(), BoxError> {
+        (**self).ledger_health().await
+    }
+
+    async fn flush_ledger(&self) -> Result<(), BoxError> {
+        (**self).flush_ledger().await
+    }
+}
+
+#[async_trait]
+impl Dependency for Arc<dyn Ledger> {
+    fn name(&self) -> &'static str {
+        "the ledger"
+    }
+
+    async fn health(&self) -> Result<(), BoxError> {
+        let unavailable = |error: BoxError| format!("the ledger is unavailable: {}", describe(&*error));
+        Ok(self.ledger_health().await.map_err(unavailable)?)
+    }
+
+    async fn flush(&self) -> Result<(), BoxError> {
+        self.flush_ledger().await
     }
 }

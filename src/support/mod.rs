@@ -11,6 +11,7 @@ mod budget;
 #[cfg(any(feature = "api", feature = "frontend"))]
 mod cache;
 mod clock;
+mod dependency;
 #[cfg(any(feature = "encryption", feature = "extension"))]
 pub(crate) mod env;
 mod error;
@@ -27,6 +28,7 @@ pub(crate) use budget::Budget;
 #[cfg(any(feature = "api", feature = "frontend"))]
 pub(crate) use cache::{Cache, Fresh};
 pub(crate) use clock::{Clock, saturating_add};
+pub(crate) use dependency::{Dependency, check_health};
 pub use error::{BoxError, ConfigError};
 pub(crate) use error::{describe, required_id};
 pub use secret::Secret;

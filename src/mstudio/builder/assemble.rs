@@ -66,7 +66,20 @@ impl ReceiverBuilder {
             raw = raw.checking(LogDelivery::new());
         }
         let chain = raw.with(signature.in_front_of(Chain::new().checking(kinds).extended(rest)));
-        Ok(Receiver::with_limits(chain, self.limits)?.reporting_to(self.observer.clone()))
+        let receiver = Receiver::with_limits(chain, self.limits)?.reporting_to(self.observer.clone());
+        Ok(self.with_dependencies(receiver))
+    }
+
+    fn with_dependencies(&self, mut receiver: Receiver) -> Receiver {
+        receiver = receiver.depending_on(self.storage.clone());
+        if !self.skip_replay {
+            receiver = receiver.depending_on(self.ledger.clone());
+        }
+        #[cfg(feature = "follow-ups")]
+        for follow_ups in &self.follow_ups {
+            receiver = receiver.depending_on(follow_ups.clone());
+        }
+        receiver
     }
 
     fn signature_step(&self) -> Result<VerifySignature, ConfigError> {

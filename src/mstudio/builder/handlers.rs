@@ -39,6 +39,7 @@ impl ReceiverBuilder {
     #[cfg(feature = "follow-ups")]
     pub fn follow_ups(mut self, follow_ups: &crate::mstudio::follow_up::FollowUps) -> Self {
         self.storing = self.storing.with(follow_ups.clone());
+        self.follow_ups.push(follow_ups.clone());
         self
     }
 

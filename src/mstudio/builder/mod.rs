@@ -43,6 +43,8 @@ impl Receiver {
             before_storage: Chain::new(),
             unknown: None,
             storing: Chain::new().with(write),
+            #[cfg(feature = "follow-ups")]
+            follow_ups: Vec::new(),
             suffix: Chain::new(),
             observer: None,
             skip_signature: false,
@@ -86,6 +88,8 @@ pub struct ReceiverBuilder {
     unknown: Option<Chain<Delivery>>,
     /// The write to `storage`, and the recording of follow-ups.
     storing: Chain<Delivery>,
+    #[cfg(feature = "follow-ups")]
+    follow_ups: Vec<super::follow_up::FollowUps>,
     suffix: Chain<Delivery>,
     observer: Option<Observer>,
     skip_signature: bool,

@@ -31,6 +31,7 @@ mod worker;
 
 use std::{fmt, sync::Arc};
 
+use async_trait::async_trait;
 pub use backlog::Backlog;
 pub use change::Change;
 use queue::Queue;
@@ -38,6 +39,8 @@ pub use retry_after::RetryAfter;
 use tokio::sync::watch;
 pub use waiting::Waiting;
 pub use worker::{RunningWorker, Worker};
+
+use crate::support::{BoxError, Dependency};
 
 /// The list of instances that your follow-up function has yet to hear about. Clones share it.
 ///
@@ -72,6 +75,21 @@ impl FollowUps {
 
     fn wake_workers(&self) {
         self.0.news.send_replace(());
+    }
+}
+
+#[async_trait]
+impl Dependency for FollowUps {
+    fn name(&self) -> &'static str {
+        "the follow-ups' table"
+    }
+
+    async fn health(&self) -> Result<(), BoxError> {
+        self.0.queue.health().await
+    }
+
+    async fn flush(&self) -> Result<(), BoxError> {
+        self.0.queue.flush().await
     }
 }
 

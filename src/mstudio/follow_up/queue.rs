@@ -87,6 +87,16 @@ pub(crate) trait Queue: Send + Sync + 'static {
     /// Up to `limit` owners, by name, of entries that this view does not show.
     async fn other_owners(&self, limit: usize) -> Result<Vec<String>, BoxError>;
 
+    /// Fails if a delivery could not be recorded, for a lasting reason.
+    async fn health(&self) -> Result<(), BoxError> {
+        Ok(())
+    }
+
+    /// Leaves what was written in its final place, before the program ends.
+    async fn flush(&self) -> Result<(), BoxError> {
+        Ok(())
+    }
+
     /// Gives the instance's entry to `owner`, whatever the view. Merges the update into it, unless the
     /// update is older or the instance was removed. A removal keeps the state that is there.
     /// If anything changed, the entry no longer yields, and is due now or after its run.

@@ -140,6 +140,10 @@ impl Ledger for RedisLedger {
     async fn release(&self, claim: &Claim) -> Result<(), BoxError> {
         self.run("release", claim).await.map(drop)
     }
+
+    async fn ledger_health(&self) -> Result<(), BoxError> {
+        Ok(self.ping().await?)
+    }
 }
 
 impl fmt::Debug for RedisLedger {

@@ -164,6 +164,10 @@ impl Ledger for SqlLedger {
         self.0.pool.execute(&self.0.sql.release, &self.entries(claim).params()).await?;
         Ok(())
     }
+
+    async fn ledger_health(&self) -> Result<(), BoxError> {
+        Ok(self.ping().await?)
+    }
 }
 
 impl fmt::Debug for SqlLedger {

@@ -7,6 +7,7 @@ mod events;
 #[cfg(all(feature = "axum", feature = "actix", feature = "sqlite"))]
 mod examples;
 mod guards;
+mod health;
 mod hints;
 mod key_service;
 mod keys;

@@ -165,6 +165,10 @@ impl Queue for SqlQueue {
         rows.iter().map(|found| Ok(found.text(0)?.to_owned())).collect()
     }
 
+    async fn health(&self) -> Result<(), BoxError> {
+        Ok(self.pool.ping().await?)
+    }
+
     async fn record(&self, owner: &Owner, update: Update<'_>) -> Result<(), BoxError> {
         let statements = if update.removed { &self.writes.record[..] } else { &self.writes.record[..1] };
         // A removal's entry and its mark need no common transaction.

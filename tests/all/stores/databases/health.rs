@@ -92,3 +92,14 @@ async fn pings_at_once_share_their_writes() {
     assert!(proxy.take_round_trips() < 10);
     assert_eq!(proxy.connections(), 1);
 }
+
+#[tokio::test]
+async fn a_sql_ledger_reports_its_own_health() {
+    use exthooks::{replay::Ledger, store::SqlLedger};
+
+    let database = Database::new("sqlite").await;
+    let ledger = SqlLedger::connect(&database.url).await.unwrap();
+    ledger.ledger_health().await.unwrap();
+    database.query("DROP TABLE exthooks_ledger").await;
+    assert!(ledger.ledger_health().await.unwrap_err().to_string().contains("exthooks_ledger"));
+}
