@@ -168,6 +168,10 @@ impl Ledger for SqlLedger {
     async fn ledger_health(&self) -> Result<(), BoxError> {
         Ok(self.ping().await?)
     }
+
+    async fn flush_ledger(&self) -> Result<(), BoxError> {
+        Ok(self.0.pool.checkpoint().await?)
+    }
 }
 
 impl fmt::Debug for SqlLedger {

@@ -208,6 +208,10 @@ impl ExtensionStorage for SqlStore {
         Ok(self.ping().await?)
     }
 
+    async fn flush_storage(&self) -> Result<(), BoxError> {
+        Ok(self.pool().checkpoint().await?)
+    }
+
     async fn open_follow_ups(&self) -> Result<FollowUps, BoxError> {
         Ok(FollowUps::open(self.pool()).await?)
     }

@@ -6,6 +6,7 @@ use super::{
     Dialect, Params, Row, Session, Statement,
     any_pool::{self, AnyPool, TRUSTED_FOR},
     backend::Backend,
+    checkpoint::checkpoint,
     group::Group,
     health::Health,
     pool::Pool,
@@ -15,6 +16,7 @@ use super::{
 use crate::{store::StoreError, support::ConfigError};
 
 const PING_TIMEOUT: Duration = Duration::from_secs(3);
+const CHECKPOINT_TIMEOUT: Duration = Duration::from_secs(1);
 const LOCK_TIMEOUT: Duration = Duration::from_secs(60);
 
 /// Connections to a SQL database. Clones share them.
@@ -72,8 +74,29 @@ impl SqlPool {
     }
 
     /// Closes the connections. Later calls fail.
+    ///
+    /// SQLite's one file then holds everything, or a warning says why not.
     pub async fn close(&self) {
+        if let Err(error) = self.checkpoint().await {
+            tracing::warn!(target: "exthooks", cause = error.to_string(), "the SQLite file may lack the latest writes");
+        }
         self.pool.close().await;
+    }
+
+    /// Moves the commits in SQLite's `-wal` file into its one file. A server needs nothing.
+    pub(in crate::store::sql) async fn checkpoint(&self) -> Result<(), StoreError> {
+        let is_sqlite = self.group.is_some();
+        if !is_sqlite {
+            return Ok(());
+        }
+        match timeout(CHECKPOINT_TIMEOUT, checkpoint(&self.pool)).await {
+            Ok(Ok(()) | Err(sqlx::Error::PoolClosed)) => Ok(()),
+            Ok(Err(error)) => Err(with_remedy(error)),
+            Err(_) => Err(StoreError::database(
+                "the latest writes may still be in SQLite's -wal file, since the database stayed in use \
+                 for a second: keep that file with the database",
+            )),
+        }
     }
 
     pub(super) fn new<B: Backend>(pool: Pool<B>) -> Self {

@@ -10,6 +10,7 @@
 //! | `url` | reads a server's URL |
 //! | `handle` | `SqlPool`, which hides which database this is |
 //! | `group` | has concurrent writes to SQLite share a commit |
+//! | `checkpoint` | empties SQLite's log into its one file |
 //! | `health` | finds out whether the database would take a delivery |
 //! | `any_pool` | a pool without its type |
 //! | `loan` | one connection on loan: transactions, and what becomes of it after a cancellation |
@@ -24,6 +25,7 @@
 
 mod any_pool;
 mod backend;
+mod checkpoint;
 mod connect;
 mod dialect;
 mod errors;

@@ -169,6 +169,10 @@ impl Queue for SqlQueue {
         Ok(self.pool.ping().await?)
     }
 
+    async fn flush(&self) -> Result<(), BoxError> {
+        Ok(self.pool.checkpoint().await?)
+    }
+
     async fn record(&self, owner: &Owner, update: Update<'_>) -> Result<(), BoxError> {
         let statements = if update.removed { &self.writes.record[..] } else { &self.writes.record[..1] };
         // A removal's entry and its mark need no common transaction.

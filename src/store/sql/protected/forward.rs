@@ -4,6 +4,7 @@
 use std::sync::Arc;
 
 use async_trait::async_trait;
+use futures_util::future::join;
 
 use super::{ProtectedStorage, late_write, records::Record, unfinished::Attempt};
 use crate::{
@@ -109,6 +110,12 @@ impl ExtensionStorage for ProtectedStorage {
     async fn storage_health(&self) -> Result<(), BoxError> {
         self.pool().ping().await?;
         self.0.own.storage_health().await
+    }
+
+    async fn flush_storage(&self) -> Result<(), BoxError> {
+        let (ours, theirs) = join(self.pool().checkpoint(), self.0.own.flush_storage()).await;
+        ours?;
+        theirs
     }
 
     async fn open_follow_ups(&self) -> Result<FollowUps, BoxError> {

@@ -29,6 +29,7 @@ mod released;
 mod servers;
 mod sql;
 mod start;
+mod stop;
 mod syncs;
 mod take_over;
 mod urls;
