@@ -61,8 +61,8 @@ pub use mstudio::follow_up;
 #[cfg(feature = "frontend")]
 pub use mstudio::frontend;
 pub use mstudio::{
-    Delivery, ExtensionStorage, Instance, InstanceReader, ReceiverBuilder, SeparateReceivers, event, keys,
-    steps,
+    Delivery, ExtensionStorage, Instance, InstanceReader, ReceiverBuilder, SeparateReceivers, StorageWrapper,
+    event, keys, steps,
 };
 #[cfg(any(feature = "api", feature = "frontend", feature = "kiket"))]
 pub use outbound::client;

@@ -32,6 +32,7 @@ pub(crate) mod state_json;
 pub mod steps;
 mod storage;
 pub(crate) mod wire;
+mod wrapper;
 
 pub use builder::{ReceiverBuilder, SeparateReceivers};
 pub use delivery::Delivery;
@@ -45,3 +46,4 @@ pub use instance::{Instance, InstanceReader};
 pub(crate) use readable_storage::ReadableStorage;
 pub use storage::ExtensionStorage;
 pub(crate) use storage::{MAX_FALLBACKS, REMOVAL_MEMORY};
+pub use wrapper::StorageWrapper;

@@ -28,6 +28,10 @@ pub(crate) const MAX_FALLBACKS: usize = 8;
 ///   write. Without it, compare [`created_at`](crate::event::Envelope::created_at) in the write itself.
 ///
 /// `testing::check_storage` tests an implementation against these rules.
+///
+/// Only the first four methods are yours to write; the stores and the protection bring the others.
+/// To build on one of those, implement [`StorageWrapper`](crate::StorageWrapper) in place of this
+/// trait, or all that they bring is lost.
 #[async_trait]
 pub trait ExtensionStorage: Send + Sync + 'static {
     /// Creates the instance, or overwrites it.
@@ -57,8 +61,6 @@ pub trait ExtensionStorage: Send + Sync + 'static {
     /// 3. Return the list from [`fallback_secrets`](crate::InstanceReader::fallback_secrets).
     /// 4. In [`secret_accepted`](crate::InstanceReader::secret_accepted), drop the secrets that are
     ///    older than the accepted one.
-    ///
-    /// Storage that wraps a built-in store must pass this call on.
     async fn acknowledge_rotation(&self, _event: &SecretRotated) -> Result<(), BoxError> {
         Ok(())
     }
@@ -88,7 +90,7 @@ pub trait ExtensionStorage: Send + Sync + 'static {
     #[cfg(feature = "follow-ups")]
     async fn open_follow_ups(&self) -> Result<FollowUps, BoxError> {
         let problem = "needs a database: put a `ProtectedStorage` around your storage, \
-                       or implement `ExtensionStorage::open_follow_ups`";
+                       or, if it wraps a store, implement `StorageWrapper` for it";
         Err(crate::support::ConfigError::new("follow_up", problem).into())
     }
 }
