@@ -15,6 +15,8 @@ impl SqlPool {
     /// | `pgbouncer=true` | PostgreSQL: prepare no statements, as a pooler is in between |
     /// | `schema=name` | PostgreSQL: keep the tables in this schema, unless they already exist elsewhere |
     ///
+    /// A server that refuses connections or is starting up is waited for.
+    ///
     /// # Errors
     /// If the URL is malformed, its database's feature is off, or there is no connection within 10 seconds.
     pub async fn connect(url: &str) -> Result<Self, StoreError> {

@@ -37,10 +37,11 @@ pub(super) fn is_stale(error: &sqlx::Error) -> bool {
     if super::errors::has_number(error, &STALE_ON_MYSQL) {
         return true;
     }
-    match error {
-        sqlx::Error::Io(cause) => {
-            matches!(cause.kind(), BrokenPipe | ConnectionAborted | ConnectionReset | UnexpectedEof)
-        }
-        _ => has_code(error, &STALE),
-    }
+    is_cut_off(error) || has_code(error, &STALE)
+}
+
+/// Whether the other side has closed the connection.
+pub(super) fn is_cut_off(error: &sqlx::Error) -> bool {
+    let sqlx::Error::Io(cause) = error else { return false };
+    matches!(cause.kind(), BrokenPipe | ConnectionAborted | ConnectionReset | UnexpectedEof)
 }

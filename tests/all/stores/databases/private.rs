@@ -14,21 +14,40 @@ use super::*;
 pub struct PrivatePostgres {
     pub url: String,
     process: Child,
-    _folder: tempfile::TempDir,
+    folder: tempfile::TempDir,
 }
 
 impl PrivatePostgres {
     pub async fn start() -> Self {
-        Self::from_files_of("initdb", &["--no-sync", "--username=postgres", "--encoding=UTF8", "--locale=C"])
-            .await
+        let options = ["--no-sync", "--username=postgres", "--encoding=UTF8", "--locale=C"];
+        Self::from_files_of("initdb", &options, &[]).await.ready().await
     }
 
     pub async fn standby(&self) -> Self {
-        let options = ["--dbname", &self.url, "--write-recovery-conf", "--no-sync", "--checkpoint=fast"];
-        Self::from_files_of("pg_basebackup", &options).await
+        self.standby_with(&[]).await.ready().await
     }
 
-    async fn from_files_of(maker: &str, options: &[&str]) -> Self {
+    /// Until it is promoted, it answers as a server does while it starts up.
+    pub async fn standby_that_takes_no_connections(&self) -> Self {
+        let standby = self.standby_with(&["-c", "hot_standby=off"]).await;
+        let answers =
+            async || matches!(PgConnection::connect(&standby.url).await, Err(sqlx::Error::Database(_)));
+        eventually("PostgreSQL listens", answers).await;
+        standby
+    }
+
+    pub async fn promote(&self) {
+        let promote =
+            async || process::run(program("pg_ctl", self.folder.path()).arg("promote")).await.0 == 0;
+        eventually("the promotion", promote).await;
+    }
+
+    async fn standby_with(&self, settings: &[&str]) -> Self {
+        let options = ["--dbname", &self.url, "--write-recovery-conf", "--no-sync", "--checkpoint=fast"];
+        Self::from_files_of("pg_basebackup", &options, settings).await
+    }
+
+    async fn from_files_of(maker: &str, options: &[&str], settings: &[&str]) -> Self {
         let folder = tempfile::tempdir().unwrap();
         if folder.path().metadata().unwrap().uid() == 0 {
             let (_, id) = process::run(process::command("id").args(["-u", "postgres"])).await;
@@ -39,12 +58,15 @@ impl PrivatePostgres {
 
         let port = process::free_port().to_string();
         let mut server = program("postgres", folder.path());
-        server.args(["-h", "127.0.0.1", "-p", &port, "-k", ""]).stderr(Stdio::null());
+        server.args(["-h", "127.0.0.1", "-p", &port, "-k", ""]).args(settings).stderr(Stdio::null());
         let process = server.kill_on_drop(false).spawn().unwrap();
         let url = format!("postgres://postgres@127.0.0.1:{port}/postgres");
-        let server = Self { url, process, _folder: folder };
-        eventually("PostgreSQL starts", async || PgConnection::connect(&server.url).await.is_ok()).await;
-        server
+        Self { url, process, folder }
+    }
+
+    async fn ready(self) -> Self {
+        eventually("PostgreSQL starts", async || PgConnection::connect(&self.url).await.is_ok()).await;
+        self
     }
 
     /// Changes a setting for all sessions, the open ones too.

@@ -248,7 +248,7 @@ async fn the_server_example_runs(database: &Database) {
     );
 }
 
-#[tokio::test]
+#[tokio::test(start_paused = true)]
 async fn connection_errors_name_the_cause_and_not_the_password() {
     let port = process::free_port();
     for (url, cause) in [

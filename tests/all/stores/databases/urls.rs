@@ -154,7 +154,7 @@ async fn channel_binding_is_not_dropped_without_a_word() {
     }
 }
 
-#[tokio::test]
+#[tokio::test(start_paused = true)]
 async fn several_hosts_are_named_as_the_cause() {
     let port = process::free_port();
     let address = format!("127.0.0.1:{port}");

@@ -2,20 +2,27 @@
 
 mod options;
 
-use std::{io::ErrorKind, path::Path, str::FromStr};
+use std::{io::ErrorKind, path::Path, str::FromStr, time::Duration};
+
+use tokio::time::{Instant, sleep};
 
 pub(super) use options::{ServerUrl, Tls};
 
 use super::{
     SqlPool,
     backend::{Backend, Options},
+    has_code,
     pool::Pool,
-    source::Source,
+    retry::is_cut_off,
+    source::{CONNECT_TIMEOUT, Source},
     with_remedy,
 };
 use crate::{store::StoreError, support::ConfigError};
 
 const DEFAULT_SIZE: u32 = 10;
+const RETRY_PAUSE: Duration = Duration::from_millis(200);
+/// PostgreSQL is starting up, recovering or shutting down.
+const CANNOT_CONNECT_NOW: &str = "57P03";
 
 /// A URL that has been read.
 pub(super) struct Settings<O> {
@@ -72,21 +79,51 @@ impl<O: FromStr> Settings<O> {
     }
 }
 
-/// Connects once, so that a bad URL shows now.
+/// Connects once, so that a bad URL shows now. A server that is not up yet gets 10 seconds.
 pub(super) async fn connect<B: Backend>(
     backend: B,
     settings: &Settings<Options<B>>,
 ) -> Result<SqlPool, StoreError> {
     let pool = SqlPool::new(Pool::new(backend, Source::url(settings.options.clone()), settings.size));
-    let Err(error) = pool.session().await else { return Ok(pool) };
-    let is_not_found = matches!(&error, sqlx::Error::Io(cause) if cause.kind() == ErrorKind::NotFound);
-    let Some((option, path)) =
-        settings.paths.iter().find(|(_, path)| is_not_found && !Path::new(path).exists())
-    else {
-        return Err(with_remedy(error));
-    };
+    let due = Instant::now() + CONNECT_TIMEOUT;
+    let mut is_first_try = true;
+    loop {
+        let Err(error) = pool.session().await else { return Ok(pool) };
+        if let Some(problem) = missing_path(&error, &settings.paths) {
+            return Err(StoreError::database(problem));
+        }
+        if !may_be_starting(&error) || Instant::now() + RETRY_PAUSE > due {
+            return Err(with_remedy(error));
+        }
+        if std::mem::take(&mut is_first_try) {
+            tracing::info!(target: "exthooks", cause = error.to_string(), "waiting up to 10 seconds for the database");
+        }
+        sleep(RETRY_PAUSE).await;
+    }
+}
+
+/// Until a server is up, its port refuses, its socket's file is missing, or a proxy in front of it hangs up.
+fn may_be_starting(error: &sqlx::Error) -> bool {
+    let is_absent = is_of_kind(error, ErrorKind::ConnectionRefused) || is_of_kind(error, ErrorKind::NotFound);
+    is_absent || is_cut_off(error) || has_code(error, &[CANNOT_CONNECT_NOW])
+}
+
+fn is_of_kind(error: &sqlx::Error, kind: ErrorKind) -> bool {
+    matches!(error, sqlx::Error::Io(cause) if cause.kind() == kind)
+}
+
+/// Names the file or folder whose absence caused `error`, unless a starting server will create it.
+fn missing_path(error: &sqlx::Error, paths: &[(String, String)]) -> Option<String> {
+    if !is_of_kind(error, ErrorKind::NotFound) {
+        return None;
+    }
+    let (option, path) = paths.iter().find(|(option, path)| {
+        let path = Path::new(path);
+        let needed = if option == "socket" { path.parent().unwrap_or(path) } else { path };
+        !needed.exists()
+    })?;
     // The value may be a private key that was pasted in place of its path, so that one is not shown.
     let missing =
         if option == "ssl-key" || path.contains("-----") { "a file".to_owned() } else { format!("{path:?}") };
-    Err(StoreError::database(format!("the URL's {option} names {missing}, which does not exist")))
+    Some(format!("the URL's {option} names {missing}, which does not exist"))
 }
