@@ -41,7 +41,8 @@ pub struct RedisLedger {
 }
 
 impl RedisLedger {
-    /// Connects to a `redis://` or `rediss://` URL.
+    /// Connects to a `redis://` or `rediss://` URL. A server that refuses connections or is loading
+    /// its data is waited for, up to 10 seconds.
     ///
     /// The Redis driver takes its TLS provider from the process, so `rediss://` installs *ring*
     /// as rustls's default if there is none yet.
@@ -57,7 +58,7 @@ impl RedisLedger {
             rustls::crypto::ring::default_provider().install_default().ok();
         }
         let ledger = Self { client, connection: Arc::default(), prefix: "exthooks:".to_owned() };
-        start::check_server(ledger.connection().await).await?;
+        start::wait_for_server(&ledger).await?;
         Ok(ledger)
     }
 
@@ -98,9 +99,13 @@ impl RedisLedger {
 
     async fn forgetting_on_error<T>(&self, answer: RedisResult<T>) -> RedisResult<T> {
         if answer.is_err() {
-            self.connection.lock().await.take();
+            self.forget_connection().await;
         }
         answer
+    }
+
+    async fn forget_connection(&self) {
+        self.connection.lock().await.take();
     }
 
     async fn run(&self, operation: &str, claim: &Claim) -> Result<String, BoxError> {

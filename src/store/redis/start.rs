@@ -1,11 +1,18 @@
 //! Finds at start what would otherwise refuse every delivery.
 
-use redis::{RedisError, RedisResult, Script, aio::MultiplexedConnection};
+use std::{mem::take, time::Duration};
 
+use redis::{RedisError, RedisResult, Script};
+use tokio::time::{Instant, sleep};
+
+use super::RedisLedger;
 use crate::{
     store::{StoreError, error::Remedies},
     support::ConfigError,
 };
+
+const START_LIMIT: Duration = Duration::from_secs(10);
+const RETRY_PAUSE: Duration = Duration::from_millis(200);
 
 /// Needs what the ledger's script needs, two keys and a write, and changes nothing.
 const PROBE: &str = "return redis.call('EXPIRE', KEYS[1], 1)";
@@ -38,18 +45,44 @@ pub(super) fn check_options(url: &str) -> Result<(), ConfigError> {
     Ok(())
 }
 
-pub(super) async fn check_server(connection: RedisResult<MultiplexedConnection>) -> Result<(), StoreError> {
-    let mut connection = connection.map_err(with_remedy)?;
+/// Checks the server, and gives one that is not up yet 10 seconds.
+pub(super) async fn wait_for_server(ledger: &RedisLedger) -> Result<(), StoreError> {
+    let due = Instant::now() + START_LIMIT;
+    let mut is_first_try = true;
+    while let Err(error) = check_server(ledger).await {
+        if !may_be_starting(&error) || Instant::now() + RETRY_PAUSE > due {
+            return Err(StoreError::with_remedy(error, REMEDIES));
+        }
+        if take(&mut is_first_try) {
+            tracing::info!(target: "exthooks", cause = error.to_string(), "waiting up to 10 seconds for Redis");
+        }
+        ledger.forget_connection().await;
+        sleep(RETRY_PAUSE).await;
+    }
+    let server = ledger.client.get_connection_info();
+    let location = format!("{}/{}", server.addr(), server.redis_settings().db());
+    tracing::info!(target: "exthooks", location, "using Redis");
+    Ok(())
+}
+
+fn may_be_starting(error: &RedisError) -> bool {
+    error.is_connection_refusal() || error.is_connection_dropped() || error.code() == Some("LOADING")
+}
+
+async fn check_server(ledger: &RedisLedger) -> RedisResult<()> {
+    let mut connection = ledger.connection().await?;
     let probe = Script::new(PROBE)
         .key("exthooks:probe:a")
         .key("exthooks:probe:b")
         .invoke_async::<i64>(&mut connection)
         .await;
     match probe {
-        // The account may be limited to a prefix that is only set after connecting.
-        Err(error) if error.code() == Some("NOPERM") && error.to_string().contains("key") => {}
-        result => drop(result.map_err(with_remedy)?),
-    }
+        // The account may be limited to a prefix that is only set after connecting. It must still run scripts.
+        Err(error) if error.code() == Some("NOPERM") => {
+            Script::new("return 0").invoke_async(&mut connection).await?
+        }
+        result => result?,
+    };
     // Some hosts forbid INFO; then there is nothing to go by.
     if let Ok(info) = redis::cmd("INFO").arg("memory").query_async::<String>(&mut connection).await
         && !info.lines().any(|line| matches!(line.trim(), "maxmemory:0" | "maxmemory_policy:noeviction"))
@@ -57,8 +90,4 @@ pub(super) async fn check_server(connection: RedisResult<MultiplexedConnection>)
         tracing::warn!(target: "exthooks", "Redis evicts keys when full, which lets replays through: set maxmemory-policy noeviction");
     }
     Ok(())
-}
-
-fn with_remedy(error: RedisError) -> StoreError {
-    StoreError::with_remedy(error, REMEDIES)
 }

@@ -14,6 +14,13 @@ async fn ledger(url: &str, prefix: &str) -> RedisLedger {
     RedisLedger::connect(url).await.unwrap().with_prefix(format!("exthooks-test:{prefix}:"))
 }
 
+async fn own_server(folder: &std::path::Path, port: u16, settings: &[&str]) -> process::Server {
+    let mut command = process::command("redis-server");
+    command.args(["--bind", "127.0.0.1", "--port", &port.to_string()]).args(settings);
+    command.current_dir(folder).stdout(std::process::Stdio::null());
+    process::Server::start_on(&mut command, port).await
+}
+
 #[tokio::test(flavor = "multi_thread")]
 #[ignore = "needs Redis"]
 async fn passes_the_suite_and_random_lifecycles() {
@@ -58,7 +65,7 @@ async fn an_outage_gives_503_and_ends_by_itself() {
     assert_eq!(rig.store.instance("during"), None);
 }
 
-#[tokio::test]
+#[tokio::test(start_paused = true)]
 async fn connection_errors_do_not_show_the_password() {
     for url in [format!("redis://:hunter2@127.0.0.1:{}", process::free_port()), "hunter2".to_owned()] {
         let error = RedisLedger::connect(&url).await.unwrap_err();
@@ -93,10 +100,7 @@ async fn a_server_that_can_never_work_stops_the_start() {
         (&["--requirepass", "hunter2"], ":hunter2@", None),
     ] {
         let (folder, port) = (tempfile::tempdir().unwrap(), process::free_port());
-        let mut command = process::command("redis-server");
-        command.args(["--bind", "127.0.0.1", "--port", &port.to_string()]).args(settings);
-        command.current_dir(folder.path()).stdout(std::process::Stdio::null());
-        let _server = process::Server::start_on(&mut command, port).await;
+        let _server = own_server(folder.path(), port, settings).await;
         let error = RedisLedger::connect(&format!("redis://{login}127.0.0.1:{port}"))
             .await
             .err()
@@ -122,10 +126,7 @@ async fn an_option_that_asks_for_tls_is_not_ignored() {
 #[ignore = "needs the program redis-server"]
 async fn ping_fails_while_the_server_takes_no_writes() {
     let (folder, port) = (tempfile::tempdir().unwrap(), process::free_port());
-    let mut command = process::command("redis-server");
-    command.args(["--bind", "127.0.0.1", "--port", &port.to_string()]);
-    command.current_dir(folder.path()).stdout(std::process::Stdio::null());
-    let _server = process::Server::start_on(&mut command, port).await;
+    let _server = own_server(folder.path(), port, &[]).await;
     let url = format!("redis://127.0.0.1:{port}");
     let ledger = RedisLedger::connect(&url).await.unwrap();
     let mut admin = ::redis::Client::open(url).unwrap().get_connection().unwrap();
@@ -135,4 +136,31 @@ async fn ping_fails_while_the_server_takes_no_writes() {
             assert_eq!(ledger.ping().await.is_ok(), is_healthy, "{setting} {value}");
         }
     }
+}
+
+#[tokio::test]
+#[ignore = "needs the program redis-server"]
+async fn a_server_that_comes_up_later_is_waited_for_and_named_without_its_password() {
+    let (folder, port) = (tempfile::tempdir().unwrap(), process::free_port());
+    logs::start();
+    let url = format!("redis://:hunter2@127.0.0.1:{port}/3");
+    let connecting = tokio::spawn(async move { RedisLedger::connect(&url).await });
+    eventually("it waits", async || logs::take().contains("waiting up to 10 seconds")).await;
+    let _server = own_server(folder.path(), port, &["--requirepass", "hunter2"]).await;
+    connecting.await.unwrap().unwrap();
+    let log = logs::take();
+    assert!(log.contains(&format!("127.0.0.1:{port}/3")) && !log.contains("hunter2"), "{log}");
+}
+
+#[tokio::test]
+#[ignore = "needs Redis"]
+async fn a_receiver_is_unhealthy_while_its_ledger_is_away() {
+    let proxy = Proxy::to(&server_url("redis")).await;
+    let ledger = ledger(&proxy.url, &unique()).await;
+    let rig = Rig::with(|builder| builder.ledger(ledger));
+    rig.receiver.health().await.unwrap();
+    proxy.set(Link::Cut);
+    assert!(rig.receiver.health().await.unwrap_err().to_string().starts_with("the ledger"));
+    proxy.set(Link::Up);
+    eventually("recovery", async || rig.receiver.health().await.is_ok()).await;
 }
