@@ -20,6 +20,8 @@ pub(super) trait AnyPool: Send + Sync {
     async fn session(self: Arc<Self>, trusted_for: Duration) -> sqlx::Result<Box<dyn Session>>;
     /// The `sqlx::Pool` on which the program may run queries of its own.
     fn for_program(&self) -> &dyn Any;
+    /// Where the database is, for the log.
+    fn location(&self) -> Option<String>;
     async fn close(&self);
 }
 
@@ -38,6 +40,10 @@ impl<B: Backend> AnyPool for Pool<B> {
 
     fn for_program(&self) -> &dyn Any {
         self.source.for_program(&self.backend, self.size)
+    }
+
+    fn location(&self) -> Option<String> {
+        Some(self.backend.location(&self.source.options()?))
     }
 
     async fn close(&self) {

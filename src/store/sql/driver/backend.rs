@@ -49,6 +49,9 @@ pub(super) trait Backend: Sized + Send + Sync + 'static {
         Self::script(link.raw(), sql).await
     }
 
+    /// Where the database is, for the log. It holds no password.
+    fn location(&self, options: &Options<Self>) -> String;
+
     /// Whether a commit of this account's has been waiting for a standby or the disk for seconds.
     async fn holds_commits_back(_: &mut Raw<Self>) -> sqlx::Result<bool> {
         Ok(false)

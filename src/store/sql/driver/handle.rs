@@ -1,4 +1,8 @@
-use std::{fmt, sync::Arc, time::Duration};
+use std::{
+    fmt,
+    sync::{Arc, Once},
+    time::Duration,
+};
 
 use tokio::time::timeout;
 
@@ -29,6 +33,7 @@ pub struct SqlPool {
     /// Only for SQLite. The servers share commits by themselves.
     group: Option<Arc<Group>>,
     health: Arc<Health>,
+    location_logged: Arc<Once>,
 }
 
 impl SqlPool {
@@ -99,8 +104,20 @@ impl SqlPool {
         }
     }
 
+    /// Says which database is used, once for this pool and its clones.
+    pub(in crate::store::sql) fn log_location(&self) {
+        self.location_logged.call_once(|| {
+            tracing::info!(target: "exthooks", location = self.pool.location(), "using {}", self.dialect().name);
+        });
+    }
+
     pub(super) fn new<B: Backend>(pool: Pool<B>) -> Self {
-        Self { pool: Arc::new(pool), group: B::IS_EMBEDDED.then(Arc::default), health: Arc::default() }
+        Self {
+            pool: Arc::new(pool),
+            group: B::IS_EMBEDDED.then(Arc::default),
+            health: Arc::default(),
+            location_logged: Arc::new(Once::new()),
+        }
     }
 
     pub(in crate::store::sql) fn dialect(&self) -> &'static Dialect {

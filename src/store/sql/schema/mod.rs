@@ -34,6 +34,7 @@ impl Setup {
     /// Takes the lock, brings each part to its newest version, and makes sure that it can be written.
     pub(super) async fn begin(pool: &SqlPool, parts: &[Part]) -> Result<Self, StoreError> {
         let session = pool.exclusive().await?;
+        pool.log_location();
         let mut setup =
             Self { session, dialect: pool.dialect(), pool: pool.clone(), health_checks: Vec::new() };
         setup.migrate(parts).await?;

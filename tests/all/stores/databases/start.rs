@@ -68,7 +68,7 @@ async fn a_sqlite_pool_that_is_not_durable_gets_a_warning() {
         SqlStore::open(sqlx::SqlitePool::connect_lazy_with(options), key(1)).await.unwrap();
         let log = logs::take();
         assert!(
-            remedy.map_or(log.is_empty(), |remedy| log.contains("WARN") && log.contains(remedy)),
+            remedy.map_or(!log.contains("WARN"), |remedy| log.contains("WARN") && log.contains(remedy)),
             "{log}"
         );
     }

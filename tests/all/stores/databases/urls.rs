@@ -128,7 +128,7 @@ async fn a_schema_is_honoured_unless_that_would_strand_tables() {
     assert!(in_schema("other").await.instance("public").await.unwrap().is_some());
     assert!(logs::take().contains("ignoring the database URL's `schema`"));
     assert!(in_schema("public").await.instance("public").await.unwrap().is_some());
-    assert_eq!(logs::take(), "");
+    assert!(!logs::take().contains("WARN"));
     assert!(in_schema("My%20%22a'pp%22;").await.instance("there").await.unwrap().is_some());
     assert!(logs::take().contains("tables too, and they are not used"));
 }

@@ -112,6 +112,14 @@ impl Backend for MySql {
         connection.execute(sqlx::raw_sql(AssertSqlSafe(sql))).await.map(drop)
     }
 
+    fn location(&self, options: &MySqlConnectOptions) -> String {
+        let name = options.get_database().unwrap_or_default();
+        match options.get_socket() {
+            Some(socket) => format!("{}/{name}", socket.display()),
+            None => format!("{}:{}/{name}", options.get_host(), options.get_port()),
+        }
+    }
+
     async fn holds_commits_back(connection: &mut MySqlConnection) -> sqlx::Result<bool> {
         let waiting = "SELECT 1 FROM information_schema.processlist
             WHERE user = SUBSTRING_INDEX(USER(), '@', 1) AND time >= 5

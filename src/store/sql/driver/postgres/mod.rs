@@ -194,6 +194,12 @@ impl Backend for Postgres {
         send(link.raw(), message).await.map(drop)
     }
 
+    fn location(&self, options: &PgConnectOptions) -> String {
+        let host = options.get_socket().map_or(options.get_host().into(), |folder| folder.to_string_lossy());
+        let name = options.get_database().unwrap_or(options.get_username());
+        format!("{host}:{}/{name}", options.get_port())
+    }
+
     async fn holds_commits_back(connection: &mut PgConnection) -> sqlx::Result<bool> {
         let waiting = "SELECT 1 FROM pg_stat_activity
             WHERE usename = session_user AND state = 'active' AND query_start < now() - interval '5 seconds'

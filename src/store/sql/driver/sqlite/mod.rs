@@ -17,7 +17,7 @@ use sqlx::{AssertSqlSafe, Executor, SqliteConnection, SqlitePool, sqlite::Sqlite
 
 use super::{
     Dialect, Params, Row, SqlPool, Statement,
-    backend::{Answer, Backend, Link, run_bound, warn_of_rollback},
+    backend::{Answer, Backend, Link, Options, run_bound, warn_of_rollback},
     pool::Pool,
 };
 
@@ -66,6 +66,8 @@ static DIALECT: Dialect = Dialect {
 struct Sqlite {
     /// The file's name, as the program gave it.
     given: PathBuf,
+    /// The file's absolute path, as SQLite reports it. It is empty for a database in memory.
+    path: OnceLock<PathBuf>,
     files: OnceLock<Option<Files>>,
 }
 
@@ -78,7 +80,7 @@ struct Memory {
 
 impl Sqlite {
     fn at(file: &Path) -> Self {
-        Self { given: file.to_owned(), files: OnceLock::new() }
+        Self { given: file.to_owned(), path: OnceLock::new(), files: OnceLock::new() }
     }
 }
 
@@ -101,7 +103,8 @@ impl Backend for Sqlite {
         }
         let rows = link.raw().fetch_all(sqlx::raw_sql(DESCRIBE)).await?;
         let [_, mode, mark, log_limit, path] = &rows[..] else { return Err(sqlx::Error::RowNotFound) };
-        let path = Path::new(path.text(0)?);
+        let path = path.text(0)?;
+        let path = self.path.get_or_init(|| path.into());
         let Some(files) = self.files.get_or_init(|| Files::find(path, &self.given)) else { return Ok(()) };
 
         // SQLite deletes the log when the last connection closes, so a new log is a fault only for a
@@ -149,6 +152,13 @@ impl Backend for Sqlite {
     async fn begin(&self, link: &mut Link<Self>, sql: &str) -> sqlx::Result<()> {
         set_syncing(link, true).await?;
         Self::script(link.raw(), sql).await
+    }
+
+    fn location(&self, _: &Options<Self>) -> String {
+        match self.path.get().filter(|path| !path.as_os_str().is_empty()) {
+            Some(path) => path.display().to_string(),
+            None => "in memory".to_owned(),
+        }
     }
 
     async fn script(connection: &mut SqliteConnection, sql: &str) -> sqlx::Result<()> {
