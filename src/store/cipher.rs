@@ -36,7 +36,7 @@ impl EncryptionKey {
     /// Derives the key with scrypt, as mitthooks-drizzle does. That takes 16 MiB and some tens
     /// of milliseconds, so do it once, at start.
     ///
-    /// White space around either is part of the key, and gets a warning.
+    /// White space or quotes around either are part of the key, and get a warning.
     ///
     /// # Errors
     /// If the password or the salt is empty.
@@ -48,6 +48,9 @@ impl EncryptionKey {
             // Trimming would change the key of whoever has stored secrets with it.
             if value.trim() != value {
                 tracing::warn!(target: "exthooks", "the encryption {setting} has white space around it, which is part of the key: keep it exactly so, or rotate the key");
+            }
+            if is_quoted(value.trim()) {
+                tracing::warn!(target: "exthooks", "the encryption {setting} has quotes around it, which are part of the key: some launchers strip them and others do not, so keep it exactly so, or rotate the key");
             }
         }
         let mut key = Zeroizing::new([0; 32]);
@@ -118,15 +121,20 @@ impl EncryptionKey {
 
     /// The secret and the key that opened it, or `None` if none does or the text is damaged.
     pub(super) fn open(&self, stored: &str) -> Option<(Secret, KeyIndex)> {
-        let mut parts = stored.splitn(3, ':').map(|part| BASE64_STANDARD.decode(part).ok());
-        let (nonce, ciphertext, tag) = (parts.next()??, parts.next()??, parts.next()??);
-        let nonce = Nonce::try_from(nonce.as_slice()).ok()?;
-        let sealed = [ciphertext, tag].concat();
+        let decode = |part: &str| BASE64_STANDARD.decode(part).ok();
+        let (nonce, rest) = stored.split_once(':')?;
+        let (ciphertext, tag) = rest.split_once(':')?;
+        let nonce = Nonce::try_from(decode(nonce)?.as_slice()).ok()?;
+        let sealed = [decode(ciphertext)?, decode(tag)?].concat();
         self.ciphers.iter().enumerate().find_map(|(index, cipher)| {
             let plain = Zeroizing::new(cipher.decrypt(&nonce, sealed.as_slice()).ok()?);
             Some((Secret::new(str::from_utf8(&plain).ok()?), KeyIndex(index)))
         })
     }
+}
+
+fn is_quoted(value: &str) -> bool {
+    ['"', '\''].into_iter().any(|quote| value.strip_prefix(quote).is_some_and(|rest| rest.ends_with(quote)))
 }
 
 /// Why a secret could not be encrypted or decrypted.

@@ -15,8 +15,10 @@ pub enum StoreError {
     /// The database holds secrets under a key that was not given. Nothing was changed.
     #[error(
         "wrong encryption key: the database was written with another password, salt or key; \
+         look for quotes, white space or a `$` that one launcher keeps and another strips or expands, \
+         and check that this is the right database; \
          during a key rotation, pass both keys until re-encryption has finished; \
-         if the key is lost, see `dangerously_drop_unreadable_secrets`"
+         only if the key is lost for good, see `dangerously_drop_unreadable_secrets`"
     )]
     WrongKey,
     /// A later release has migrated the database. Nothing was changed.
