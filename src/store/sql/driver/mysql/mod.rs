@@ -65,6 +65,7 @@ static DIALECT: Dialect = Dialect {
     read_only: "SHOW VARIABLES WHERE Value <> 'OFF'
          AND Variable_name IN ('read_only', 'innodb_read_only', 'transaction_read_only', 'tx_read_only')",
     durability_warnings: "SELECT 'set innodb_flush_log_at_trx_commit to 1' FROM DUAL WHERE @@innodb_flush_log_at_trx_commit IN (0, 2)
+         UNION ALL SELECT 'set sync_binlog to 1' FROM DUAL WHERE @@log_bin AND @@sync_binlog <> 1
          UNION ALL SELECT CONCAT('ALTER TABLE ', table_name, ' ENGINE = InnoDB')
                    FROM information_schema.tables JOIN information_schema.engines USING (engine)
                    WHERE table_schema = DATABASE() AND transactions = 'NO' AND table_name <> 'exthooks_schema'
