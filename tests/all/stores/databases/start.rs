@@ -1,7 +1,11 @@
 //! What can never work stops the start, with cause and remedy; what is risky gets a warning.
 
-use exthooks::store::SqlLedger;
+use exthooks::store::{SqlLedger, StoreError};
 use sqlx::sqlite::{SqliteConnectOptions, SqliteJournalMode, SqliteSynchronous};
+use tokio::{
+    io::copy_bidirectional,
+    net::{TcpListener, TcpStream},
+};
 
 use super::*;
 
@@ -88,6 +92,128 @@ fn white_space_stays_part_of_the_key_and_gets_a_warning() {
                 && !log.contains("pepper")
         );
     }
+}
+
+#[test]
+fn quotes_stay_part_of_the_key_and_get_a_warning() {
+    logs::start();
+    let sealed = EncryptionKey::from_password("hunter2", "pepper").unwrap().encrypt(&"s".into()).unwrap();
+    for (password, salt, named) in [("\"hunter2\"", "pepper", "password"), ("hunter2", "'pepper'\n", "salt")]
+    {
+        assert!(EncryptionKey::from_password(password, salt).unwrap().decrypt(&sealed).is_err());
+        let log = logs::take();
+        assert!(log.contains(&format!("{named} has quotes")), "{log}");
+        assert!(!log.contains("hunter2") && !log.contains("pepper"), "{log}");
+    }
+    EncryptionKey::from_password("\"", "'pepper\"").unwrap();
+    assert_eq!(logs::take(), "");
+}
+
+#[test]
+fn a_wrong_key_names_likely_causes_before_the_remedy_that_destroys() {
+    let message = StoreError::WrongKey.to_string();
+    let (harmless, _) = message.split_once("dangerously").unwrap();
+    assert!(harmless.contains("quotes") && harmless.contains("white space"), "{message}");
+}
+
+#[tokio::test]
+async fn the_log_names_sqlite_s_file_once_by_its_absolute_path() {
+    let folder = tempfile::tempdir().unwrap();
+    let file = folder.path().canonicalize().unwrap().join("named.db");
+    let to_the_root = "../".repeat(std::env::current_dir().unwrap().components().count());
+    for origin in [Origin::Url, Origin::User] {
+        logs::start();
+        let pool = origin.pool(&format!("sqlite://{to_the_root}{}?mode=rwc", file.display()), 1).await;
+        SqlStore::open(&pool, key(1)).await.unwrap();
+        SqlLedger::open(&pool).await.unwrap();
+        let log = logs::take();
+        assert!(log.contains(&format!("{file:?}")) && log.matches("using SQLite").count() == 1, "{log}");
+    }
+}
+
+#[tokio::test]
+#[ignore = "needs PostgreSQL and MySQL or MariaDB"]
+async fn the_log_names_a_server_s_host_port_and_database_and_no_password() {
+    for dialect in ["postgres", "mysql"] {
+        let database = Database::new(dialect).await;
+        let url = database.account("ALL", None).await;
+        logs::start();
+        SqlStore::connect(&url, key(1)).await.unwrap();
+        let log = logs::take();
+        assert!(log.contains(&format!("\"{}/{}\"", address_of(&url), database.name)), "{log}");
+    }
+}
+
+#[tokio::test]
+#[ignore = "needs PostgreSQL and MySQL or MariaDB"]
+async fn a_server_that_comes_up_late_is_waited_for() {
+    for dialect in ["postgres", "mysql"] {
+        let database = Database::new(dialect).await;
+        let port = process::free_port();
+        let server = address_of(&database.url);
+        let comes_up = tokio::spawn(async move {
+            tokio::time::sleep(Duration::from_millis(300)).await;
+            let listener = TcpListener::bind(("127.0.0.1", port)).await.unwrap();
+            // A container's published port accepts, and hangs up while nothing is behind it.
+            drop(listener.accept().await);
+            let (mut client, _) = listener.accept().await.unwrap();
+            copy_bidirectional(&mut client, &mut TcpStream::connect(server).await.unwrap()).await.ok();
+        });
+        SqlStore::connect(&rerouted(&database.url, "127.0.0.1", port), key(1)).await.unwrap();
+        comes_up.abort();
+    }
+}
+
+#[cfg(unix)]
+#[tokio::test]
+#[ignore = "needs PostgreSQL's programs"]
+async fn a_postgres_that_takes_no_connections_yet_is_waited_for() {
+    let primary = private::PrivatePostgres::start().await;
+    let standby = primary.standby_that_takes_no_connections().await;
+    logs::start();
+    let promotion = async {
+        eventually("the wait begins", async || logs::take().contains("waiting up to 10 seconds")).await;
+        standby.promote().await;
+    };
+    let (store, ()) = tokio::join!(SqlStore::connect(&standby.url, key(1)), promotion);
+    store.unwrap();
+}
+
+#[tokio::test(start_paused = true)]
+async fn a_server_that_stays_away_is_given_up_after_ten_seconds() {
+    let folder = tempfile::tempdir().unwrap();
+    let folder = folder.path().display();
+    for url in [
+        format!("postgres://user@/db?host={folder}"),
+        format!("mysql://user@localhost/db?socket={folder}/absent"),
+    ] {
+        let began = tokio::time::Instant::now();
+        SqlPool::connect(&url).await.unwrap_err();
+        assert!((9..=20).contains(&began.elapsed().as_secs()), "{url}: {:?}", began.elapsed());
+    }
+}
+
+#[tokio::test]
+#[ignore = "needs PostgreSQL and MySQL or MariaDB"]
+async fn a_database_that_does_not_exist_is_not_waited_for() {
+    for dialect in ["postgres", "mysql"] {
+        let url = Url::parse(&server_url(dialect)).unwrap().join("absent").unwrap();
+        logs::start();
+        assert!(SqlPool::connect(url.as_str()).await.unwrap_err().to_string().contains("absent"));
+        assert!(!logs::take().contains("waiting"));
+    }
+}
+
+#[tokio::test]
+#[ignore = "needs the program mariadbd"]
+async fn a_binary_log_that_is_not_synced_gets_a_warning() {
+    let server = PrivateMariaDb::with_options(&["--log-bin=log", "--sync-binlog=0"]).await;
+    logs::start();
+    SqlStore::connect(&server.url, key(1)).await.unwrap();
+    assert!(logs::take().contains("set sync_binlog to 1"));
+    query(&server.url, "SET GLOBAL sync_binlog = 1").await;
+    SqlStore::connect(&server.url, key(1)).await.unwrap();
+    assert!(!logs::take().contains("WARN"));
 }
 
 #[tokio::test]
