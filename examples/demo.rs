@@ -2,6 +2,7 @@
 //! then three deliveries that must change nothing.
 
 use std::{
+    future::pending,
     process::ExitCode,
     sync::{
         Arc,
@@ -10,9 +11,8 @@ use std::{
     time::Duration,
 };
 
-use axum::Router;
 use exthooks::{
-    BoxError, Instance, Receiver, Request,
+    BoxError, Instance, Receiver, Request, Server,
     follow_up::{Change, FollowUps, Worker},
     store::{EncryptionKey, SqlStore},
     testing::{Destination, Draft, LocalStudio},
@@ -38,7 +38,7 @@ async fn main() -> Result<ExitCode, BoxError> {
         Receiver::builder(store.clone(), EXTENSION).api_url(studio.url()).follow_ups(&follow_ups).build()?;
     let listener = TcpListener::bind("127.0.0.1:0").await?;
     let url = format!("http://{}/webhooks", listener.local_addr()?);
-    tokio::spawn(axum::serve(listener, Router::new().route("/webhooks", receiver.into_axum())).into_future());
+    tokio::spawn(Server::new(receiver).serve_until(listener, pending()));
     println!("A stand-in for mStudio at {} delivers to {url}\n", studio.url());
 
     let mut demo = Demo { to: Destination::from(&url), store, worker, failures: 0 };

@@ -20,6 +20,7 @@
 //! }
 //! ```
 //!
+//! With the feature `axum`, a `Server` serves that receiver, with a health check and a clean stop.
 //! With the feature `extension`, one `Extension` joins the receiver with follow-ups, the API client,
 //! sign-in and a health check. Start there if you need more than webhooks.
 //!
@@ -38,6 +39,8 @@ mod mstudio;
 #[cfg(feature = "https")]
 mod outbound;
 pub mod replay;
+#[cfg(feature = "axum")]
+mod serve;
 pub mod store;
 mod support;
 #[cfg(feature = "testing")]
@@ -66,6 +69,8 @@ pub use mstudio::{
 };
 #[cfg(any(feature = "api", feature = "frontend", feature = "kiket"))]
 pub use outbound::client;
+#[cfg(feature = "axum")]
+pub use serve::{Server, stop_signal};
 pub use support::{BoxError, ConfigError, Secret};
 
 // Its snippets need several features, so `manual` compiles them.

@@ -20,7 +20,7 @@ pub(crate) use observe::Observer;
 pub use observe::{Disposition, Observation};
 pub use rejection::Rejection;
 pub(crate) use rejection::catch_panic;
-#[cfg(feature = "follow-ups")]
+#[cfg(any(feature = "axum", feature = "follow-ups"))]
 pub(crate) use rejection::panic_message;
 pub use reply::Reply;
 pub use state::{callback, callback_with, handler_with};

@@ -1,15 +1,18 @@
 use std::{fmt, future::ready, mem::take, pin::pin, sync::Arc, time::Duration};
 
 use bytes::{Buf, Bytes};
-use futures_util::{Stream, future::join_all};
+use futures_util::{
+    Stream,
+    future::{Either, join_all, select},
+};
 use http_body::Body;
 use http_body_util::{BodyExt, Full};
-use tokio::time::timeout;
+use tokio::{sync::watch, time::timeout};
 use tracing::Instrument;
 
-use super::{Progress, Request, body, report::Report};
+use super::{Candidate, Progress, Request, body, report::Report};
 use crate::{
-    chain::{Chain, Observation, Observer, Rejection, Reply, catch_panic},
+    chain::{Chain, Observation, Observer, Outcome, Rejection, Reply, catch_panic},
     support::{BoxError, ConfigError, Dependency, check_health},
 };
 
@@ -20,6 +23,7 @@ use crate::{
 ///
 /// | Framework | Feature | Mounting |
 /// |---|---|---|
+/// | none | `axum` | `Server::from_env(receiver)?.serve().await` |
 /// | axum | `axum` | `Router::new().route("/webhooks", receiver.into_axum())` |
 /// | actix-web | `actix` | `App::new().route("/webhooks", receiver.clone().into_actix())` |
 /// | tower, hyper | `tower` | the receiver is a `tower::Service` |
@@ -32,7 +36,11 @@ pub struct Receiver {
     observer: Option<Observer>,
     /// Those of an `Extension`, which no observer of the receiver's own replaces.
     inherited_observers: Arc<[Observer]>,
+    /// Its sender is dropped when the server can wait no longer for this receiver's replies.
+    patience: Option<watch::Receiver<()>>,
     dependencies: Arc<Vec<Arc<dyn Dependency>>>,
+    #[cfg_attr(not(feature = "axum"), allow(dead_code))]
+    takes: Arc<dyn Fn(&Candidate<'_>) -> bool + Send + Sync>,
 }
 
 impl Receiver {
@@ -43,7 +51,9 @@ impl Receiver {
             limits: Limits::default(),
             observer: None,
             inherited_observers: Arc::default(),
+            patience: None,
             dependencies: Arc::default(),
+            takes: Arc::new(|_| false),
         }
     }
 
@@ -134,9 +144,18 @@ impl Receiver {
                 }
                 Ok(reply)
             });
-            timeout(deadline, catch_panic(work)).instrument(report.span.clone()).await
+            timeout(deadline, self.unless_given_up(catch_panic(work))).instrument(report.span.clone()).await
         };
         report.finish(result.unwrap_or_else(|_| Err(Rejection::new(503, "the deadline passed"))))
+    }
+
+    /// Both senders repeat a delivery after a 503, but Kiket reads a broken connection as "deny".
+    async fn unless_given_up(&self, work: impl Future<Output = Outcome>) -> Outcome {
+        let Some(mut patience) = self.patience.clone() else { return work.await };
+        match select(pin!(work), pin!(patience.changed())).await {
+            Either::Left((outcome, _)) => outcome,
+            Either::Right(_) => Err(Rejection::new(503, "the server is stopping")),
+        }
     }
 }
 
@@ -177,6 +196,21 @@ impl Receiver {
         for risk in self.dependencies.iter().filter_map(|dependency| dependency.risk()) {
             tracing::warn!(target: "exthooks", "{risk}");
         }
+    }
+
+    #[cfg(feature = "axum")]
+    pub(crate) fn giving_up_with(self, patience: &watch::Sender<()>) -> Self {
+        Self { patience: Some(patience.subscribe()), ..self }
+    }
+
+    /// Sets which requests a server gives to this receiver, besides those to `/webhooks`.
+    pub(crate) fn taking(self, takes: impl Fn(&Candidate<'_>) -> bool + Send + Sync + 'static) -> Self {
+        Self { takes: Arc::new(takes), ..self }
+    }
+
+    #[cfg(feature = "axum")]
+    pub(crate) fn takes(&self, candidate: &Candidate<'_>) -> bool {
+        (self.takes)(candidate)
     }
 }
 

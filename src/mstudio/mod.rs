@@ -27,6 +27,8 @@ mod parse;
 mod readable_storage;
 #[cfg(feature = "https")]
 mod service;
+#[cfg(all(feature = "axum", feature = "follow-ups"))]
+mod serving;
 #[cfg(feature = "follow-ups")]
 pub(crate) mod state_json;
 pub mod steps;

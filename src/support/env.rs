@@ -13,6 +13,12 @@ pub(crate) fn optional(name: &'static str) -> Result<Option<String>, ConfigError
     }
 }
 
+#[cfg(any(feature = "axum", feature = "extension"))]
+pub(crate) fn trimmed(name: &'static str) -> Result<Option<String>, ConfigError> {
+    Ok(optional(name)?.map(|value| value.trim().to_owned()))
+}
+
+#[cfg(any(feature = "encryption", feature = "extension"))]
 pub(crate) fn required(name: &'static str) -> Result<String, ConfigError> {
     optional(name)?.ok_or_else(|| ConfigError::new(name, "is required: set this environment variable"))
 }

@@ -1,10 +1,11 @@
 //! Small parts that every layer uses and that use nothing else in the crate.
 //!
-//! `secret`, `error` and `clock` are basic types, `env` reads settings, and `blank` refuses empty secrets.
-//! `budget`, `single_flight` and `cache` limit and share
-//! calls to other services. `json` and `jwt` parse without quoting their input, and `hashed` speeds up
-//! the maps in memory.
+//! `secret`, `error` and `clock` are basic types. `env` and `address` read settings, and `blank` refuses
+//! empty secrets. `budget`, `single_flight` and `cache` limit and share calls to other services.
+//! `json` and `jwt` parse without quoting their input. A `dependency` is what a health check asks.
 
+#[cfg(any(feature = "axum", feature = "extension"))]
+mod address;
 #[cfg(any(feature = "api", feature = "frontend", feature = "kiket"))]
 pub(crate) mod blank;
 mod budget;
@@ -12,7 +13,7 @@ mod budget;
 mod cache;
 mod clock;
 mod dependency;
-#[cfg(any(feature = "encryption", feature = "extension"))]
+#[cfg(any(feature = "axum", feature = "encryption", feature = "extension"))]
 pub(crate) mod env;
 mod error;
 #[cfg(any(feature = "api", feature = "frontend", feature = "kiket"))]
@@ -24,6 +25,8 @@ mod single_flight;
 
 use std::sync::{Mutex, MutexGuard, PoisonError};
 
+#[cfg(any(feature = "axum", feature = "extension"))]
+pub(crate) use address::ListenAddress;
 pub(crate) use budget::Budget;
 #[cfg(any(feature = "api", feature = "frontend"))]
 pub(crate) use cache::{Cache, Fresh};

@@ -1,0 +1,147 @@
+use std::{fmt, io, time::Duration};
+
+use axum::Router;
+use futures_util::future::{BoxFuture, join, join_all};
+use tokio::{
+    net::TcpListener,
+    sync::watch,
+    time::{sleep, timeout},
+};
+
+use super::{listener::answer_requests, routes::router, stop_signal};
+use crate::{
+    inbound::Receiver,
+    support::{BoxError, ConfigError, ListenAddress, describe},
+};
+
+/// Longer than a delivery's deadline and the worker's grace.
+const FINISH_LIMIT: Duration = Duration::from_secs(8);
+/// A delivery that is still under way this long after the signal is answered with a 503.
+const DELIVERY_LIMIT: Duration = Duration::from_millis(7500);
+/// Together with `FINISH_LIMIT`, this stays short of the 10 seconds after which a container runtime kills.
+const FLUSH_LIMIT: Duration = Duration::from_millis(1500);
+
+/// Starts work in the background, and gives the future that stops it.
+pub(crate) type Background = Box<dyn FnOnce() -> Result<BoxFuture<'static, ()>, ConfigError> + Send>;
+
+/// An HTTP server for one [`Receiver`], of mStudio or of Kiket. An `Extension` has it built in.
+///
+/// ```no_run
+/// # async fn example(receiver: exthooks::Receiver) -> Result<(), exthooks::BoxError> {
+/// exthooks::Server::from_env(receiver)?.serve().await
+/// # }
+/// ```
+///
+/// - **Deliveries** arrive at `/webhooks`, and at the path of each
+///   [`target_url`](crate::ReceiverBuilder::target_url). Kiket's receiver takes them at any path.
+/// - **`GET /health`** answers 200, or 503 while the receiver is not [healthy](Receiver::health).
+/// - **A connection** is closed if it has sent no whole request head after 30 seconds, or has been idle
+///   for 15 minutes since its last request.
+/// - **At a stop**, work under way gets 8 seconds to finish. A delivery that needs more is cancelled
+///   with a 503, so that it is sent again. The storage is then [flushed](Receiver::flush).
+#[must_use = "call `serve`"]
+pub struct Server {
+    pub(crate) receiver: Receiver,
+    pub(crate) address: ListenAddress,
+    pub(crate) routes: Router,
+    pub(crate) background: Vec<Background>,
+}
+
+impl Server {
+    /// A server on `127.0.0.1`, port 3000. It logs a warning if the receiver's storage can lose secrets.
+    pub fn new(receiver: Receiver) -> Self {
+        receiver.warn_of_risks();
+        Self { receiver, address: ListenAddress::default(), routes: Router::new(), background: Vec::new() }
+    }
+
+    /// [`new`](Self::new), on the variables `HOST` and `PORT` where they are set.
+    ///
+    /// # Errors
+    /// If the port is no port, or a variable is not text.
+    pub fn from_env(receiver: Receiver) -> Result<Self, ConfigError> {
+        Ok(Self { address: ListenAddress::from_env()?, ..Self::new(receiver) })
+    }
+
+    /// Where [`serve`](Self::serve) listens.
+    pub fn listen_on(self, host: impl Into<String>, port: u16) -> Self {
+        Self { address: ListenAddress { host: host.into(), port }, ..self }
+    }
+
+    /// Adds routes of your own. They are open to anyone, unless they check their callers themselves.
+    ///
+    /// One that panics gives a 500. The extractor `ConnectInfo<SocketAddr>` gives the peer's address.
+    ///
+    /// # Panics
+    /// If they overlap with those of an earlier call, as in [`Router::merge`].
+    pub fn routes(self, routes: Router) -> Self {
+        Self { routes: self.routes.merge(routes), ..self }
+    }
+
+    /// Serves until the [`stop_signal`], and returns within 10 seconds of it.
+    ///
+    /// # Errors
+    /// If the address is taken or unusable, and as for [`serve_until`](Self::serve_until).
+    pub async fn serve(self) -> Result<(), BoxError> {
+        let stop = stop_signal()?;
+        let ListenAddress { host, port } = &self.address;
+        let unusable = |error: io::Error| {
+            format!("cannot listen on {host}:{port}: {error}; change HOST or PORT, or call `listen_on`")
+        };
+        let listener = TcpListener::bind((host.as_str(), *port)).await.map_err(unusable)?;
+        self.serve_until(listener, stop).await
+    }
+
+    /// [`serve`](Self::serve) on your listener, until `stop` is ready.
+    ///
+    /// # Errors
+    /// At start, if your routes have `POST /webhooks` or `GET /health`, or a worker's setting is
+    /// unusable. What goes wrong at the stop is logged.
+    pub async fn serve_until(
+        self,
+        listener: TcpListener,
+        stop: impl Future<Output = ()>,
+    ) -> Result<(), BoxError> {
+        let address = listener.local_addr()?;
+        let patience = watch::Sender::new(());
+        let receiver = self.receiver.giving_up_with(&patience);
+        let router = router(&receiver, self.routes)?;
+        let background_stops: Vec<BoxFuture<'static, ()>> =
+            self.background.into_iter().map(|start| start()).collect::<Result<_, _>>()?;
+        let stopping = watch::Sender::new(false);
+        let requests = tokio::spawn(answer_requests(listener, router, stopping.subscribe()));
+        tracing::info!(target: "exthooks", "listening on http://{address}");
+
+        stop.await;
+        tracing::info!(target: "exthooks", "stopping");
+        stopping.send_replace(true);
+        let give_up = tokio::spawn(async {
+            sleep(DELIVERY_LIMIT).await;
+            drop(patience);
+        });
+        // A follow-up that is recorded from now on waits in the database for the next start.
+        if timeout(FINISH_LIMIT, join(requests, join_all(background_stops))).await.is_err() {
+            tracing::warn!(target: "exthooks", "stopping, though a request or a follow-up has not finished");
+        }
+        // This cuts off the connections that are left, so that nothing is acknowledged after the flush.
+        drop(stopping);
+        give_up.abort();
+        flush(&receiver).await;
+        tracing::info!(target: "exthooks", "stopped");
+        Ok(())
+    }
+}
+
+async fn flush(receiver: &Receiver) {
+    let cause = match timeout(FLUSH_LIMIT, receiver.flush()).await {
+        Ok(Ok(())) => return,
+        Ok(Err(error)) => describe(&*error),
+        Err(_) => "it took too long".to_owned(),
+    };
+    tracing::error!(target: "exthooks", cause, "the storage could not be flushed; with SQLite, keep the `-wal` file beside the database");
+}
+
+impl fmt::Debug for Server {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Server").field("address", &self.address).finish_non_exhaustive()
+    }
+}
