@@ -1,8 +1,9 @@
 //! mittwald's mStudio: its events, keys and checks, and the builder that puts them together.
 //!
 //! The `builder` chains the `steps`. The signature step takes its key from `keys`, has `parse` read
-//! the `event` and makes a `delivery`; the last step calls the user's `storage`. `follow_up`, `api` and
-//! `frontend` are features, and work on a stored `instance`. `wire` has mStudio's names, and `service` its address.
+//! the `event` and makes a `delivery`. The last step calls the user's `storage`, which may be a `wrapper`.
+//! `follow_up`, `api` and `frontend` are features, and work on a stored `instance`. `wire` has mStudio's
+//! names, and `service` its address. `webhook_paths` and `serving` are what a server needs of this platform.
 
 #[cfg(any(feature = "api", feature = "frontend"))]
 mod access_token;
@@ -33,6 +34,7 @@ mod serving;
 pub(crate) mod state_json;
 pub mod steps;
 mod storage;
+mod webhook_paths;
 pub(crate) mod wire;
 mod wrapper;
 

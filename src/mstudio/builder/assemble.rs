@@ -11,6 +11,7 @@ use crate::{
             CheckContributor, CheckExtension, CheckKind, CheckReplay, CheckTarget, LogDelivery,
             VerifySignature,
         },
+        webhook_paths::WebhookPaths,
     },
     support::ConfigError,
 };
@@ -66,7 +67,10 @@ impl ReceiverBuilder {
             raw = raw.checking(LogDelivery::new());
         }
         let chain = raw.with(signature.in_front_of(Chain::new().checking(kinds).extended(rest)));
-        let receiver = Receiver::with_limits(chain, self.limits)?.reporting_to(self.observer.clone());
+        let paths = WebhookPaths::of(&self.target_urls);
+        let receiver = Receiver::with_limits(chain, self.limits)?
+            .reporting_to(self.observer.clone())
+            .taking(move |candidate| paths.take(candidate));
         Ok(self.with_dependencies(receiver))
     }
 

@@ -106,7 +106,7 @@ impl ReceiverBuilder {
 
     /// Also requires that mStudio sent the delivery to this public URL, written as you entered
     /// it there, placeholders included. Call it once for each URL.
-    /// See [`CheckTarget`](crate::steps::CheckTarget).
+    /// See [`CheckTarget`](crate::steps::CheckTarget). A `Server` also takes deliveries at its path.
     pub fn target_url(mut self, template: impl Into<String>) -> Self {
         self.target_urls.push(template.into());
         self

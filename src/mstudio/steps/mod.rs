@@ -43,6 +43,7 @@ pub use replay::CheckReplay;
 pub(super) use signature::Signed;
 pub use signature::VerifySignature;
 pub use target::CheckTarget;
+pub(super) use target::placeholder;
 pub use write::WriteToStorage;
 
 pub use crate::inbound::LogDelivery;

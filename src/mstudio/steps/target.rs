@@ -75,14 +75,19 @@ fn shown(url: &str) -> String {
 }
 
 fn fill(template: &str, event: &Envelope) -> String {
-    fill_placeholders(template, |name| match name {
-        "apiVersion" => Some(event.api_version()),
-        "contributorId" => event.contributor_id().map(|id| id.as_str()),
-        "extensionId" => Some(event.extension_id()),
-        "extensionInstanceId" => Some(event.instance_id()),
-        "contextId" => Some(event.context().id()),
-        "context" => Some(event.context().kind().as_str()),
-        _ => None,
+    fill_placeholders(template, |name| placeholder(name)?(event))
+}
+
+/// How to find a placeholder's value in an event, if mStudio knows one of this name.
+pub(in crate::mstudio) fn placeholder(name: &str) -> Option<fn(&Envelope) -> Option<&str>> {
+    Some(match name {
+        "apiVersion" => |event| Some(event.api_version()),
+        "contributorId" => |event| event.contributor_id().map(|id| id.as_str()),
+        "extensionId" => |event| Some(event.extension_id()),
+        "extensionInstanceId" => |event| Some(event.instance_id()),
+        "contextId" => |event| Some(event.context().id()),
+        "context" => |event| Some(event.context().kind().as_str()),
+        _ => return None,
     })
 }
 
