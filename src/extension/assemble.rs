@@ -3,11 +3,14 @@
 use std::sync::Arc;
 
 use super::{
-    Extension, ExtensionBuilder, Parts, WEBHOOK_PATH, builder::Adjustments, env::naming_the_variable,
+    Extension, ExtensionBuilder, Parts,
+    builder::Adjustments,
+    env::naming_the_variable,
     no_follow_up,
+    read_back::{Reads, SecretCheck},
 };
 use crate::{
-    inbound::Receiver,
+    inbound::{Receiver, WEBHOOK_PATH},
     mstudio::{
         api::ApiClient,
         follow_up::{FollowUps, Worker},
@@ -34,11 +37,8 @@ impl ExtensionBuilder {
         let api = self.build_api()?;
         let follow_ups = self.open_follow_ups(&api).await?;
         let receiver = self.build_receiver(&api, follow_ups.as_ref().map(|(follow_ups, _)| follow_ups))?;
-        if self.storage.ledger().is_none() {
-            tracing::warn!(target: "exthooks", "this storage has no durable ledger: in production, use a `SqlStore`, or put a `ProtectedStorage` around your own");
-        }
-        let Self { storage, address, .. } = self;
-        Ok(Extension(Arc::new(Parts { storage, receiver, api, frontend, follow_ups, address })))
+        receiver.warn_of_risks();
+        Ok(Extension(Arc::new(Parts { receiver, api, frontend, follow_ups, address: self.address })))
     }
 
     fn build_frontend(&mut self) -> Result<Frontend, ConfigError> {
@@ -87,7 +87,7 @@ impl ExtensionBuilder {
     ) -> Result<Receiver, ConfigError> {
         let mut receiver = Receiver::builder(self.storage.clone(), &self.extension_id);
         // Before the user's handlers, so that one that fails leaves no stale token.
-        receiver = receiver.suffix(api.invalidator());
+        receiver = receiver.suffix(api.invalidator()).suffix(SecretCheck::new(self.storage.clone()));
         if let Some(follow_ups) = follow_ups {
             receiver = receiver.follow_ups(follow_ups);
         }
@@ -98,7 +98,7 @@ impl ExtensionBuilder {
             receiver = receiver.target_url(webhook_url(url)?);
         }
         let receiver = adjusted(receiver, &mut self.receiver).build()?;
-        Ok(receiver.inheriting(self.observers.clone()))
+        Ok(receiver.inheriting(self.observers.clone()).depending_on(Reads(self.storage.clone())))
     }
 }
 

@@ -9,7 +9,7 @@ use crate::{
         follow_up::{Change, FollowUps, Worker},
         frontend::FrontendBuilder,
     },
-    support::{BoxError, Secret},
+    support::{BoxError, ListenAddress, Secret},
 };
 
 /// The user's changes to one part, which come after the extension's own settings.
@@ -29,7 +29,7 @@ impl Extension {
             public_url: None,
             cookie_secret: None,
             extension_secret: None,
-            address: ("127.0.0.1".to_owned(), 3000),
+            address: ListenAddress::default(),
             follow_up: Vec::new(),
             observers: Vec::new(),
             receiver: Vec::new(),
@@ -50,7 +50,7 @@ pub struct ExtensionBuilder {
     pub(super) public_url: Option<String>,
     pub(super) cookie_secret: Option<Secret>,
     pub(super) extension_secret: Option<Secret>,
-    pub(super) address: (String, u16),
+    pub(super) address: ListenAddress,
     /// More than one is an error at `build`.
     pub(super) follow_up: Vec<MakeWorker>,
     pub(super) observers: Vec<Observer>,
@@ -87,7 +87,7 @@ impl ExtensionBuilder {
 
     /// Where `serve` listens. Default: `127.0.0.1`, port 3000.
     pub fn listen_on(self, host: impl Into<String>, port: u16) -> Self {
-        Self { address: (host.into(), port), ..self }
+        Self { address: ListenAddress { host: host.into(), port }, ..self }
     }
 
     /// Runs `function` after each change, [until it succeeds](crate::follow_up). It gets a clone of

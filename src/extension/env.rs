@@ -2,8 +2,8 @@ use super::{Extension, ExtensionBuilder};
 use crate::{
     mstudio::{ExtensionStorage, InstanceReader},
     support::{
-        ConfigError, Secret,
-        env::{optional, required},
+        ConfigError, ListenAddress, Secret,
+        env::{optional, required, trimmed},
     },
 };
 
@@ -39,22 +39,12 @@ impl Extension {
         builder.public_url = trimmed("PUBLIC_URL")?;
         builder.cookie_secret = optional("COOKIE_SECRET")?.map(Secret::from);
         builder.extension_secret = trimmed("EXTENSION_SECRET")?.map(Secret::from);
-        if let Some(host) = trimmed("HOST")? {
-            builder.address.0 = host;
-        }
-        if let Some(port) = trimmed("PORT")? {
-            let no_port = |_| ConfigError::new("PORT", "must be a number from 0 to 65535");
-            builder.address.1 = port.parse().map_err(no_port)?;
-        }
+        builder.address = ListenAddress::from_env()?;
         if let Some(url) = trimmed("WEBHOOK_URL")? {
             builder = builder.receiver(|receiver| receiver.target_url(url));
         }
         Ok(builder)
     }
-}
-
-fn trimmed(name: &'static str) -> Result<Option<String>, ConfigError> {
-    Ok(optional(name)?.map(|value| value.trim().to_owned()))
 }
 
 /// An operator knows a setting by its variable.

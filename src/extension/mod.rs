@@ -1,33 +1,28 @@
 //! All parts of an extension as one object.
 //!
 //! `builder` collects the settings, which `env` can read from the environment, and `assemble` joins the
-//! parts. `axum` mounts and serves them.
+//! parts. `read_back` checks that the storage can be read, and `axum` mounts and serves the parts.
 
 mod assemble;
 #[cfg(feature = "axum")]
 mod axum;
 mod builder;
 mod env;
+mod read_back;
 
-use std::{fmt, sync::Arc, time::Duration};
+use std::{fmt, sync::Arc};
 
 pub use builder::ExtensionBuilder;
 
 use crate::{
     inbound::Receiver,
     mstudio::{
-        ReadableStorage,
         api::ApiClient,
         follow_up::{FollowUps, Worker},
         frontend::Frontend,
     },
-    support::{BoxError, ConfigError},
+    support::{BoxError, ConfigError, ListenAddress},
 };
-
-const WEBHOOK_PATH: &str = "/webhooks";
-const HEALTH_TIMEOUT: Duration = Duration::from_secs(5);
-/// Storage may keep its IDs as UUIDs, so the health check asks for one.
-const NO_INSTANCE: &str = "00000000-0000-0000-0000-000000000000";
 
 /// A whole extension: receiver, follow-ups, API client, sign-in and health check, already joined.
 /// Clones are cheap and share everything.
@@ -49,19 +44,18 @@ const NO_INSTANCE: &str = "00000000-0000-0000-0000-000000000000";
 /// # }
 /// ```
 ///
-/// Without axum, mount the [`receiver`](Self::receiver), start the [`worker`](Self::worker), and
-/// answer your health route with [`health`](Self::health).
+/// Without axum, mount the [`receiver`](Self::receiver), start the [`worker`](Self::worker),
+/// answer your health route with [`health`](Self::health), and [`flush`](Receiver::flush) at the end.
 #[derive(Clone)]
 pub struct Extension(Arc<Parts>);
 
 struct Parts {
-    storage: Arc<dyn ReadableStorage>,
     receiver: Receiver,
     api: ApiClient,
     frontend: Frontend,
     follow_ups: Option<(FollowUps, Worker)>,
     #[cfg_attr(not(feature = "axum"), allow(dead_code))]
-    address: (String, u16),
+    address: ListenAddress,
 }
 
 impl Extension {
@@ -99,19 +93,12 @@ impl Extension {
         Ok(worker.clone())
     }
 
-    /// Whether deliveries can be stored: the storage is [healthy](crate::ExtensionStorage::storage_health),
-    /// and answers a read. It does not ask mStudio.
+    /// The receiver's [health](Receiver::health), which here includes that the storage answers a read.
     ///
     /// # Errors
     /// The cause, within 5 seconds. It is for your log, not for the reply.
     pub async fn health(&self) -> Result<(), BoxError> {
-        let check = async {
-            self.0.storage.storage_health().await?;
-            self.0.storage.read_instance(NO_INSTANCE).await?;
-            Ok(())
-        };
-        let timed_out = |_| "the storage gave no answer within 5 seconds";
-        tokio::time::timeout(HEALTH_TIMEOUT, check).await.map_err(timed_out)?
+        self.receiver().health().await
     }
 }
 

@@ -4,15 +4,11 @@ use axum::routing::post;
 use exthooks::{
     Rejection,
     frontend::{PageError, Visit},
-    store::{EncryptionKey, ProtectedStorage, SqlPool, SqlStore},
+    store::{ProtectedStorage, SqlPool, SqlStore},
 };
 
 use super::*;
 use crate::stores::simulation::Meddled;
-
-fn key() -> EncryptionKey {
-    EncryptionKey::from_bytes(&[1; 32])
-}
 
 fn owners_only() -> Router {
     let page = async |visit: Visit| -> Result<String, PageError> {

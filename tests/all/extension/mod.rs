@@ -2,16 +2,26 @@
 
 mod example;
 mod joints;
+mod own;
 mod serving;
 mod settings;
 
 use axum::{Router, body::to_bytes, http::Request};
 use exthooks::{
-    BoxError, Extension, api::InstanceClient, follow_up::Change, store::MemoryStore, testing::LocalStudio,
+    BoxError, Extension,
+    api::InstanceClient,
+    follow_up::Change,
+    store::{EncryptionKey, MemoryStore},
+    testing::LocalStudio,
 };
+use own::Own;
 use tower::ServiceExt;
 
 use crate::common::*;
+
+fn key() -> EncryptionKey {
+    EncryptionKey::from_bytes(&[1; 32])
+}
 
 async fn local_studio() -> LocalStudio {
     LocalStudio::start(EXTENSION).await.unwrap()
