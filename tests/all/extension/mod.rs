@@ -4,6 +4,7 @@ mod connections;
 mod example;
 mod joints;
 mod own;
+mod routes;
 mod serving;
 mod settings;
 
