@@ -7,6 +7,8 @@ mod own;
 mod routes;
 mod serving;
 mod settings;
+mod warnings;
+mod wrapper;
 
 use axum::{Router, body::to_bytes, http::Request};
 use exthooks::{
