@@ -5,26 +5,23 @@
 //! | `EXTENSION_ID`, `ENCRYPTION_MASTER_PASSWORD`, `ENCRYPTION_SALT` | required |
 //! | `DATABASE_URL` | `sqlite://PATH` (default `sqlite://instances.db`), `postgres://…`, `mysql://…` |
 //! | `MITTWALD_API_URL` | default: mittwald's |
-//! | `WEBHOOK_URL`, `WEBHOOK_MAX_AGE_SECONDS` | optional: the public URL, the age window |
+//! | `WEBHOOK_URL`, `WEBHOOK_MAX_AGE_SECONDS` | optional: the URL that mStudio calls, whose path then takes deliveries too; the age window |
 //! | `NOTIFY_URL` | optional: each change is POSTed there after the reply, until that gives a 2xx within 30 seconds; `Retry-After` is respected |
+//! | `REPEAT_EVERY_SECONDS` | optional, with `NOTIFY_URL`: each enabled instance is also POSTed this long after its last 2xx, as a `changed` whose `before` equals its `now` |
 //! | `HOST`, `PORT`, `RUST_LOG` | default `127.0.0.1`, `3000`, `info` |
 
-use std::{env, fmt::Display, process::ExitCode, str::FromStr, time::Duration};
+use std::{env, fmt::Display, num::NonZeroU64, process::ExitCode, str::FromStr, time::Duration};
 
-use axum::{Router, extract::State, http::StatusCode, routing::get};
 use chrono::{DateTime, Utc};
 use exthooks::{
-    BoxError, Receiver, ReceiverBuilder,
-    follow_up::{Change, FollowUps, RetryAfter, RunningWorker, Worker},
+    BoxError, Receiver, ReceiverBuilder, Server,
+    follow_up::{Change, FollowUps, RetryAfter},
     store::{EncryptionKey, SqlStore, StoreError},
 };
-use futures_util::FutureExt;
 use reqwest::{Client, Response, Url, redirect::Policy};
-use tokio::{net::TcpListener, time::timeout};
 use tracing_subscriber::EnvFilter;
 
-/// Deliveries under way end within their deadline of 5 seconds. A stalled client is not waited for.
-const SHUTDOWN_LIMIT: Duration = Duration::from_secs(7);
+const DEFAULT_DATABASE: &str = "sqlite://instances.db";
 /// A call that hangs takes up one of the worker's eight places for this long.
 const NOTIFY_TIMEOUT: Duration = Duration::from_secs(30);
 
@@ -44,46 +41,30 @@ async fn serve() -> Result<(), BoxError> {
     let filter: EnvFilter = optional("RUST_LOG")?.unwrap_or_else(|| EnvFilter::new("info"));
     tracing_subscriber::fmt().with_env_filter(filter).init();
 
-    let host: String = optional("HOST")?.unwrap_or("127.0.0.1".into());
-    let port: u16 = optional("PORT")?.unwrap_or(3000);
     let extension_id: String = optional("EXTENSION_ID")?.ok_or("EXTENSION_ID is required")?;
+    let backend = optional("NOTIFY_URL")?.map(backend).transpose();
+    let backend = backend.map_err(|error| format!("NOTIFY_URL: {error}"))?;
+    let period: Option<NonZeroU64> = optional("REPEAT_EVERY_SECONDS")?;
+    if period.is_some() && backend.is_none() {
+        return Err("REPEAT_EVERY_SECONDS needs NOTIFY_URL, where the repeats are sent".into());
+    }
+
     let store = store().await?;
-    let mut builder = Receiver::builder(store.clone(), extension_id);
-    let mut worker: Option<Worker> = None;
-    if let Some(url) = optional("NOTIFY_URL")? {
-        let backend = backend(url).map_err(|error| format!("NOTIFY_URL: {error}"))?;
-        let follow_ups =
-            FollowUps::open(store.pool()).await.map_err(|error| format!("DATABASE_URL: {error}"))?;
-        builder = builder.follow_ups(&follow_ups);
-        worker = Some(follow_ups.worker(backend, notify));
-    }
-    let webhooks = finish(builder)?.into_axum();
-    let app = Router::new()
-        .route("/webhooks", webhooks.clone())
-        .route("/webhooks/", webhooks)
-        .route("/health", get(health))
-        .with_state(store);
+    let builder = Receiver::builder(store.clone(), &extension_id);
+    let Some(backend) = backend else { return Server::from_env(finish(builder)?)?.serve().await };
 
-    let stop = stop_signal()?.shared();
-    let listener =
-        TcpListener::bind((host, port)).await.map_err(|error| format!("HOST and PORT: {error}"))?;
-    tracing::info!("listening on http://{}/webhooks", listener.local_addr()?);
-    let worker = worker.map(Worker::start).transpose()?;
-    let serving = axum::serve(listener, app).with_graceful_shutdown(stop.clone());
-    let server = tokio::spawn(serving.into_future());
-
-    stop.await;
-    let (server_ended, ()) = tokio::join!(timeout(SHUTDOWN_LIMIT, server), stop_worker(worker));
-    if server_ended.is_err() {
-        tracing::warn!("closing the connections that are still open");
+    let follow_ups =
+        follow_ups(&store, &extension_id).await.map_err(|error| format!("DATABASE_URL: {error}"))?;
+    let mut worker = follow_ups.worker(backend, notify);
+    if let Some(seconds) = period {
+        worker = worker.repeat_every(Duration::from_secs(seconds.get()));
     }
-    Ok(())
+    Server::from_env(finish(builder.follow_ups(&follow_ups))?)?.worker(worker).serve().await
 }
 
-async fn stop_worker(worker: Option<RunningWorker>) {
-    if let Some(worker) = worker {
-        worker.stop().await;
-    }
+/// Only this extension's, since another may use the same database.
+async fn follow_ups(store: &SqlStore, extension_id: &str) -> Result<FollowUps, BoxError> {
+    FollowUps::open(store.pool()).await?.for_extension(extension_id).await
 }
 
 async fn notify((client, url): (Client, Url), change: Change) -> Result<(), BoxError> {
@@ -123,22 +104,18 @@ fn backend(url: Url) -> Result<(Client, Url), BoxError> {
     }
 }
 
-async fn health(State(store): State<SqlStore>) -> (StatusCode, &'static str) {
-    match store.ping().await {
-        Ok(()) => (StatusCode::OK, "ok\n"),
-        Err(error) => {
-            tracing::warn!(%error, "unhealthy");
-            (StatusCode::SERVICE_UNAVAILABLE, "the database is away or takes no writes\n")
-        }
-    }
-}
-
 async fn store() -> Result<SqlStore, BoxError> {
     let key = EncryptionKey::from_env()?;
-    let database_url: String = optional("DATABASE_URL")?.unwrap_or("sqlite://instances.db".into());
-    SqlStore::connect(&database_url, key).await.map_err(|error| match error {
-        StoreError::WrongKey => format!("ENCRYPTION_MASTER_PASSWORD and ENCRYPTION_SALT: {error}").into(),
-        _ => format!("DATABASE_URL: {error}").into(),
+    let database_url: Option<String> = optional("DATABASE_URL")?;
+    // A launcher that fails to fill in the variable leaves it blank.
+    if database_url.is_none() && env::var_os("DATABASE_URL").is_some() {
+        tracing::warn!("DATABASE_URL is blank, so secrets go to a local file: {DEFAULT_DATABASE}");
+    }
+    SqlStore::connect(database_url.as_deref().unwrap_or(DEFAULT_DATABASE), key).await.map_err(|error| {
+        match error {
+            StoreError::WrongKey => format!("ENCRYPTION_MASTER_PASSWORD and ENCRYPTION_SALT: {error}").into(),
+            _ => format!("DATABASE_URL: {error}").into(),
+        }
     })
 }
 
@@ -172,15 +149,4 @@ fn optional<T: FromStr<Err: Display>>(name: &str) -> Result<Option<T>, String> {
     };
     let value = text.trim().parse().map_err(|error| format!("{name}: {error}"))?;
     Ok(Some(value))
-}
-
-/// Ctrl-C, or the SIGTERM that a container runtime sends.
-fn stop_signal() -> std::io::Result<impl Future<Output = ()>> {
-    #[cfg(unix)]
-    let mut terminate = tokio::signal::unix::signal(tokio::signal::unix::SignalKind::terminate())?;
-    #[cfg(windows)]
-    let mut terminate = tokio::signal::windows::ctrl_shutdown()?;
-    Ok(async move {
-        tokio::select! { _ = terminate.recv() => {}, _ = tokio::signal::ctrl_c() => {} }
-    })
 }

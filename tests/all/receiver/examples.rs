@@ -1,3 +1,5 @@
+use std::process::Stdio;
+
 use exthooks::testing::LocalStudio;
 
 use crate::common::{
@@ -79,7 +81,7 @@ async fn the_server_takes_untidy_settings_and_stops_despite_a_stalled_client() {
 
     let (studio, folder) = (LocalStudio::start(EXTENSION).await.unwrap(), tempfile::tempdir().unwrap());
     let mut command = example("server");
-    command.current_dir(folder.path()).stdout(std::process::Stdio::piped()).envs([
+    command.current_dir(folder.path()).stdout(Stdio::piped()).envs([
         ("MITTWALD_API_URL", format!(" {}\r", studio.url()).as_str()),
         ("RUST_LOG", "info\r"),
         ("HOST", "127.0.0.1\r"),
@@ -101,4 +103,59 @@ async fn the_server_takes_untidy_settings_and_stops_despite_a_stalled_client() {
         output.status.success() && log.contains("listening") && log.contains("salt has white space"),
         "{log}"
     );
+}
+
+/// Whether a running program comes to print a line that contains `text`.
+async fn prints(server: &mut Server, text: &str) -> bool {
+    use tokio::io::{AsyncBufReadExt, BufReader};
+
+    let mut lines = BufReader::new(server.child.stdout.as_mut().unwrap()).lines();
+    let search = async {
+        while let Some(line) = lines.next_line().await.unwrap() {
+            if line.contains(text) {
+                return true;
+            }
+        }
+        false
+    };
+    tokio::time::timeout(std::time::Duration::from_secs(60), search).await.unwrap_or(false)
+}
+
+#[tokio::test]
+async fn the_server_warns_of_a_blank_database_url() {
+    let folder = tempfile::tempdir().unwrap();
+    let mut command = example("server");
+    command
+        .current_dir(folder.path())
+        .stdout(Stdio::piped())
+        .envs([("DATABASE_URL", " "), ("RUST_LOG", "warn")]);
+    assert!(prints(&mut Server::start(&mut command).await, "DATABASE_URL is blank").await);
+}
+
+#[tokio::test]
+async fn the_server_takes_deliveries_at_a_path_with_a_placeholder() {
+    let (studio, folder) = (LocalStudio::start(EXTENSION).await.unwrap(), tempfile::tempdir().unwrap());
+    let port = process::free_port();
+    let url = format!("http://127.0.0.1:{port}/hooks/:extensionInstanceId");
+    let mut command = example("server");
+    command.current_dir(folder.path()).envs([("MITTWALD_API_URL", studio.url()), ("WEBHOOK_URL", &url)]);
+    let _server = Server::start_on(&mut command, port).await;
+    assert!(studio.deliver(&url, studio.signer().added("i")).await.is_acknowledged());
+}
+
+#[cfg(unix)]
+#[tokio::test]
+async fn the_server_logs_that_it_cannot_accept_and_recovers() {
+    let folder = tempfile::tempdir().unwrap();
+    let mut command = process::with_settings(process::command("sh"));
+    command.args(["-c", r#"ulimit -n 40 && exec "$0""#]).arg(example("server").as_std().get_program());
+    command.current_dir(folder.path()).stdout(Stdio::piped()).env("RUST_LOG", "warn");
+    let mut server = Server::start(&mut command).await;
+    let connect = |_| std::net::TcpStream::connect(&server.origin["http://".len()..]).unwrap();
+    let silent_clients: Vec<_> = (0..40).map(connect).collect();
+    assert!(prints(&mut server, "cannot accept connections").await);
+
+    drop(silent_clients);
+    let health = format!("{}/health", server.origin);
+    eventually("recovery", async || client().get(&health).send().await.unwrap().status() == 200).await;
 }

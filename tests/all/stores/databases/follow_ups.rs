@@ -1,4 +1,6 @@
 mod clocks;
+#[cfg(feature = "extension")]
+mod extensions;
 mod format;
 mod promises;
 mod setbacks;
