@@ -45,9 +45,11 @@ impl ReceiverBuilder {
             common.clone().with(RunHandler { callback, telemetry: telemetry.clone() })
         })?;
 
-        let manifest = self.manifest.as_ref().filter(|_| self.deadline.is_none());
-        let timeouts = manifest.map(Timeouts::declared_in).unwrap_or_default();
-        let deadline = self.deadline.unwrap_or(timeouts.longest(self.limits.deadline));
+        let timeouts = match self.deadline {
+            Some(deadline) => Timeouts::fixed(deadline),
+            None => Timeouts::declared_in(self.manifest.as_ref()),
+        };
+        let deadline = timeouts.deadline;
         let logging = self.limits.logging;
         let raw = if logging { self.prefix.checking(LogDelivery::new()) } else { self.prefix };
         let admit = Admit { authenticator, extension: Arc::new(extension), routes, timeouts, logging };

@@ -157,7 +157,9 @@ impl ReceiverBuilder {
     }
 
     /// How long reading and handling may take before they are cancelled with a 503.
-    /// Default: nine tenths of the hook's or else the callback's time-out; 5 seconds without a manifest.
+    ///
+    /// By default an invocation gets nine tenths of its time-out in the manifest, or 5 seconds without one.
+    /// A subscription's delivery gets 9 seconds, or the longest limit of an invocation if that is more.
     pub fn deadline(self, deadline: Duration) -> Self {
         Self { deadline: Some(deadline), ..self }
     }

@@ -6,7 +6,7 @@ use std::{sync::Arc, time::Duration};
 use async_trait::async_trait;
 use serde_json::json;
 use sha2::{Digest, Sha256};
-use tokio::time::{Instant, timeout_at};
+use tokio::time::{Instant, timeout};
 
 use super::{
     Delivery,
@@ -46,7 +46,9 @@ impl Handler<Request> for Admit {
             .into());
         };
         let began = Instant::now();
-        let authenticated = self.authenticator.authenticate(&request).await?;
+        // Only an invocation waits here, for the keys of its token.
+        let limit = self.timeouts.of_any_invocation(&request);
+        let authenticated = within(limit, self.authenticator.authenticate(&request)).await?;
         let version = version.or_else(|| normal_version(&id_text(&authenticated.body["event_version"])?));
         if version.is_none() && !authenticated.is_subscription {
             let problem = "the event version is missing from path, header, query and body";
@@ -72,16 +74,18 @@ impl Handler<Request> for Admit {
         let delivery =
             Delivery::new(authenticated, request, event, target.version.clone(), self.extension.clone());
         delivery.require_scopes(&target.scopes)?;
-        let run = catch_panic(target.chain.run(delivery.clone()));
-        // A manifest's time-outs are for invocations. Kiket does not apply them to subscriptions.
-        let outcome = match self.timeouts.of(delivery.event_name(), delivery.version()) {
-            Some(allowed) if !delivery.is_subscription() => timeout_at(began + allowed, run)
-                .await
-                .unwrap_or_else(|_| Err(Rejection::new(503, "the deadline passed"))),
-            _ => run.await,
-        };
+        let time_left = self.timeouts.of(&delivery).map(|limit| limit.saturating_sub(began.elapsed()));
+        let outcome = within(time_left, catch_panic(target.chain.run(delivery.clone()))).await;
         outcome.map_err(|rejection| delivery.redact(rejection))
     }
+}
+
+async fn within<T>(
+    limit: Option<Duration>,
+    work: impl Future<Output = Result<T, Rejection>>,
+) -> Result<T, Rejection> {
+    let Some(limit) = limit else { return work.await };
+    timeout(limit, work).await.unwrap_or_else(|_| Err(Rejection::new(503, "the deadline passed")))
 }
 
 /// Runs a subscription delivery once per signed body. A replay could change the unsigned ID header.

@@ -138,13 +138,12 @@ async fn the_observer_hears_of_each_request() {
         .observer(move |request| seen.push(format!("{:?} {}", request.kind(), request.outcome())))
         .build()
         .unwrap();
-    let subscription = |event: &str| Signer::new(SECRET).subscription(event, json!({})).sign();
-    let created = subscription("issue.created");
+    let created = subscription("issue.created").sign();
     for (request, expected) in [
         (created.clone(), r#"Some("issue.created") applied"#),
         (created.clone(), r#"Some("issue.created") duplicate"#),
         (created.with_body("{}"), "None refused"),
-        (subscription("issue.other"), r#"Some("issue.other") answered_by_handler"#),
+        (subscription("issue.other").sign(), r#"Some("issue.other") answered_by_handler"#),
         (invocation("issue.failed").sign(), r#"Some("issue.failed") failed"#),
     ] {
         status(&receiver, request).await;

@@ -11,6 +11,7 @@ mod routing;
 mod scaffold;
 mod signatures;
 mod telemetry;
+mod time_limits;
 mod tokens;
 #[cfg(feature = "cli")]
 mod validate;
@@ -19,7 +20,7 @@ mod yaml;
 use exthooks::{
     Receiver, Request,
     kiket::{self, ReceiverBuilder},
-    testing::kiket::{Draft, Signer},
+    testing::kiket::{Draft, Signer, TokenIssuer},
 };
 use serde_json::{Value, json};
 
@@ -59,6 +60,11 @@ fn naming(routes: &[(&'static str, &'static str)]) -> ReceiverBuilder {
 
 fn invocation(event: &str) -> Draft {
     Signer::new(SECRET).invocation(event, json!({}))
+}
+
+/// Without a version, as Kiket sends it.
+fn subscription(event: &str) -> Draft {
+    Signer::new(SECRET).subscription(event, json!({})).version("")
 }
 
 async fn status(receiver: &Receiver, request: Request) -> u16 {

@@ -42,10 +42,6 @@ async fn the_version_may_come_from_the_signed_body() {
     assert_eq!(invocation("issue.created").version("").send(&receiver).await.status(), 400);
 }
 
-fn subscription(event: &str) -> Draft {
-    Signer::new(SECRET).subscription(event, json!({})).version("")
-}
-
 #[tokio::test]
 async fn a_subscription_goes_to_the_lowest_version_of_its_closest_handler() {
     let routes =
@@ -76,37 +72,6 @@ async fn only_an_authentic_subscription_event_needs_no_handler() {
         (subscription("workflow.before_transition").version("v1"), 404),
     ] {
         assert_eq!(draft.send(&receiver).await.status(), expected);
-    }
-}
-
-#[tokio::test(start_paused = true)]
-async fn each_hook_gets_its_own_time_out() {
-    let hooks = "id: x\nhooks:
-  - { event: quick, timeout: 1000 }
-  - { event: quick, version: 2, timeout: 500 }
-  - { event: slow, timeout: 60000 }
-  - { event: 'relay.*', timeout: 2000 }
-  - { event: relay.plain }\n";
-    let declaring = |text: &str| signed().manifest(kiket::Manifest::parse("m", text).unwrap());
-    let with_callback = || declaring(&format!("{hooks}callback: {{timeout: 30000}}"));
-    for (builder, draft, expected_ms) in [
-        (with_callback(), invocation("quick"), 900),
-        (with_callback(), invocation("quick").version("v2"), 450),
-        (with_callback(), invocation("slow"), 54_000),
-        (with_callback(), invocation("relay.sms"), 1800),
-        (with_callback(), invocation("relay.plain"), 27_000),
-        (with_callback(), invocation("other"), 27_000),
-        (with_callback(), subscription("quick"), 54_000),
-        (with_callback().deadline(std::time::Duration::from_secs(7)), invocation("quick"), 7000),
-        (declaring(hooks), invocation("other"), 54_000),
-        (declaring("id: x\nhooks: [{event: quick, timeout: 1000}]"), invocation("other"), 5000),
-        (declaring("id: x\ncallback: {timeout: 0}"), invocation("other"), 5000),
-    ] {
-        let stuck = |_| std::future::pending::<Result<(), _>>();
-        let receiver = builder.on("*", "v1", stuck).on("*", "v2", stuck).build().unwrap();
-        let began = tokio::time::Instant::now();
-        let status = draft.send(&receiver).await.status();
-        assert_eq!((status, began.elapsed().as_millis()), (503, expected_ms), "{draft:?}");
     }
 }
 

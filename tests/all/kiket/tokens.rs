@@ -1,5 +1,5 @@
 use base64::{Engine, prelude::BASE64_URL_SAFE_NO_PAD};
-use exthooks::{Reply, testing::kiket::TokenIssuer};
+use exthooks::Reply;
 use futures_util::future::join_all;
 
 use super::*;
