@@ -2,8 +2,8 @@ use percent_encoding::percent_decode_str;
 
 use crate::{
     chain::Rejection,
-    inbound::Request,
-    kiket::wire::{VERSION_HEADER, normal_version},
+    inbound::{Candidate, Request},
+    kiket::wire::{INVOCATION_HEADER, SIGNATURE_HEADER, VERSION_HEADER, normal_version},
 };
 
 /// What a request's URL and headers ask for. None of it is signed.
@@ -26,7 +26,7 @@ impl Address {
             ("POST", [before @ .., "webhooks"]) => (before, None),
             ("POST", [before @ .., "webhooks", last]) => (before, Some(*last)),
             ("POST", _) => (&[][..], None),
-            ("GET", [.., "health"]) => return Ok(Self::Health),
+            ("GET" | "HEAD", [.., "health"]) => return Ok(Self::Health),
             (_, [.., "health"]) => return Err(Rejection::wrong_method("GET")),
             _ => return Err(Rejection::wrong_method("POST")),
         };
@@ -40,6 +40,17 @@ impl Address {
             .or_else(|| normal_version(&request.query("version")?));
         Ok(Self::Webhook { event, version })
     }
+}
+
+/// Which requests a server gives to the receiver, and not to the program's own routes.
+pub(super) fn is_for_receiver(candidate: &Candidate<'_>) -> bool {
+    let Candidate { method, path, headers, is_routed } = *candidate;
+    if method == "POST" {
+        // If a route of the program's answered an invocation with a 200, Kiket would read that as "allow".
+        let is_from_kiket = headers.contains_key(SIGNATURE_HEADER) || headers.contains_key(INVOCATION_HEADER);
+        return is_from_kiket || !is_routed;
+    }
+    path == "/health" || (!is_routed && path.trim_end_matches('/').ends_with("/health"))
 }
 
 /// Kiket's events start with two dotted words, as `issue.created` does. `kiket` and `v1.2` do not.

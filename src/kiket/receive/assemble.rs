@@ -2,6 +2,7 @@ use std::{mem::take, sync::Arc, time::Duration};
 
 use super::{
     ReceiverBuilder,
+    address::is_for_receiver,
     authenticate::Authenticator,
     delivery::Extension,
     dispatch::{Admit, Deduplicate, RunHandler},
@@ -17,7 +18,7 @@ use crate::{
         config::{FileError, Settings},
         telemetry::Telemetry,
     },
-    replay::MemoryLedger,
+    replay::{Ledger, MemoryLedger},
     support::{ConfigError, Secret, blank::refuse_blank, required_id},
 };
 
@@ -25,6 +26,7 @@ const DUPLICATE_WINDOW: Duration = Duration::from_secs(24 * 3600);
 
 impl ReceiverBuilder {
     /// The receiver. It takes a POST to any path, and a GET to one that ends in `/health`.
+    /// With the feature `axum`, `Server::from_env(receiver)?.serve().await` serves it.
     ///
     /// # Errors
     /// If no authentication is configured, a reference in the manifest is unresolved, or a setting is unusable.
@@ -34,9 +36,10 @@ impl ReceiverBuilder {
         let telemetry =
             Telemetry::new(self.telemetry_callback, self.telemetry_url, http, &extension.environment)?
                 .map(Arc::new);
+        let ledger: Arc<dyn Ledger> = self.ledger.unwrap_or_else(|| Arc::new(MemoryLedger::new()));
         let common = Chain::new()
             .with(Deduplicate {
-                ledger: self.ledger.unwrap_or_else(|| Arc::new(MemoryLedger::new())),
+                ledger: ledger.clone(),
                 window: self.duplicate_window.unwrap_or(DUPLICATE_WINDOW),
                 clock: self.clock,
             })
@@ -52,9 +55,10 @@ impl ReceiverBuilder {
         let deadline = timeouts.deadline;
         let logging = self.limits.logging;
         let raw = if logging { self.prefix.checking(LogDelivery::new()) } else { self.prefix };
-        let admit = Admit { authenticator, extension: Arc::new(extension), routes, timeouts, logging };
-        Ok(Receiver::with_limits(raw.with(admit), Limits { deadline, ..self.limits })?
-            .reporting_to(self.observer))
+        let extension = Arc::new(extension);
+        let admit = Admit { authenticator, extension, ledger: ledger.clone(), routes, timeouts, logging };
+        let receiver = Receiver::with_limits(raw.with(admit), Limits { deadline, ..self.limits })?;
+        Ok(receiver.reporting_to(self.observer).depending_on(ledger).taking(is_for_receiver))
     }
 
     /// Also gives the user's own HTTP client, if there is one.

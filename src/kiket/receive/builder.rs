@@ -129,7 +129,9 @@ impl ReceiverBuilder {
         self
     }
 
-    /// Where handled subscription deliveries are remembered. Default: memory.
+    /// Where handled subscription deliveries are remembered. The health route asks it too. Default: memory.
+    ///
+    /// Replicas can share a `SqlLedger` or a `RedisLedger` from [`store`](crate::store).
     pub fn ledger(self, ledger: impl Ledger) -> Self {
         Self { ledger: Some(Arc::new(ledger)), ..self }
     }

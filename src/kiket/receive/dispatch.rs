@@ -21,29 +21,38 @@ use crate::{
     inbound::{Request, name_span},
     kiket::{record::id_text, telemetry::Telemetry, wire::normal_version},
     replay::{Claim, Ledger, Verdict, run_once},
-    support::{Clock, saturating_add},
+    support::{Clock, check_health, saturating_add},
 };
 
 /// Answers the health route, and turns any other request into a [`Delivery`] or refuses it.
 pub(super) struct Admit {
     pub(super) authenticator: Authenticator,
     pub(super) extension: Arc<Extension>,
+    pub(super) ledger: Arc<dyn Ledger>,
     pub(super) routes: Routes,
     pub(super) timeouts: Timeouts,
     pub(super) logging: bool,
+}
+
+impl Admit {
+    async fn health(&self) -> Outcome {
+        let unhealthy = |cause| Rejection::new(503, "the ledger is unavailable").with_cause(cause);
+        check_health(&self.ledger).await.map_err(unhealthy)?;
+        let body = json!({
+            "status": "ok",
+            "extension_id": self.extension.id,
+            "extension_version": self.extension.version,
+            "registered_events": self.routes.names(),
+        });
+        Ok(body.into())
+    }
 }
 
 #[async_trait]
 impl Handler<Request> for Admit {
     async fn handle(&self, request: Request, _: Next<Request>) -> Outcome {
         let Address::Webhook { event: routed_event, version } = Address::of(&request)? else {
-            return Ok(json!({
-                "status": "ok",
-                "extension_id": self.extension.id,
-                "extension_version": self.extension.version,
-                "registered_events": self.routes.names(),
-            })
-            .into());
+            return self.health().await;
         };
         let began = Instant::now();
         // Only an invocation waits here, for the keys of its token.

@@ -209,19 +209,6 @@ async fn oauth_handlers_are_typed() {
     }
 }
 
-#[tokio::test]
-async fn the_health_route_is_open() {
-    let receiver = naming(&[("b", "1"), ("a.*", "v2")])
-        .manifest(Manifest::parse("m", "id: x\nversion: 1.10").unwrap())
-        .build()
-        .unwrap();
-    let reply = receiver.receive(Request::new("GET", "/health", [("", ""); 0], "")).await;
-    assert_eq!(
-        json_of(&reply),
-        json!({ "status": "ok", "extension_id": "x", "extension_version": "1.10", "registered_events": ["a.*@v2", "b@v1"] })
-    );
-}
-
 #[tokio::test(start_paused = true)]
 async fn the_deadline_follows_the_manifest_and_bodies_are_limited() {
     let builder = signed().manifest(Manifest::parse("m", fixture("nested.yaml")).unwrap()).body_limit(200);

@@ -4,11 +4,14 @@ mod api;
 mod duplicates;
 mod file_kinds;
 mod handlers;
+mod health;
 mod manifests;
 mod masking;
 mod payloads;
 mod routing;
 mod scaffold;
+#[cfg(feature = "axum")]
+mod serving;
 mod signatures;
 mod telemetry;
 mod time_limits;
@@ -87,4 +90,9 @@ fn inspected(content: impl AsRef<[u8]>) -> Result<Value, String> {
     let file = tempfile::NamedTempFile::new().unwrap();
     std::fs::write(&file, content).unwrap();
     kiket::config::inspect(&file).map_err(|error| error.to_string())
+}
+
+#[cfg(feature = "sqlite")]
+async fn sqlite_ledger(file: &std::path::Path) -> exthooks::store::SqlLedger {
+    exthooks::store::SqlLedger::connect(&format!("sqlite://{}", file.display())).await.unwrap()
 }
