@@ -10,6 +10,8 @@ pub(crate) const TIMESTAMP_HEADER: &str = "x-kiket-timestamp";
 pub(crate) const VERSION_HEADER: &str = "x-kiket-event-version";
 pub(crate) const INVOCATION_HEADER: &str = "x-kiket-invocation";
 pub(crate) const DELIVERY_HEADER: &str = "x-kiket-delivery";
+pub(crate) const ORGANIZATION_HEADER: &str = "x-kiket-organization";
+pub(crate) const PROJECT_HEADER: &str = "x-kiket-project";
 pub(crate) const SIGNATURE_PREFIX: &str = "sha256=";
 pub(crate) const ISSUER: &str = "kiket.dev";
 

@@ -26,6 +26,8 @@ pub(super) struct Authenticated {
     pub(super) body: Value,
     pub(super) claims: Option<Claims>,
     pub(super) is_subscription: bool,
+    /// False where only a runtime token was checked, whose holder can send any body.
+    pub(super) is_body_signed: bool,
     _proof: (),
 }
 
@@ -36,7 +38,13 @@ impl Authenticator {
         if signed_by_subscription {
             let body = parse(request, 400)?;
             if !is_privileged(&body) {
-                return Ok(Authenticated { body, claims: None, is_subscription: true, _proof: () });
+                return Ok(Authenticated {
+                    body,
+                    claims: None,
+                    is_subscription: true,
+                    is_body_signed: true,
+                    _proof: (),
+                });
             }
         }
         let token_only = self.delivery_secrets.is_empty() && self.tokens.is_some();
@@ -55,7 +63,7 @@ impl Authenticator {
         };
         // If subscriptions have their own secret, they returned above and this is an invocation.
         let is_subscription = self.subscription_secrets.is_empty() && looks_like_subscription(&body, request);
-        Ok(Authenticated { body, claims, is_subscription, _proof: () })
+        Ok(Authenticated { body, claims, is_subscription, is_body_signed: !token_only, _proof: () })
     }
 }
 

@@ -7,11 +7,17 @@ use std::{
 use serde::de::DeserializeOwned;
 use serde_json::{Value, json};
 
-use super::{Claims, authenticate::Authenticated};
+use super::{Claims, authenticate::Authenticated, tenant::Tenant};
 use crate::{
     chain::{Rejection, Reply},
     inbound::Request,
-    kiket::{ApiClient, config::Settings, environment::Environment, record::strings},
+    kiket::{
+        ApiClient,
+        config::Settings,
+        environment::Environment,
+        record::strings,
+        wire::{ORGANIZATION_HEADER, PROJECT_HEADER},
+    },
     support::{Secret, blank::secret_unless_blank, json, lock},
 };
 
@@ -25,6 +31,7 @@ struct Parts {
     /// Its body is without the secrets and the token.
     sent: Authenticated,
     request: Request,
+    tenant: Tenant,
     scopes: Vec<String>,
     secrets: HashMap<String, Secret>,
     /// What is removed from errors: the payload's secrets and tokens, and those read from the environment.
@@ -51,6 +58,7 @@ impl Delivery {
         version: String,
         extension: Arc<Extension>,
     ) -> Self {
+        let tenant = Tenant::of(&sent);
         let Authenticated { body, claims, .. } = &mut sent;
         let secrets: HashMap<String, Secret> = match take(body, "secrets") {
             Some(Value::Object(secrets)) => {
@@ -64,7 +72,18 @@ impl Delivery {
         let scopes = in_token.unwrap_or_else(|| strings(&body["authentication"]["scopes"]));
         let client = extension.client.for_delivery(token.clone(), &version);
         let hidden = Mutex::new(secrets.values().cloned().chain(token).collect());
-        Self(Arc::new(Parts { event, version, sent, request, scopes, secrets, hidden, client, extension }))
+        Self(Arc::new(Parts {
+            event,
+            version,
+            sent,
+            request,
+            tenant,
+            scopes,
+            secrets,
+            hidden,
+            client,
+            extension,
+        }))
     }
 
     /// The event's name, from the body.
@@ -80,6 +99,47 @@ impl Delivery {
     /// Whether it came from a webhook subscription and not an extension invocation.
     pub fn is_subscription(&self) -> bool {
         self.0.sent.is_subscription
+    }
+
+    /// The organisation's ID, if Kiket has signed it. Pick a customer's data by this one.
+    ///
+    /// It is the runtime token's `org_id`, or else the body's `organization_id`. The token counts if it was
+    /// verified or the HMAC covers it, and the body only if the HMAC covers it. If an event of your own
+    /// takes fields that Kiket's users fill in, call none of them `organization_id` or `project_id`.
+    pub fn organization_id(&self) -> Option<&str> {
+        self.0.tenant.organization_id.as_deref()
+    }
+
+    /// The project's ID, if Kiket has signed it [in the same way](Self::organization_id).
+    ///
+    /// It is the runtime token's `proj_id`, or else the `project_id` of the body or of its issue.
+    pub fn project_id(&self) -> Option<&str> {
+        self.0.tenant.project_id.as_deref()
+    }
+
+    /// The project's short name, if the HMAC covers it. Another organisation may have a project of the same name.
+    ///
+    /// It is a subscription's `project.slug`, or an invocation's `installation.project`.
+    pub fn project_slug(&self) -> Option<&str> {
+        self.0.tenant.project_slug.as_deref()
+    }
+
+    /// [`organization_id`](Self::organization_id), or else the header `X-Kiket-Organization`.
+    ///
+    /// No signature covers that header, so whoever has captured a delivery can send it again with another
+    /// value. Use this for logs and labels, and never to decide whose data a handler reads or changes.
+    pub fn unverified_organization_id(&self) -> Option<&str> {
+        self.organization_id().or_else(|| self.id_in_header(ORGANIZATION_HEADER))
+    }
+
+    /// [`project_id`](Self::project_id), or else the header `X-Kiket-Project`, which
+    /// [proves nothing](Self::unverified_organization_id).
+    pub fn unverified_project_id(&self) -> Option<&str> {
+        self.project_id().or_else(|| self.id_in_header(PROJECT_HEADER))
+    }
+
+    fn id_in_header(&self, name: &str) -> Option<&str> {
+        self.request().header(name).filter(|id| !id.is_empty())
     }
 
     /// The body as one of the [`payload`](crate::kiket::payload) types, or your own.

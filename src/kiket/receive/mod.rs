@@ -1,6 +1,7 @@
 //! From a request to a handler. `builder` and `handlers` collect the options and `assemble` makes the receiver.
 //! For each request, `dispatch` reads the `address`, has `authenticate` check `signature` and `token`,
-//! picks one of the `routes`, and runs it on the `delivery` within the manifest's `timeouts`.
+//! picks one of the `routes`, and runs it on the `delivery` within its `timeouts`.
+//! `tenant` finds the delivery's organisation and project.
 
 mod address;
 mod assemble;
@@ -11,6 +12,7 @@ mod dispatch;
 mod handlers;
 mod routes;
 mod signature;
+mod tenant;
 mod timeouts;
 mod token;
 

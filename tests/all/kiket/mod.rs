@@ -14,6 +14,7 @@ mod scaffold;
 mod serving;
 mod signatures;
 mod telemetry;
+mod tenants;
 mod time_limits;
 mod tokens;
 #[cfg(feature = "cli")]
