@@ -1,27 +1,28 @@
-//! A Kiket extension in HMAC mode. Set `KIKET_WEBHOOK_SECRET`, and optionally `HOST` and `PORT`.
+//! A Kiket extension that logs new issues and guards two moves in their workflow.
+//!
+//! Set `KIKET_WEBHOOK_SECRET`, and optionally `HOST`, `PORT` and `KIKET_BASE_URL`.
 
-use std::{env, process::ExitCode};
+use std::process::ExitCode;
 
-use axum::Router;
 use exthooks::{
-    BoxError, Rejection,
+    BoxError, Rejection, Server,
     kiket::{
         self, Decision, Delivery,
-        payload::{IssueChanged, IssueTransitioned},
+        api::IssueFilter,
+        payload::{Issue, IssueChanged, IssueTransitioned},
     },
 };
-use tokio::net::TcpListener;
 
 #[tokio::main]
 async fn main() -> ExitCode {
     tracing_subscriber::fmt().init();
-    serve().await.map_or_else(
-        |error| {
+    match serve().await {
+        Ok(()) => ExitCode::SUCCESS,
+        Err(error) => {
             eprintln!("error: {error}");
             ExitCode::FAILURE
-        },
-        |()| ExitCode::SUCCESS,
-    )
+        }
+    }
 }
 
 async fn serve() -> Result<(), BoxError> {
@@ -29,16 +30,13 @@ async fn serve() -> Result<(), BoxError> {
         .on("issue.created", "v1", issue_created)
         .on("workflow.before_transition", "v1", before_transition)
         .build()?;
-
-    let host = env::var("HOST").unwrap_or("127.0.0.1".into());
-    let port: u16 =
-        env::var("PORT").map_or(Ok(3000), |port| port.parse()).map_err(|error| format!("PORT: {error}"))?;
-    Ok(axum::serve(TcpListener::bind((host, port)).await?, Router::new().fallback_service(receiver)).await?)
+    Server::from_env(receiver)?.serve().await
 }
 
 async fn issue_created(delivery: Delivery) -> Result<(), Rejection> {
     let event: IssueChanged = delivery.payload()?;
-    tracing::info!(title = event.issue().title(), "an issue was created");
+    let organization = delivery.organization_id();
+    tracing::info!(organization, title = event.issue().title(), "an issue was created");
     Ok(())
 }
 
@@ -48,6 +46,16 @@ async fn before_transition(delivery: Delivery) -> Result<Decision, Rejection> {
     let untitled = event.issue().title().is_some_and(|title| title.trim().is_empty());
     Ok(match event.transition().to() {
         "done" if untitled => Decision::deny("Give the issue a title before you close it."),
+        "archived" if has_blocked_child(&delivery, event.issue()).await? => {
+            Decision::deny("An issue below this one is still blocked.")
+        }
         _ => Decision::allow(),
     })
+}
+
+/// Asks Kiket's API, which needs the scope `issues:read`.
+async fn has_blocked_child(delivery: &Delivery, issue: &Issue) -> Result<bool, Rejection> {
+    let id = issue.id().ok_or_else(|| Rejection::new(400, "the event has no `issue.id`"))?;
+    let mut blocked = delivery.api().issues(IssueFilter::new().parent_id(id).state("blocked"));
+    Ok(blocked.next_item().await?.is_some())
 }

@@ -218,32 +218,6 @@ async fn the_deadline_follows_the_manifest_and_bodies_are_limited() {
     assert_eq!(invocation("a").secret("k", &"x".repeat(200)).send(&receiver).await.status(), 413);
 }
 
-#[cfg(feature = "axum")]
-#[tokio::test]
-async fn the_example_decides_on_a_real_socket() {
-    let (code, output) =
-        process::run(process::example("kiket_extension").env_remove("KIKET_WEBHOOK_SECRET")).await;
-    assert!(code == 1 && output.contains("KIKET_WEBHOOK_SECRET"), "{output}");
-    let server = process::Server::start(
-        process::example("kiket_extension")
-            .env("KIKET_WEBHOOK_SECRET", SECRET)
-            .stdout(std::process::Stdio::null()),
-    )
-    .await;
-    assert_eq!(post(&server.origin, &invocation("issue.created").sign()).await.status(), 200);
-    for (issue, to, decision) in [
-        (json!({ "title": "" }), "done", "deny"),
-        (json!({ "id": 1, "status": "review" }), "done", "allow"),
-        (json!({ "title": null }), "done", "allow"),
-        (json!({ "title": "Fix" }), "done", "allow"),
-        (json!({ "title": "" }), "review", "allow"),
-    ] {
-        let payload = json!({ "issue": issue, "transition": { "from": "review", "to": to } });
-        let draft = Signer::new(SECRET).invocation("workflow.before_transition", payload);
-        assert!(post(&server.origin, &draft.sign()).await.text().await.unwrap().contains(decision));
-    }
-}
-
 #[tokio::test]
 async fn secrets_from_oauth_environment_and_settings_stay_out_of_errors() {
     let manifest = Manifest::parse("m", "id: x\nsecrets: [S]").unwrap();

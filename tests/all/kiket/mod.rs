@@ -2,6 +2,8 @@ mod agents;
 mod all_keys;
 mod api;
 mod duplicates;
+#[cfg(feature = "axum")]
+mod example;
 mod file_kinds;
 mod handlers;
 mod health;

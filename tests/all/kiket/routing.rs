@@ -82,3 +82,28 @@ async fn a_subscription_has_no_scopes_so_a_route_that_requires_one_refuses_it() 
     let reply = Signer::new(SECRET).subscription("issue.created", json!({})).send(&receiver).await;
     assert_eq!((reply.status(), &json_of(&reply)["missing_scopes"]), (403, &json!(["issues:read"])));
 }
+
+/// Kiket's own extensions now take `case.*` events. Their bodies are not documented, so this one is made up.
+#[tokio::test]
+async fn case_events_are_handled_by_name_or_pattern_with_a_type_of_the_users() {
+    #[derive(serde::Deserialize)]
+    struct CaseEvent {
+        case: Case,
+    }
+    #[derive(serde::Deserialize)]
+    struct Case {
+        title: String,
+    }
+
+    let title = async |delivery: kiket::Delivery| Ok(json!(delivery.payload::<CaseEvent>()?.case.title));
+    let receiver = naming(&[("case.*", "v1")]).on("case.created", "v1", title).build().unwrap();
+    let (signer, payload) = (Signer::new(SECRET), json!({ "case": { "title": "Printer" } }));
+    for (draft, expected) in [
+        (signer.invocation("case.created", payload.clone()), "Printer"),
+        (signer.subscription("case.created", payload).version(""), "Printer"),
+        (invocation("case.transitioned"), "case.*@v1"),
+        (subscription("case.assigned"), "case.*@v1"),
+    ] {
+        assert_eq!(json_of(&draft.send(&receiver).await), expected);
+    }
+}
