@@ -10,7 +10,7 @@ use super::{environment::Environment, record::record};
 use crate::{
     chain::Outcome,
     outbound::{Bounds, Service},
-    support::ConfigError,
+    support::{BoxError, ConfigError, describe},
 };
 
 const BOUNDS: Bounds = Bounds { time: Duration::from_secs(3), bytes: 64 << 10 };
@@ -93,9 +93,9 @@ impl Telemetry {
     }
 
     fn publish(&self, record: TelemetryRecord) {
-        let (Ok(runtime), Ok(permit)) = (Handle::try_current(), self.pending.clone().try_acquire_owned())
-        else {
-            return;
+        let Ok(runtime) = Handle::try_current() else { return };
+        let Ok(permit) = self.pending.clone().try_acquire_owned() else {
+            return warn_of_loss(&format!("{MAX_PENDING} earlier ones are still under way"));
         };
         let permit = Arc::new(permit);
         if let Some(callback) = self.callback.clone() {
@@ -107,20 +107,26 @@ impl Telemetry {
         }
         if let Some(service) = self.service.clone() {
             runtime.spawn(async move {
-                post(&service, &record).await;
+                if let Err(error) = post(&service, &record).await {
+                    warn_of_loss(&describe(&*error));
+                }
                 drop(permit);
             });
         }
     }
 }
 
-async fn post(service: &Service, record: &TelemetryRecord) {
-    if let (Ok(url), Ok(body)) = (service.url(&["telemetry"]), serde_json::to_vec(record)) {
-        let request = service.request(Method::POST, url).header(CONTENT_TYPE, "application/json").body(body);
-        if let Err(error) = service.call(request, BOUNDS).await {
-            tracing::debug!(target: "exthooks", %error, "a telemetry record was lost");
-        }
+async fn post(service: &Service, record: &TelemetryRecord) -> Result<(), BoxError> {
+    let request = service.request(Method::POST, service.url(&["telemetry"])?);
+    let request = request.header(CONTENT_TYPE, "application/json").body(serde_json::to_vec(record)?);
+    match service.call(request, BOUNDS).await?.status {
+        200..300 => Ok(()),
+        status => Err(format!("the collector answered {status}").into()),
     }
+}
+
+fn warn_of_loss(cause: &str) {
+    tracing::warn!(target: "exthooks", cause, "a telemetry record was lost");
 }
 
 /// Publishes when dropped, so that a cancelled handler is recorded too.

@@ -34,6 +34,9 @@ impl Settings {
                 None => declared.default_value(environment).map_err(FileError::in_manifest)?,
             };
             if declared.is_secret() {
+                if value.is_array() || value.is_object() {
+                    tracing::warn!(target: "exthooks", key, "a secret must be text, so this one stays unset");
+                }
                 let secret = as_text(&value).and_then(secret_unless_blank);
                 settings.secrets.extend(secret.map(|secret| (key, secret)));
             } else if !value.is_null() {

@@ -95,6 +95,9 @@ impl ReceiverBuilder {
             self.pinned_extension.as_deref().map(|id| required_id("pin_token_extension", id)).transpose()?;
         if delivery_secrets.is_empty() && self.verify_tokens {
             tracing::warn!(target: "exthooks", pinned = pinned.is_some(), "no delivery secret: a runtime token passes with any body");
+            if expects_signature {
+                tracing::warn!(target: "exthooks", "`timestamped_signatures` checks nothing without a delivery secret");
+            }
         } else if delivery_secrets.is_empty() && subscription_secrets.is_empty() {
             let problem = "no authentication is configured: set KIKET_WEBHOOK_SECRET, pass a secret, or verify runtime tokens";
             return Err(ConfigError::new("delivery_secret", problem));

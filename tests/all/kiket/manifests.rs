@@ -214,3 +214,15 @@ fn a_folder_is_searched_including_dot_kiket() {
         assert_eq!(Manifest::load(folder.path()).unwrap().id(), id);
     }
 }
+
+#[test]
+fn a_secret_that_is_set_to_a_list_gets_a_warning_without_its_value() {
+    let manifest = kiket::Manifest::parse("m", "id: x\nsecrets: [KEYS]").unwrap();
+    logs::start();
+    counting(signed().manifest(manifest).setting("KEYS", json!(["marker"])));
+    let log = logs::take();
+    assert!(
+        log.contains("a secret must be text") && log.contains("KEYS") && !log.contains("marker"),
+        "{log}"
+    );
+}

@@ -90,3 +90,34 @@ async fn the_opt_out_stops_both_and_nothing_is_sent_by_default() {
     eventually("the one record", async || calls.len() > 0 && !api.seen().is_empty()).await;
     assert_eq!((calls.take(), api.seen().len()), (vec!["0".to_owned()], 1));
 }
+
+#[tokio::test]
+async fn a_record_that_the_collector_does_not_take_is_logged_without_its_url() {
+    let refusing = Mock::answering(401, json!({})).await;
+    for (url, cause) in
+        [(refusing.url.as_str(), "the collector answered 401"), ("http://127.0.0.1:1", "cause=")]
+    {
+        let receiver = handlers(signed().telemetry_url(format!("{url}/marker")));
+        logs::start();
+        assert!(invocation("fine").send(&receiver).await.is_success());
+        let mut log = String::new();
+        eventually("the warning", async || {
+            log += &logs::take();
+            log.contains("a telemetry record was lost")
+        })
+        .await;
+        assert!(log.contains("WARN") && log.contains(cause) && !log.contains("marker"), "{log}");
+    }
+}
+
+#[tokio::test]
+async fn a_record_beyond_those_under_way_is_logged() {
+    let silent = std::net::TcpListener::bind("127.0.0.1:0").unwrap();
+    let receiver = handlers(signed().telemetry_url(format!("http://{}", silent.local_addr().unwrap())));
+    logs::start();
+    // Nothing here yields, so no record can be finished in between.
+    for _ in 0..65 {
+        assert!(tokio::task::unconstrained(invocation("fine").send(&receiver)).await.is_success());
+    }
+    assert_eq!(logs::take().matches("64 earlier ones are still under way").count(), 1);
+}

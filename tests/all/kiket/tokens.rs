@@ -195,3 +195,12 @@ async fn only_the_loud_method_sets_a_declared_secret_aside() {
         assert_eq!(error.setting(), "dangerously_trust_runtime_tokens_alone");
     }
 }
+
+#[test]
+fn timestamps_that_no_secret_signs_get_a_warning() {
+    for (builder, is_expected) in [(bare(), true), (signed(), false)] {
+        logs::start();
+        counting(builder.verify_runtime_tokens().timestamped_signatures(std::time::Duration::from_secs(300)));
+        assert_eq!(logs::take().contains("`timestamped_signatures` checks nothing"), is_expected);
+    }
+}
