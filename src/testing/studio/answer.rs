@@ -8,7 +8,10 @@ use std::{
 
 use serde_json::{Value, json};
 
-use super::wire::{Input, page};
+use super::{
+    lists::{asked_filters, page},
+    wire::Input,
+};
 use crate::{
     chain::Reply,
     inbound::Request,
@@ -47,7 +50,8 @@ impl Answer {
         Self { status: Some(status), ..self }
     }
 
-    /// Sets the body. A list in the 200 for a GET is paged.
+    /// Sets the body. A list in the 200 for a GET is paged. It is not filtered: a call with a filter gets
+    /// all items, and the log says so. To filter, use [`computed`](Self::computed).
     pub fn body(self, body: Value) -> Self {
         Self { body: Some(body), ..self }
     }
@@ -60,12 +64,13 @@ impl Answer {
     /// What the table of routes keeps, and what the test keeps.
     pub(super) fn prepare(self) -> Result<(Prepared, AddedRoute), ConfigError> {
         self.check()?;
+        let is_fixed = self.compute.is_none();
         let compute = self.compute.unwrap_or_else(|| {
             let reply = Reply::json(self.status.unwrap_or(200), &self.body.unwrap_or_else(|| json!({})));
             Arc::new(move |_| reply.clone())
         });
         let calls = Arc::default();
-        let prepared = Prepared { compute, calls: Arc::downgrade(&calls) };
+        let prepared = Prepared { compute, is_fixed, calls: Arc::downgrade(&calls) };
         Ok((prepared, AddedRoute { route: self.route, calls }))
     }
 
@@ -115,6 +120,7 @@ impl fmt::Debug for AddedRoute {
 
 pub(super) struct Prepared {
     compute: Compute,
+    is_fixed: bool,
     /// Weak, so that no calls pile up where nobody can read them.
     calls: Weak<Mutex<VecDeque<Request>>>,
 }
@@ -129,6 +135,12 @@ impl Prepared {
         let Ok(items) = serde_json::from_str::<Vec<Value>>(reply.body()) else {
             return Ok(reply);
         };
+        // The list may have been written for this very filter, so the call is not refused.
+        let filters: Vec<String> = asked_filters(input).collect();
+        if self.is_fixed && !filters.is_empty() {
+            let path = input.request.path();
+            tracing::warn!(target: "exthooks", path, ?filters, "a fixed answer's list is paged, but not filtered");
+        }
         let mut paged = page(&items, input)?;
         for (name, value) in reply.headers() {
             paged = paged.with_header(name, value);

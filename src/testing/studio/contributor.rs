@@ -6,8 +6,9 @@ use serde_json::{Value, json};
 
 use super::{
     Destination, LocalStudio,
+    lists::{Filter, filtered_page},
     resources::describe_instance,
-    wire::{Input, error, invalid, page},
+    wire::{Input, error},
     world::World,
 };
 use crate::{
@@ -16,7 +17,16 @@ use crate::{
     testing::{Draft, random},
 };
 
-const EXECUTION_STATES: [&str; 5] = ["running", "queued", "halted", "failed", "successful"];
+const INSTANCE_FILTERS: [Filter; 3] = [
+    Filter::new("extensionId", "/extensionId"),
+    Filter::new("context", "/aggregateReference/aggregate").one_of(&["project", "customer"]),
+    Filter::new("contextId", "/aggregateReference/id"),
+];
+const EXECUTION_FILTERS: [Filter; 3] = [
+    Filter::new("extensionId", "/extensionId"),
+    Filter::new("extensionInstanceId", "/extensionInstanceId"),
+    Filter::new("state", "/state").one_of(&["running", "queued", "halted", "failed", "successful"]),
+];
 
 impl LocalStudio {
     /// The personal API token with which the contributor lists instances and deliveries, and asks for new secrets.
@@ -30,33 +40,18 @@ impl LocalStudio {
 /// The instances that are installed now, by ID.
 pub(super) fn instances(world: &mut World, input: &Input) -> Result<Reply, Reply> {
     let mut instances: Vec<Value> = world.instances.values().map(describe_instance).collect();
-    instances.retain(|instance| passes_filters(instance, &["extensionId"], input));
     instances.sort_by(|one, other| one["id"].as_str().cmp(&other["id"].as_str()));
-    page(&instances, input)
+    filtered_page(&instances, &INSTANCE_FILTERS, input)
 }
 
 pub(super) fn executions(world: &mut World, input: &Input) -> Result<Reply, Reply> {
     let contributor_id = input.placeholder("contributor");
-    let state = input.field("state");
-    if !state.is_empty() && !EXECUTION_STATES.contains(&state) {
-        return Err(invalid(&[("state", &format!("must be one of: {}", EXECUTION_STATES.join(", ")))]));
-    }
     let mut executions = world.executions.list();
     executions.retain(|execution| is_same_id(&execution["contributorId"], contributor_id));
     if executions.is_empty() && contributor_id != world.signer.contributor_id() {
         return Err(error(404, "no delivery has named this contributor"));
     }
-    let filters = ["extensionId", "extensionInstanceId", "state"];
-    executions.retain(|execution| passes_filters(execution, &filters, input));
-    page(&executions, input)
-}
-
-/// Whether `item` has the value that the call asks for in each of `filters`.
-fn passes_filters(item: &Value, filters: &[&str], input: &Input) -> bool {
-    filters.iter().all(|name| {
-        let wanted = input.field(name);
-        wanted.is_empty() || is_same_id(&item[name], wanted)
-    })
+    filtered_page(&executions, &EXECUTION_FILTERS, input)
 }
 
 fn is_same_id(id: &Value, wanted: &str) -> bool {

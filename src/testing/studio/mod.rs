@@ -12,6 +12,7 @@ mod credentials;
 mod deliver;
 mod destination;
 mod executions;
+mod lists;
 mod names;
 mod oauth;
 mod pattern;

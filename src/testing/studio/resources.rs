@@ -5,10 +5,20 @@ use std::collections::BTreeSet;
 use serde_json::{Value, json};
 
 use super::{
-    wire::{Input, error, page},
+    lists::{Filter, filtered_page},
+    wire::{Input, error},
     world::{Grant, Installed, World},
 };
 use crate::chain::Reply;
+
+const PROJECT_MEMBER_FILTERS: [Filter; 2] = [
+    Filter::new("role", "/role").one_of(&["owner", "emailadmin", "external", "notset"]),
+    Filter::new("userId", "/userId"),
+];
+const CUSTOMER_MEMBER_FILTERS: [Filter; 2] = [
+    Filter::new("role", "/role").one_of(&["owner", "member", "accountant", "notset"]),
+    Filter::new("userId", "/userId"),
+];
 
 pub(super) fn instance(world: &mut World, input: &Input) -> Result<Reply, Reply> {
     let installed = world.instances.get(input.placeholder("id")).ok_or_else(|| error(404, "not found"))?;
@@ -88,7 +98,7 @@ pub(super) fn own_customer_memberships(world: &mut World, input: &Input) -> Resu
     }
     let all = customers.into_iter().flat_map(|id| members(world, "customer", id));
     let own: Vec<Value> = all.filter(|member| member["userId"] == world.user_id).collect();
-    page(&own, input)
+    filtered_page(&own, &CUSTOMER_MEMBER_FILTERS, input)
 }
 
 pub(super) fn own_membership(world: &mut World, input: &Input) -> Result<Reply, Reply> {
@@ -100,11 +110,11 @@ pub(super) fn own_membership(world: &mut World, input: &Input) -> Result<Reply, 
 }
 
 pub(super) fn project_members(world: &mut World, input: &Input) -> Result<Reply, Reply> {
-    page(&members(world, "project", input.placeholder("id")), input)
+    filtered_page(&members(world, "project", input.placeholder("id")), &PROJECT_MEMBER_FILTERS, input)
 }
 
 pub(super) fn customer_members(world: &mut World, input: &Input) -> Result<Reply, Reply> {
-    page(&members(world, "customer", input.placeholder("id")), input)
+    filtered_page(&members(world, "customer", input.placeholder("id")), &CUSTOMER_MEMBER_FILTERS, input)
 }
 
 fn members(world: &World, kind: &str, id: &str) -> Vec<Value> {

@@ -1,4 +1,4 @@
-//! What all routes share: reading a call, and mStudio's forms of errors and lists.
+//! What all routes share: reading a call, and mStudio's forms of errors.
 
 use std::collections::HashMap;
 
@@ -8,8 +8,6 @@ use serde_json::{Value, json};
 
 use super::pattern;
 use crate::{chain::Reply, inbound::Request};
-
-const DEFAULT_LIMIT: usize = 1000;
 
 /// A call, with its token and parameters.
 pub(super) struct Input {
@@ -44,6 +42,12 @@ impl Input {
         self.placeholders.get(name).map_or("", String::as_str)
     }
 
+    /// The query's parameters in order, with repeated ones. An empty one counts as absent.
+    pub(super) fn query(&self) -> impl Iterator<Item = (String, String)> {
+        let (_, query) = self.request.target().split_once('?').unwrap_or_default();
+        form_urlencoded::parse(query.as_bytes()).into_owned().filter(|(_, value)| !value.is_empty())
+    }
+
     pub(super) fn has(&self, name: &str) -> bool {
         self.fields.contains_key(name)
     }
@@ -60,7 +64,7 @@ impl Input {
         if problems.is_empty() { Ok(()) } else { Err(invalid(&problems)) }
     }
 
-    fn number(&self, name: &str) -> Result<Option<usize>, Reply> {
+    pub(super) fn number(&self, name: &str) -> Result<Option<usize>, Reply> {
         if !self.has(name) {
             return Ok(None);
         }
@@ -97,23 +101,6 @@ pub(super) fn invalid(problems: &[(&str, &str)]) -> Reply {
         400,
         &json!({ "type": "ValidationError", "message": "the request is not valid", "validationErrors": entries }),
     )
-}
-
-/// The part of `items` that the call asks for by `limit` and by `skip` or `page`.
-pub(super) fn page(items: &[Value], input: &Input) -> Result<Reply, Reply> {
-    // mittwald allows 0 for `limit` and `page` without saying what it means. Here it means the default.
-    let limit = input.number("limit")?.filter(|limit| *limit > 0).unwrap_or(DEFAULT_LIMIT);
-    let pages_before = input.number("page")?.unwrap_or(1).saturating_sub(1);
-    let skip = input.number("skip")?.unwrap_or(pages_before.saturating_mul(limit));
-    if skip % limit != 0 {
-        return Err(invalid(&[("skip", "must be a multiple of `limit`")]));
-    }
-    let mut reply = Reply::json(200, &items.iter().skip(skip).take(limit).cloned().collect());
-    let page = (skip / limit).saturating_add(1);
-    for (name, count) in [("limit", limit), ("skip", skip), ("page", page), ("totalcount", items.len())] {
-        reply = reply.with_header(&format!("x-pagination-{name}"), &count.to_string());
-    }
-    Ok(reply)
 }
 
 pub(super) fn redirect(location: &str) -> Reply {

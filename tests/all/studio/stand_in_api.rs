@@ -2,6 +2,7 @@
 
 mod answers;
 mod contributor;
+mod filters;
 mod users;
 
 use base64::{Engine, prelude::BASE64_URL_SAFE_NO_PAD};
