@@ -127,6 +127,11 @@ impl Draft {
         self
     }
 
+    /// Empty if a test has made the ID something other than text.
+    pub(super) fn instance_id(&self) -> &str {
+        self.body["id"].as_str().unwrap_or_default()
+    }
+
     /// Takes the context and the contributor from the instance's `earlier` body, unless they were chosen.
     pub(super) fn continuing(mut self, earlier: &Value) -> Self {
         for path in ["context.id", "context.kind", "meta.contributorId"] {

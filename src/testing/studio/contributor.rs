@@ -6,6 +6,7 @@ use serde_json::{Value, json};
 
 use super::{
     Destination, LocalStudio,
+    deliver::try_once,
     lists::{Filter, filtered_page},
     resources::describe_instance,
     wire::{Input, error},
@@ -63,14 +64,9 @@ pub(super) async fn rotate_secret(world: &Mutex<World>, input: &Input) -> Result
     let secret = random::id();
     let (to, draft) = draft_rotation(&lock(world), input, &secret)?;
     let executions = lock(world).executions.clone();
-    let mut execution = executions.begin(&draft);
-    execution.begin_attempt();
-    let attempt = to.attempt(&draft, |request| request).await;
-    if attempt.is_acknowledged() {
-        execution.acknowledge();
-    }
-    if attempt.is_acknowledged() || input.is_true("allowWebhookFailure") {
-        lock(world).after_acknowledgement(input.placeholder("id"), &draft.body);
+    let attempt = try_once(world, &to, &draft, &executions.begin(&draft)).await;
+    if !attempt.is_acknowledged() && input.is_true("allowWebhookFailure") {
+        lock(world).make_secret_valid(&draft);
     }
     let mut result = json!({ "failure": !attempt.is_acknowledged() });
     if let Some(status) = attempt.status() {

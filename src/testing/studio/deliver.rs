@@ -1,8 +1,8 @@
 //! Delivers as mStudio does: in order for each instance, and with retries.
 
-use std::time::Duration;
+use std::{sync::Mutex, time::Duration};
 
-use super::{Attempt, Destination, LocalStudio, executions::Execution};
+use super::{Attempt, Destination, LocalStudio, executions::Execution, world::World};
 use crate::{mstudio::event::EventKind, support::lock, testing::Draft};
 
 const FIRST_PAUSE: Duration = Duration::from_millis(100);
@@ -37,8 +37,45 @@ impl LocalStudio {
     ///
     /// An update, rotation or removal keeps the instance's context and contributor, unless the draft sets them.
     pub async fn deliver(&self, to: impl Into<Destination>, draft: Draft) -> Report {
-        let to = to.into();
-        let id = &draft.body["id"].as_str().unwrap_or_default().to_owned();
+        self.deliver_with_attempts(to.into(), draft, None).await
+    }
+
+    /// Loses the receiver's next reply to a delivery for this instance, as a proxy's time-out would.
+    ///
+    /// The receiver handles the delivery, but the [`Attempt`] has no status and counts as failed.
+    /// The delivery is then tried again, if [attempts](Self::set_attempts) are left. A rotation with
+    /// none left never becomes valid, although the receiver has stored its secret.
+    ///
+    /// The instance need not exist yet. Dry runs, and attempts that get no reply anyway, do not count.
+    ///
+    /// ```
+    /// use exthooks::{Receiver, store::MemoryStore, testing::LocalStudio};
+    ///
+    /// # #[tokio::main(flavor = "current_thread")]
+    /// # async fn main() -> Result<(), exthooks::BoxError> {
+    /// let studio = LocalStudio::start("my-extension").await?;
+    /// let receiver = Receiver::builder(MemoryStore::new(), "my-extension").api_url(studio.url()).build()?;
+    ///
+    /// studio.lose_next_reply("one");
+    /// let report = studio.deliver(&receiver, studio.signer().added("one")).await;
+    ///
+    /// let statuses: Vec<_> = report.attempts().iter().map(|attempt| attempt.status()).collect();
+    /// assert_eq!(statuses, [None, Some(200)]);
+    /// # Ok(())
+    /// # }
+    /// ```
+    pub fn lose_next_reply(&self, instance_id: &str) {
+        lock(&self.world).losing_next_reply.insert(instance_id.to_owned());
+    }
+
+    /// Without `attempts`, the stand-in's own setting counts.
+    pub(super) async fn deliver_with_attempts(
+        &self,
+        to: Destination,
+        draft: Draft,
+        attempts: Option<u32>,
+    ) -> Report {
+        let id = &draft.instance_id().to_owned();
         let draft = match lock(&self.world).instances.get(id) {
             Some(installed) if draft.kind != EventKind::Added => draft.continuing(&installed.state),
             _ => draft,
@@ -57,37 +94,43 @@ impl LocalStudio {
         let mut removals = queue.removals.subscribe();
         let mut report = Report::default();
         let executions = lock(&self.world).executions.clone();
-        let mut execution = executions.begin(&draft);
+        let execution = executions.begin(&draft);
         let in_turn = async {
             let _turn = queue.turn.lock().await;
-            self.try_until_acknowledged(&to, &draft, &mut report, &mut execution).await;
-            if report.is_acknowledged() {
-                execution.acknowledge();
-                lock(&self.world).after_acknowledgement(id, &draft.body);
+            let attempts = attempts.unwrap_or_else(|| lock(&self.world).attempts);
+            let mut pause = FIRST_PAUSE;
+            loop {
+                report.0.push(try_once(&self.world, &to, &draft, &execution).await);
+                if report.is_acknowledged() || report.0.len() >= attempts as usize {
+                    return;
+                }
+                execution.retry_after(pause);
+                tokio::time::sleep(pause).await;
+                pause = LONGEST_PAUSE.min(pause * 2);
             }
         };
         futures_util::future::select(Box::pin(removals.changed()), Box::pin(in_turn)).await;
         report
     }
+}
 
-    async fn try_until_acknowledged(
-        &self,
-        to: &Destination,
-        draft: &Draft,
-        report: &mut Report,
-        execution: &mut Execution<'_>,
-    ) {
-        let attempts = lock(&self.world).attempts;
-        let mut pause = FIRST_PAUSE;
-        loop {
-            execution.begin_attempt();
-            report.0.push(to.attempt(draft, |request| request).await);
-            if report.is_acknowledged() || report.0.len() >= attempts as usize {
-                return;
-            }
-            execution.retry_after(pause);
-            tokio::time::sleep(pause).await;
-            pause = LONGEST_PAUSE.min(pause * 2);
-        }
+/// Makes one attempt and records it. If the stand-in hears a 2xx, the draft's secret becomes valid.
+pub(super) async fn try_once(
+    world: &Mutex<World>,
+    to: &Destination,
+    draft: &Draft,
+    execution: &Execution<'_>,
+) -> Attempt {
+    execution.begin_attempt();
+    let mut attempt = to.attempt(draft, |request| request).await;
+    if let Some(status) = attempt.status()
+        && lock(world).losing_next_reply.remove(draft.instance_id())
+    {
+        attempt = Attempt::lost(status);
     }
+    if attempt.is_acknowledged() {
+        lock(world).make_secret_valid(draft);
+    }
+    execution.end_attempt(&attempt);
+    attempt
 }

@@ -3,7 +3,6 @@
 use std::{convert::Infallible, future::poll_fn, time::Duration};
 
 use axum::{Router, ServiceExt, body::Body, response::Response};
-use http::Method;
 use reqwest::Url;
 
 use crate::{
@@ -71,7 +70,7 @@ impl Destination {
                 if draft.dry_run {
                     url = with_query(&url, &dry_run_query());
                 }
-                post(&url, &request).await
+                call(&url, &request, BOUNDS.time).await
             }
         };
         match answer {
@@ -109,13 +108,16 @@ async fn route(
     Ok((status, String::from_utf8_lossy(&body).into_owned()))
 }
 
-async fn post(url: &str, request: &Request) -> Result<(u16, String), BoxError> {
+/// Sends `request` to `url`, and gives the status and body of the answer, which may have 1 MiB.
+pub(super) async fn call(url: &str, request: &Request, time: Duration) -> Result<(u16, String), BoxError> {
     let url = Url::parse(url)?;
     let service = Service::new("url", &url.origin().ascii_serialization(), None)?;
-    let post = request
-        .headers()
-        .fold(service.request(Method::POST, url), |post, (name, value)| post.header(name, value));
-    let answer = service.call(post.body(request.shared_body().clone()), BOUNDS).await?;
+    let mut outgoing = service.request(request.method().parse()?, url);
+    for (name, value) in request.headers() {
+        outgoing = outgoing.header(name, value);
+    }
+    let answer =
+        service.call(outgoing.body(request.shared_body().clone()), Bounds { time, ..BOUNDS }).await?;
     Ok((answer.status, String::from_utf8_lossy(&answer.body).into_owned()))
 }
 
@@ -127,7 +129,12 @@ pub struct Attempt {
 }
 
 impl Attempt {
-    /// The receiver's status, or `None` if no answer came within 6 seconds.
+    pub(super) fn lost(status: u16) -> Self {
+        Self { status: None, detail: format!("the receiver's {status} was lost on purpose") }
+    }
+
+    /// The receiver's status, or `None` if no answer came within 6 seconds or it was
+    /// [lost on purpose](super::LocalStudio::lose_next_reply).
     pub fn status(&self) -> Option<u16> {
         self.status
     }

@@ -2,9 +2,10 @@
 
 use std::{collections::BTreeMap, sync::Mutex, time::Duration};
 
-use chrono::Utc;
+use chrono::{DateTime, Utc};
 use serde_json::{Value, json};
 
+use super::Attempt;
 use crate::{
     mstudio::event::EventKind,
     support::{lock, saturating_add},
@@ -12,78 +13,134 @@ use crate::{
 };
 
 const MAX_REMEMBERED_DELIVERIES: usize = 100_000;
+const MAX_REMEMBERED_DETAIL_CHARS: usize = 200;
 
-/// Each entry is as the API shows it.
+/// One delivery, with all its attempts.
+#[doc(hidden)]
+#[derive(Clone, Debug)]
+pub struct Record {
+    id: String,
+    /// The delivery's `meta`, which names extension and contributor.
+    meta: Value,
+    pub instance_id: Value,
+    pub kind: EventKind,
+    pub began_at: DateTime<Utc>,
+    pub phase: Phase,
+    pub attempts: u32,
+    /// The status and the beginning of the answer, of the last attempt that failed.
+    pub last_failure: Option<(Option<u16>, String)>,
+}
+
+/// How far a delivery has come.
+#[doc(hidden)]
+#[derive(Clone, Copy, Debug)]
+pub enum Phase {
+    Queued,
+    Running,
+    RetryAt(DateTime<Utc>),
+    Acknowledged(u16),
+    /// It was given up, or a removal aborted it.
+    Failed,
+}
+
+impl Record {
+    /// As the API shows it.
+    fn to_json(&self) -> Value {
+        let state = match self.phase {
+            Phase::Queued => "queued",
+            Phase::Running => "running",
+            Phase::RetryAt(_) | Phase::Failed => "failed",
+            Phase::Acknowledged(_) => "successful",
+        };
+        let mut entry = json!({
+            "id": self.id,
+            "extensionInstanceId": self.instance_id,
+            "extensionId": self.meta["extensionId"],
+            "contributorId": self.meta["contributorId"],
+            "kind": kind_name(self.kind),
+            "state": state,
+            "attempts": self.attempts,
+        });
+        if let Phase::RetryAt(due_at) = self.phase {
+            entry["nextScheduledExecution"] = due_at.to_rfc3339().into();
+        }
+        entry
+    }
+}
+
 #[derive(Default)]
-pub(super) struct Executions(Mutex<BTreeMap<u64, Value>>);
+pub(super) struct Executions(Mutex<BTreeMap<u64, Record>>);
 
 impl Executions {
     /// Records a delivery as queued.
     pub(super) fn begin(&self, draft: &Draft) -> Execution<'_> {
-        let entry = json!({
-            "id": random::id(),
-            "extensionInstanceId": draft.body["id"],
-            "extensionId": draft.body["meta"]["extensionId"],
-            "contributorId": draft.body["meta"]["contributorId"],
-            "kind": kind_name(draft.kind),
-            "state": "queued",
-            "attempts": 0,
-        });
-        let mut entries = lock(&self.0);
-        let number = entries.last_key_value().map_or(0, |(last, _)| last + 1);
-        entries.insert(number, entry);
-        if entries.len() > MAX_REMEMBERED_DELIVERIES {
-            entries.pop_first();
+        let record = Record {
+            id: random::id(),
+            meta: draft.body["meta"].clone(),
+            instance_id: draft.body["id"].clone(),
+            kind: draft.kind,
+            began_at: Utc::now(),
+            phase: Phase::Queued,
+            attempts: 0,
+            last_failure: None,
+        };
+        let mut records = lock(&self.0);
+        let number = records.last_key_value().map_or(0, |(last, _)| last + 1);
+        records.insert(number, record);
+        if records.len() > MAX_REMEMBERED_DELIVERIES {
+            records.pop_first();
         }
-        Execution { all: self, number, attempts: 0, is_acknowledged: false }
+        Execution { all: self, number }
     }
 
-    /// Oldest first.
+    /// As the API shows them, oldest first.
     pub(super) fn list(&self) -> Vec<Value> {
-        lock(&self.0).values().cloned().collect()
+        lock(&self.0).values().map(Record::to_json).collect()
     }
 }
 
-/// A delivery under way. It writes its end on drop, since a removal or the caller can cut it off.
+/// A delivery under way. It writes a failure on drop, since a removal or the caller can cut it off.
 pub(super) struct Execution<'a> {
     all: &'a Executions,
     number: u64,
-    attempts: u32,
-    is_acknowledged: bool,
 }
 
 impl Execution<'_> {
-    pub(super) fn begin_attempt(&mut self) {
-        self.attempts += 1;
-        self.write("running", None);
+    pub(super) fn begin_attempt(&self) {
+        self.edit(|record| {
+            record.attempts += 1;
+            record.phase = Phase::Running;
+        });
+    }
+
+    pub(super) fn end_attempt(&self, attempt: &Attempt) {
+        self.edit(|record| match attempt.status() {
+            Some(status) if attempt.is_acknowledged() => record.phase = Phase::Acknowledged(status),
+            status => {
+                let detail = attempt.detail().chars().take(MAX_REMEMBERED_DETAIL_CHARS).collect();
+                record.last_failure = Some((status, detail));
+            }
+        });
     }
 
     pub(super) fn retry_after(&self, pause: Duration) {
-        self.write("failed", Some(pause));
+        self.edit(|record| record.phase = Phase::RetryAt(saturating_add(Utc::now(), pause)));
     }
 
-    pub(super) fn acknowledge(&mut self) {
-        self.is_acknowledged = true;
-    }
-
-    fn write(&self, state: &str, next_attempt_in: Option<Duration>) {
-        let mut entries = lock(&self.all.0);
-        let Some(Value::Object(entry)) = entries.get_mut(&self.number) else {
-            return;
-        };
-        entry.insert("state".to_owned(), state.into());
-        entry.insert("attempts".to_owned(), self.attempts.into());
-        entry.remove("nextScheduledExecution");
-        if let Some(pause) = next_attempt_in {
-            let due_at = saturating_add(Utc::now(), pause);
-            entry.insert("nextScheduledExecution".to_owned(), due_at.to_rfc3339().into());
+    fn edit(&self, change: impl FnOnce(&mut Record)) {
+        if let Some(record) = lock(&self.all.0).get_mut(&self.number) {
+            change(record);
         }
     }
 }
 
 impl Drop for Execution<'_> {
     fn drop(&mut self) {
-        self.write(if self.is_acknowledged { "successful" } else { "failed" }, None);
+        self.edit(|record| {
+            if !matches!(record.phase, Phase::Acknowledged(_)) {
+                record.phase = Phase::Failed;
+            }
+        });
     }
 }
 

@@ -32,6 +32,8 @@ pub(super) struct World {
     pub(super) instances: HashMap<String, Installed>,
     /// The instances that it has sent a secret or a removal for. It cannot judge the secret of any other.
     pub(super) announced: HashSet<String>,
+    /// The instances whose next reply is to be lost.
+    pub(super) losing_next_reply: HashSet<String>,
     pub(super) queues: HashMap<String, Arc<Queue>>,
     pub(super) executions: Arc<Executions>,
     /// By the text that their holder presents.
@@ -96,6 +98,7 @@ impl World {
             enforces_scopes: false,
             instances: HashMap::new(),
             announced: HashSet::new(),
+            losing_next_reply: HashSet::new(),
             queues: HashMap::new(),
             executions: Arc::default(),
             grants: HashMap::new(),
@@ -188,8 +191,9 @@ impl World {
         }
     }
 
-    pub(super) fn after_acknowledgement(&mut self, id: &str, body: &Value) {
-        if let (Some(installed), Some(secret)) = (self.instances.get_mut(id), body["secret"].as_str()) {
+    pub(super) fn make_secret_valid(&mut self, draft: &Draft) {
+        let installed = self.instances.get_mut(draft.instance_id());
+        if let (Some(installed), Some(secret)) = (installed, draft.body["secret"].as_str()) {
             installed.secrets.push((secret.to_owned(), saturating_add(Utc::now(), self.secret_delay)));
         }
     }

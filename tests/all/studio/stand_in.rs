@@ -1,3 +1,4 @@
+mod lost_replies;
 mod routers;
 
 use exthooks::{Delivery, Next, Receiver, Reply, store::MemoryStore};
