@@ -7,6 +7,7 @@
 
 mod access;
 mod answer;
+mod browsers;
 mod contributor;
 mod credentials;
 mod deliver;
@@ -69,7 +70,8 @@ impl LocalStudio {
     pub async fn start_at(extension_id: impl Into<String>, address: SocketAddr) -> io::Result<Self> {
         let listener = TcpListener::bind(address).await?;
         let url = format!("http://{}", listener.local_addr()?);
-        let world = Arc::new(Mutex::new(World::new(extension_id.into())));
+        let world =
+            Arc::new(Mutex::new(World::new(extension_id.into(), listener.local_addr()?.ip().is_loopback())));
         let routes = Routes::built_in();
         let router = axum::Router::new().fallback(server::serve).with_state((world.clone(), routes.clone()));
         let server = tokio::spawn(axum::serve(listener, router).into_future());

@@ -86,6 +86,7 @@ impl Routes {
         add("POST /v2/oauth2/token", Anyone, oauth::token);
         add("GET /local/open/{link}", Anyone, sign_in::open);
         add("GET /local/session-token/{id}", Anyone, sign_in::new_session_token);
+        add("GET /local/session-token", Anyone, sign_in::new_session_token_for_oldest);
         Self(Arc::new(Mutex::new(routes)))
     }
 

@@ -12,7 +12,7 @@ use http::{HeaderMap, Method, Response, Uri};
 use http_body_util::Full;
 
 use super::{
-    contributor,
+    browsers, contributor,
     routes::{Responder, Routes},
     wire::{Input, error},
     world::World,
@@ -29,15 +29,22 @@ pub(super) async fn serve(
     headers: HeaderMap,
     body: Bytes,
 ) -> Response<Full<Bytes>> {
-    if let Some(refusal) = admit(&mut lock(&world), uri.path()) {
-        return refusal.into();
-    }
     let input = Input::read(&method, &uri, &headers, body);
-    answer(&world, &routes, input).await.unwrap_or_else(|refusal| refusal).into()
+    if !browsers::is_token_url(&input) {
+        return answer(&world, &routes, input).await.unwrap_or_else(|refusal| refusal).into();
+    }
+    let origin = input.request.header("origin").map(str::to_owned);
+    let is_on_loopback = lock(&world).is_on_loopback;
+    let reply = match browsers::intercept(&input, is_on_loopback) {
+        Some(reply) => reply,
+        None => answer(&world, &routes, input).await.unwrap_or_else(|refusal| refusal),
+    };
+    browsers::share(reply, origin.as_deref()).into()
 }
 
 /// `Err` is a refusal that ended the call early. It is sent like any other reply.
 async fn answer(world: &Mutex<World>, routes: &Routes, mut input: Input) -> Result<Reply, Reply> {
+    admit(&mut lock(world), input.request.path())?;
     let (route, placeholders) = routes.find(&input)?;
     input.placeholders = placeholders;
     if let Some(event) = input.request.header("if-event-reached")
@@ -68,18 +75,18 @@ async fn is_reached(world: &Mutex<World>, event: &str) -> bool {
     lag <= LONGEST_WAIT
 }
 
-/// Counts the call, and gives the reply that turns it away during an outage or a rate limit.
-fn admit(world: &mut World, path: &str) -> Option<Reply> {
+/// Counts the call, and turns it away during an outage or a rate limit.
+fn admit(world: &mut World, path: &str) -> Result<(), Reply> {
     world.calls.push_front(path.to_owned());
     world.calls.truncate(MAX_REMEMBERED_CALLS);
     if world.outage {
-        return Some(error(503, "the stand-in is playing an outage"));
+        return Err(error(503, "the stand-in is playing an outage"));
     }
-    let limited_for = (world.limited_until - Utc::now()).to_std().ok()?;
-    let reply = error(429, "the rate limit is used up").with_header("x-ratelimit-limit", "3000");
-    Some(
-        reply
-            .with_header("x-ratelimit-remaining", "0")
-            .with_header("x-ratelimit-reset", &(limited_for.as_secs() + 1).to_string()),
-    )
+    let Ok(limited_for) = (world.limited_until - Utc::now()).to_std() else {
+        return Ok(());
+    };
+    Err(error(429, "the rate limit is used up")
+        .with_header("x-ratelimit-limit", "3000")
+        .with_header("x-ratelimit-remaining", "0")
+        .with_header("x-ratelimit-reset", &(limited_for.as_secs() + 1).to_string()))
 }

@@ -123,8 +123,18 @@ fn session_token(world: &mut World, instance_id: &str, overrides: &Value) -> Str
 }
 
 pub(super) fn new_session_token(world: &mut World, input: &Input) -> Result<Reply, Reply> {
-    let token = session_token(world, input.placeholder("id"), &Value::Null);
-    Ok(Reply::json(200, &json!({ "sessionToken": token })))
+    Ok(session_token_reply(world, input.placeholder("id")))
+}
+
+/// For a preview page that does not know the random ID of the instance.
+pub(super) fn new_session_token_for_oldest(world: &mut World, _: &Input) -> Result<Reply, Reply> {
+    let oldest = world.instances.iter().min_by_key(|(_, installed)| installed.number);
+    let id = oldest.ok_or_else(|| error(404, "no instance is installed"))?.0.clone();
+    Ok(session_token_reply(world, &id))
+}
+
+fn session_token_reply(world: &mut World, instance_id: &str) -> Reply {
+    Reply::json(200, &json!({ "sessionToken": session_token(world, instance_id, &Value::Null) }))
 }
 
 pub(super) fn open(world: &mut World, input: &Input) -> Result<Reply, Reply> {

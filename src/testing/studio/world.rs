@@ -19,6 +19,7 @@ const REFRESH_LIFETIME: Duration = Duration::from_secs(7 * 24 * 3600);
 
 /// Everything that the stand-in knows.
 pub(super) struct World {
+    pub(super) is_on_loopback: bool,
     pub(super) signer: Signer,
     pub(super) earlier_signers: Vec<Signer>,
     pub(super) session_signer: Signer,
@@ -30,6 +31,7 @@ pub(super) struct World {
     pub(super) names: Names,
     pub(super) enforces_scopes: bool,
     pub(super) instances: HashMap<String, Installed>,
+    last_number: u64,
     /// The instances that it has sent a secret or a removal for. It cannot judge the secret of any other.
     pub(super) announced: HashSet<String>,
     /// The instances whose next reply is to be lost.
@@ -48,6 +50,8 @@ pub(super) struct World {
 }
 
 pub(super) struct Installed {
+    /// Higher than that of every instance that was installed before.
+    pub(super) number: u64,
     /// The body of the last add or update.
     pub(super) state: Value,
     /// Where its last delivery went, and the `request.target` that was signed for it.
@@ -85,8 +89,9 @@ pub(super) enum Grant {
 }
 
 impl World {
-    pub(super) fn new(extension_id: String) -> Self {
+    pub(super) fn new(extension_id: String, is_on_loopback: bool) -> Self {
         Self {
+            is_on_loopback,
             session_signer: Signer::new(&extension_id),
             signer: Signer::new(extension_id),
             earlier_signers: Vec::new(),
@@ -97,6 +102,7 @@ impl World {
             names: Names::default(),
             enforces_scopes: false,
             instances: HashMap::new(),
+            last_number: 0,
             announced: HashSet::new(),
             losing_next_reply: HashSet::new(),
             queues: HashMap::new(),
@@ -175,7 +181,9 @@ impl World {
             return;
         }
         let last_delivery = (to.clone(), body["request"]["target"].clone());
+        self.last_number += 1;
         let installed = self.instances.entry(id.to_owned()).or_insert_with(|| Installed {
+            number: self.last_number,
             state: body.clone(),
             last_delivery: last_delivery.clone(),
             secrets: Vec::new(),

@@ -1,6 +1,7 @@
 mod lost_replies;
 mod routers;
 
+use base64::{Engine, prelude::BASE64_URL_SAFE_NO_PAD};
 use exthooks::{Delivery, Next, Receiver, Reply, store::MemoryStore};
 use serde_json::{Value, json};
 
@@ -10,6 +11,10 @@ use crate::common::mock::Mock;
 pub async fn call(request: reqwest::RequestBuilder) -> (u16, Value) {
     let response = request.send().await.unwrap();
     (response.status().as_u16(), serde_json::from_slice(&response.bytes().await.unwrap()).unwrap())
+}
+
+pub fn claims_of(token: &str) -> Value {
+    serde_json::from_slice(&BASE64_URL_SAFE_NO_PAD.decode(token.split('.').nth(1).unwrap()).unwrap()).unwrap()
 }
 
 async fn token_status(studio: &LocalStudio, secret: &str) -> u16 {

@@ -5,10 +5,12 @@ mod contributor;
 mod filters;
 mod users;
 
-use base64::{Engine, prelude::BASE64_URL_SAFE_NO_PAD};
 use serde_json::{Value, json};
 
-use super::{stand_in::call, *};
+use super::{
+    stand_in::{call, claims_of},
+    *,
+};
 
 async fn token(world: &World) -> String {
     let body =
@@ -133,10 +135,8 @@ async fn an_instance_has_the_required_fields_and_scopes_count_only_on_request() 
 #[tokio::test]
 async fn all_session_tokens_have_one_session_id() {
     let studio = LocalStudio::start(EXTENSION).await.unwrap();
-    let [first, second] = ["i", "j"].map(|instance| {
-        let claims = BASE64_URL_SAFE_NO_PAD.decode(studio.session_token(instance).split('.').nth(1).unwrap());
-        serde_json::from_slice::<Value>(&claims.unwrap()).unwrap()["sessionId"].take()
-    });
+    let [first, second] =
+        ["i", "j"].map(|instance| claims_of(&studio.session_token(instance))["sessionId"].take());
     assert!(first.is_string() && first == second);
 }
 
