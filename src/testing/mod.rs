@@ -34,5 +34,7 @@ mod urls;
 
 pub use draft::Draft;
 pub use signer::Signer;
+#[doc(hidden)]
+pub use studio::controls;
 pub use studio::{AddedRoute, Answer, Attempt, Destination, LocalStudio, Report};
 pub use suite::{SuiteFailure, check_ledger, check_storage, check_storage_without_late_writes};

@@ -97,6 +97,11 @@ impl Executions {
     pub(super) fn list(&self) -> Vec<Value> {
         lock(&self.0).values().map(Record::to_json).collect()
     }
+
+    /// Newest first.
+    pub(super) fn last(&self, count: usize) -> Vec<Record> {
+        lock(&self.0).values().rev().take(count).cloned().collect()
+    }
 }
 
 /// A delivery under way. It writes a failure on drop, since a removal or the caller can cut it off.

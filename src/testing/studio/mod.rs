@@ -1,14 +1,21 @@
 //! A stand-in for mStudio on loopback.
 //!
-//! All state is one `World` behind a lock. `deliver` sends webhooks to a `destination`, and notes them
-//! in `executions`. `server` looks each API call up in `routes` by its `pattern`, and checks its `access`.
-//! `credentials`, `resources`, `sign_in`, `oauth` and `contributor` then answer through `wire`.
-//! A test adds its own `answer`s to the same table. `names` holds the writes that reads can lag behind.
+//! All state is one `World` behind a lock.
+//!
+//! - Webhooks: `deliver` sends them to a `destination`, and notes them in `executions`.
+//! - API calls: `server` looks each up in `routes` by its `pattern`, and checks its `access`.
+//!   `browsers` says which web pages may read session tokens.
+//! - Answers: `credentials`, `resources`, `sign_in`, `oauth` and `contributor` make the built-in ones,
+//!   with `wire` and `lists`. A test adds its own with `answer`.
+//! - `names` holds the writes that reads can lag behind.
+//! - `controls` is what the `exthooks` command needs beyond the public API.
 
 mod access;
 mod answer;
 mod browsers;
 mod contributor;
+#[doc(hidden)]
+pub mod controls;
 mod credentials;
 mod deliver;
 mod destination;
@@ -45,13 +52,13 @@ use crate::support::{ConfigError, Secret, lock};
 /// routes for keys, tokens, sign-in, instances, project names and memberships. Any other route
 /// can be given an [`answer`](Self::answer).
 ///
-/// It follows mittwald's documentation and has never been compared with the live service.
-/// It has one user, who consents to everything. It checks scopes and lags only when told to.
+/// It follows mittwald's documentation. It has one user, who consents to everything. It checks scopes and lags only when told to.
 pub struct LocalStudio {
     url: String,
     world: Arc<Mutex<World>>,
     routes: Routes,
-    server: JoinHandle<io::Result<()>>,
+    /// `None` if the `exthooks` command serves the routes, beside its page.
+    server: Option<JoinHandle<io::Result<()>>>,
 }
 
 impl LocalStudio {
@@ -69,13 +76,9 @@ impl LocalStudio {
     /// If the address cannot be opened.
     pub async fn start_at(extension_id: impl Into<String>, address: SocketAddr) -> io::Result<Self> {
         let listener = TcpListener::bind(address).await?;
-        let url = format!("http://{}", listener.local_addr()?);
-        let world =
-            Arc::new(Mutex::new(World::new(extension_id.into(), listener.local_addr()?.ip().is_loopback())));
-        let routes = Routes::built_in();
-        let router = axum::Router::new().fallback(server::serve).with_state((world.clone(), routes.clone()));
-        let server = tokio::spawn(axum::serve(listener, router).into_future());
-        Ok(Self { url, world, routes, server })
+        let (mut studio, router) = controls::unserved(extension_id.into(), listener.local_addr()?);
+        studio.server = Some(tokio::spawn(axum::serve(listener, router).into_future()));
+        Ok(studio)
     }
 
     /// What to pass as `api_url`.
@@ -191,7 +194,9 @@ impl LocalStudio {
 
 impl Drop for LocalStudio {
     fn drop(&mut self) {
-        self.server.abort();
+        if let Some(server) = &self.server {
+            server.abort();
+        }
         // Open connections outlive the listener and keep the world alive. They must get no more
         // answers, and must not keep the instances' receivers, with their databases, open.
         self.routes.clear();

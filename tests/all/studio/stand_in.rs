@@ -1,5 +1,6 @@
 mod lost_replies;
 mod routers;
+mod token_url;
 
 use base64::{Engine, prelude::BASE64_URL_SAFE_NO_PAD};
 use exthooks::{Delivery, Next, Receiver, Reply, store::MemoryStore};
