@@ -2,14 +2,14 @@ use chrono::{TimeDelta, Utc};
 use clap::Args;
 use exthooks::{
     Request,
-    testing::{Attempt, Destination, Signer},
+    testing::{Attempt, Destination, Draft, LocalStudio, Signer},
 };
 use serde_json::json;
 
 use crate::{
     Verdict,
     options::Target,
-    output::{Output, detail, status},
+    output::{Output, describe_status, shorten},
     random,
 };
 
@@ -51,7 +51,9 @@ const CASES: [(Case, &str, &str); 6] = [
 
 impl Check {
     pub async fn run(self, output: Output) -> Verdict {
-        let studio = self.target.start_studio().await?;
+        self.target.receiver.check()?;
+        let started = LocalStudio::start_at(self.target.extension_id(), self.target.api_address()).await;
+        let studio = started.map_err(|error| self.target.cannot_serve(&error))?;
         studio.set_attempts(3);
         let (signer, mut passed, mut made) = (studio.signer(), true, Vec::new());
         output.for_people(&format!("{:<9} {:<27} {:<10} RESULT", "DELIVERY", "", "STATUS"));
@@ -60,7 +62,7 @@ impl Check {
             let attempt = self.attempt(case, &signer, &instance).await;
             let (ok, result) = judge(case, &attempt);
             output.record(
-                &format!("{name:<9} {meaning:<27} {:<10} {result}", status(&attempt)),
+                &format!("{name:<9} {meaning:<27} {:<10} {result}", describe_status(attempt.status())),
                 json!({ "delivery": name, "status": attempt.status(), "ok": ok, "result": result }),
             );
             passed &= ok;
@@ -76,7 +78,7 @@ impl Check {
         }
         for (instance, was_accepted) in made {
             let removal =
-                studio.deliver(&self.target.url, self.target.address(signer.removed(&instance))).await;
+                studio.deliver(&self.target.receiver.url, self.address(signer.removed(&instance))).await;
             if was_accepted && !removal.is_acknowledged() {
                 output.record(
                     &format!("could not remove instance {instance}"),
@@ -108,15 +110,24 @@ impl Check {
             Case::Forged => request.with_header(SERIAL, signer.serial()),
             _ => request,
         };
-        Destination::from(&self.target.url).attempt(&self.target.address(draft.secret(&secret)), tamper).await
+        Destination::from(&self.target.receiver.url)
+            .attempt(&self.address(draft.secret(&secret)), tamper)
+            .await
+    }
+
+    fn address(&self, draft: Draft) -> Draft {
+        match &self.target.contributor_id {
+            Some(id) => draft.contributor_id(id),
+            None => draft,
+        }
     }
 }
 
 fn judge(case: Case, attempt: &Attempt) -> (bool, String) {
     match (case == Case::Good, attempt.is_acknowledged()) {
-        _ if attempt.status().is_none() => (false, format!("UNKNOWN: {}", detail(attempt))),
+        _ if attempt.status().is_none() => (false, format!("UNKNOWN: {}", shorten(attempt.detail()))),
         (true, true) => (true, "accepted".to_owned()),
-        (true, false) => (false, format!("WRONGLY REFUSED: {}", detail(attempt))),
+        (true, false) => (false, format!("WRONGLY REFUSED: {}", shorten(attempt.detail()))),
         (false, true) => (false, "WRONGLY ACCEPTED".to_owned()),
         (false, false) => (true, "refused".to_owned()),
     }

@@ -3,12 +3,14 @@
 //! Each subcommand has a file of its name. They share `options` and print through `output`.
 //! `verify` reads its input with `capture`, and explains a changed body with `hints`. `serve` reads `answers`.
 
-mod answers;
 mod capture;
 mod check;
 mod hints;
+mod json_file;
 mod options;
+mod order;
 mod output;
+mod relay;
 mod send;
 mod serve;
 mod validate;

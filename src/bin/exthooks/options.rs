@@ -1,22 +1,47 @@
-use std::net::{IpAddr, SocketAddr};
+//! The options that several subcommands share.
+
+use std::{
+    io,
+    net::{IpAddr, SocketAddr},
+};
 
 use clap::{Args, builder::NonEmptyStringValueParser};
-use exthooks::{
-    BoxError,
-    testing::{Draft, LocalStudio},
-};
 use reqwest::Url;
+use serde::{Deserialize, Serialize};
 
-use crate::{loopback::is_loopback, random};
+use crate::loopback::is_loopback;
+
+/// The URL that deliveries go to.
+#[derive(Args)]
+pub struct ReceiverUrl {
+    /// The receiver's webhook URL
+    pub url: String,
+    /// Allow a URL that is not on this machine; use it for your own receivers only
+    #[arg(long)]
+    allow_remote: bool,
+}
+
+impl ReceiverUrl {
+    pub fn check(&self) -> Result<Url, String> {
+        let url = Url::parse(&self.url).ok().filter(|url| matches!(url.scheme(), "http" | "https"));
+        let url = url.ok_or("the URL must look like http://127.0.0.1:3000/webhooks")?;
+        if !(self.allow_remote || is_loopback(&url)) {
+            let host = url.host_str().unwrap_or_default();
+            return Err(format!("{host} is not this machine: pass --allow-remote if the receiver is yours"));
+        }
+        Ok(url)
+    }
+}
 
 /// The receiver, and the API that it fetches keys from.
 #[derive(Args)]
+#[command(mut_arg("url", |url| url.help("The receiver's webhook URL; it may have mStudio's placeholders")))]
 pub struct Target {
-    /// The receiver's webhook URL; it may have mStudio's placeholders
-    pub url: String,
+    #[command(flatten)]
+    pub receiver: ReceiverUrl,
     /// The extension ID that the receiver expects
     #[arg(long, value_name = "ID", value_parser = NonEmptyStringValueParser::new())]
-    pub extension_id: String,
+    extension_id: String,
     /// The port to serve the API on; set the receiver's API URL to `http://127.0.0.1:PORT`
     #[arg(long, value_name = "PORT")]
     api_port: u16,
@@ -26,61 +51,42 @@ pub struct Target {
     /// The contributor ID, if the receiver checks it
     #[arg(long, value_name = "ID")]
     pub contributor_id: Option<String>,
-    /// Allow a URL that is not on this machine; use it for your own receivers only
-    #[arg(long)]
-    allow_remote: bool,
 }
 
 impl Target {
-    pub async fn start_studio(&self) -> Result<LocalStudio, BoxError> {
-        let url = Url::parse(&self.url).ok().filter(|url| matches!(url.scheme(), "http" | "https"));
-        let url = url.ok_or("the URL must look like http://127.0.0.1:3000/webhooks")?;
-        if !(self.allow_remote || is_loopback(&url)) {
-            let host = url.host_str().unwrap_or_default();
-            return Err(
-                format!("{host} is not this machine: pass --allow-remote if the receiver is yours").into()
-            );
-        }
-        let address = SocketAddr::new(self.api_host, self.api_port);
-        let started = LocalStudio::start_at(self.extension_id.trim(), address).await;
-        Ok(started.map_err(|error| format!("cannot serve the API on {address} (--api-port): {error}"))?)
+    pub fn extension_id(&self) -> &str {
+        self.extension_id.trim()
     }
 
-    pub fn address(&self, draft: Draft) -> Draft {
-        self.contributor_id.iter().fold(draft, |draft, id| draft.contributor_id(id))
+    pub fn api_address(&self) -> SocketAddr {
+        SocketAddr::new(self.api_host, self.api_port)
+    }
+
+    pub fn cannot_serve(&self, error: &io::Error) -> String {
+        let remedy = match error.kind() {
+            io::ErrorKind::AddrInUse => ". Stop the program that has the port, or choose another",
+            _ => "",
+        };
+        format!("cannot serve the API on {} (--api-port): {error}{remedy}", self.api_address())
     }
 }
 
-/// What the instance is like.
-#[derive(Args)]
+/// What the instance is like. What is left out stays as it is, or gets its default in a new instance.
+#[derive(Args, Clone, Default, Deserialize, Serialize)]
 pub struct InstanceOptions {
-    /// The instance ID
-    #[arg(long = "instance", value_name = "ID", default_value_t = random::id(), hide_default_value = true)]
-    pub id: String,
-    /// What the extension is added to
-    #[arg(long, value_name = "KIND", default_value = "project")]
-    context: String,
-    /// The project's or customer's ID
-    #[arg(long, value_name = "ID", default_value_t = random::id(), hide_default_value = true)]
-    context_id: String,
-    /// The consented scopes, separated by commas
-    #[arg(long, value_delimiter = ',', default_value = "project:read")]
-    scopes: Vec<String>,
+    /// The instance ID [default: a random one]
+    #[arg(long = "instance", value_name = "ID")]
+    pub id: Option<String>,
+    /// What the extension is added to [default: project]
+    #[arg(long, value_name = "KIND")]
+    pub context: Option<String>,
+    /// The project's or customer's ID [default: a random one]
+    #[arg(long, value_name = "ID")]
+    pub context_id: Option<String>,
+    /// The consented scopes, separated by commas [default: project:read]
+    #[arg(long, value_delimiter = ',')]
+    pub scopes: Option<Vec<String>>,
     /// The price variant
     #[arg(long, value_name = "KEY")]
-    variant: Option<String>,
-}
-
-impl InstanceOptions {
-    /// Sets what every kind of event has.
-    pub fn identify(&self, draft: Draft) -> Draft {
-        self.variant
-            .iter()
-            .fold(draft.context(&self.context, &self.context_id), |draft, key| draft.variant_key(key))
-    }
-
-    pub fn describe(&self, draft: Draft) -> Draft {
-        self.identify(draft)
-            .scopes(self.scopes.iter().map(|scope| scope.trim()).filter(|scope| !scope.is_empty()))
-    }
+    pub variant: Option<String>,
 }

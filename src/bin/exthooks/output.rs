@@ -1,6 +1,5 @@
 use std::io::{Write, stderr, stdout};
 
-use exthooks::testing::Attempt;
 use serde_json::Value;
 
 const MAX_DETAIL_CHARS: usize = 200;
@@ -44,11 +43,11 @@ fn printable(text: &str) -> String {
     text.chars().map(|c| if c.is_control() && c != '\n' { char::REPLACEMENT_CHARACTER } else { c }).collect()
 }
 
-pub fn status(attempt: &Attempt) -> String {
-    attempt.status().map_or("no answer".to_owned(), |status| status.to_string())
+pub fn describe_status(status: Option<u16>) -> String {
+    status.map_or("no answer".to_owned(), |status| status.to_string())
 }
 
-/// The answer's body or the reason for none, on one short line.
-pub fn detail(attempt: &Attempt) -> String {
-    attempt.detail().split_whitespace().collect::<Vec<_>>().join(" ").chars().take(MAX_DETAIL_CHARS).collect()
+/// An answer's body or the reason for none, on one short line.
+pub fn shorten(detail: &str) -> String {
+    detail.split_whitespace().collect::<Vec<_>>().join(" ").chars().take(MAX_DETAIL_CHARS).collect()
 }

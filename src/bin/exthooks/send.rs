@@ -1,38 +1,52 @@
+use std::io::ErrorKind;
+
 use clap::{Args, ValueEnum};
-use exthooks::testing::{Draft, LocalStudio};
-use serde_json::json;
+use exthooks::{BoxError, testing::LocalStudio};
 
 use crate::{
     Verdict,
     options::{InstanceOptions, Target},
-    output::{Output, detail, status},
+    order::{Event, MAX_ATTEMPTS, Order},
+    output::Output,
+    random,
+    relay::Relay,
 };
 
-/// Deliver signed lifecycle webhooks, serving their key meanwhile
+/// Deliver signed lifecycle webhooks, alone or through a running `serve`
 #[derive(Args)]
-#[command(after_help = "Examples:
+#[command(
+    after_help = "If `exthooks serve` is running on the --api-port, it makes the delivery and remembers it.
+An update, rotation or removal then keeps the context, scopes and variant that you leave out,
+and needs no --instance while there is only one.
+
+Examples:
   exthooks send lifecycle http://127.0.0.1:3000/webhooks --extension-id my-extension --api-port 4000
   exthooks send added http://127.0.0.1:3000/webhooks --extension-id my-extension --api-port 4000 \\
-      --instance one --context customer --scopes mail:read,mail:write")]
+      --instance one --context customer --scopes mail:read,mail:write"
+)]
 pub struct Send {
-    event: Event,
+    #[arg(value_name = "EVENT")]
+    choice: Choice,
     #[command(flatten)]
     target: Target,
     #[command(flatten)]
     instance: InstanceOptions,
-    /// Say that the instance is disabled
+    /// Say that the instance is disabled; without this, an add or update enables it
     #[arg(long)]
     disabled: bool,
     /// Mark the deliveries as dry runs
     #[arg(long)]
     dry_run: bool,
+    /// Lose the receiver's first reply to each delivery, as a proxy's time-out would
+    #[arg(long, conflicts_with = "dry_run")]
+    lose_reply: bool,
     /// How often to try each delivery
-    #[arg(long, default_value_t = 3, value_parser = clap::value_parser!(u32).range(1..=100))]
+    #[arg(long, default_value_t = 3, value_parser = clap::value_parser!(u32).range(1..=i64::from(MAX_ATTEMPTS)))]
     attempts: u32,
 }
 
-#[derive(Clone, Copy, PartialEq, ValueEnum)]
-enum Event {
+#[derive(Clone, Copy, ValueEnum)]
+enum Choice {
     Added,
     Updated,
     Rotated,
@@ -41,57 +55,69 @@ enum Event {
     Lifecycle,
 }
 
+impl Choice {
+    fn events(self) -> &'static [Event] {
+        match self {
+            Self::Added => &[Event::Added],
+            Self::Updated => &[Event::Updated],
+            Self::Rotated => &[Event::Rotated],
+            Self::Removed => &[Event::Removed],
+            Self::Lifecycle => &[Event::Added, Event::Updated, Event::Rotated, Event::Removed],
+        }
+    }
+}
+
+/// Who signs and delivers.
+enum Sender {
+    Own(LocalStudio),
+    Running(Relay),
+}
+
 impl Send {
-    pub async fn run(self, output: Output) -> Verdict {
-        let studio = self.target.start_studio().await?;
-        studio.set_attempts(self.attempts);
-        let (signer, instance) = (studio.signer(), &self.instance);
-        let all = [
-            (Event::Added, "added", instance.describe(signer.added(&instance.id)).enabled(!self.disabled)),
-            (
-                Event::Updated,
-                "updated",
-                instance.describe(signer.updated(&instance.id)).enabled(!self.disabled),
-            ),
-            (Event::Rotated, "rotated", instance.identify(signer.rotated(&instance.id))),
-            (Event::Removed, "removed", instance.describe(signer.removed(&instance.id))),
-        ];
-        for (_, name, draft) in
-            all.into_iter().filter(|(event, ..)| [*event, Event::Lifecycle].contains(&self.event))
-        {
-            let draft = if self.dry_run { draft.dry_run() } else { draft };
+    pub async fn run(mut self, output: Output) -> Verdict {
+        self.target.receiver.check()?;
+        let sender = self.find_sender().await?;
+        let events = self.choice.events();
+        if events.contains(&Event::Added) {
+            // Chosen here, so that all events of a lifecycle agree.
+            self.instance.id.get_or_insert_with(random::id);
+            self.instance.context_id.get_or_insert_with(random::id);
+        }
+        for event in events {
+            let order = self.order(*event);
+            let outcome = match &sender {
+                Sender::Own(studio) => order.carry_out(studio).await,
+                Sender::Running(relay) => relay.hand_over(&order).await?,
+            };
+            outcome.print(output);
             // As in mStudio, a refused delivery holds up those behind it.
-            if !deliver(&studio, &self.target, name, &instance.id, draft, output).await {
+            if !outcome.is_acknowledged {
                 return Ok(false);
             }
         }
         Ok(true)
     }
-}
 
-/// Delivers, prints each attempt, and says whether one was acknowledged.
-pub async fn deliver(
-    studio: &LocalStudio,
-    target: &Target,
-    event: &str,
-    instance: &str,
-    draft: Draft,
-    output: Output,
-) -> bool {
-    let report = studio.deliver(&target.url, target.address(draft)).await;
-    for (number, attempt) in (1..).zip(report.attempts()) {
-        let ok = attempt.is_acknowledged();
-        let word = if ok { "ok".to_owned() } else { format!("FAILED (attempt {number})") };
-        output.record(
-            &format!("{event:<8} {instance}  {}  {word}  {}", status(attempt), detail(attempt)),
-            json!({ "event": event, "instance": instance, "attempt": number, "status": attempt.status(), "ok": ok, "detail": attempt.detail() }),
-        );
+    async fn find_sender(&self) -> Result<Sender, BoxError> {
+        let address = self.target.api_address();
+        let error = match LocalStudio::start_at(self.target.extension_id(), address).await {
+            Ok(studio) => return Ok(Sender::Own(studio)),
+            Err(error) => error,
+        };
+        if error.kind() == ErrorKind::AddrInUse
+            && let Some(relay) = Relay::find(address).await
+        {
+            return Ok(Sender::Running(relay));
+        }
+        Err(self.target.cannot_serve(&error).into())
     }
-    if !report.is_acknowledged() && studio.calls("public-keys") == 0 {
-        output.for_people(&format!(
-            "hint: the receiver never asked for the key. Is it running, with {} as its API URL?",
-            studio.url()
-        ));
+
+    fn order(&self, event: Event) -> Order {
+        Order {
+            is_enabled: matches!(event, Event::Added | Event::Updated).then_some(!self.disabled),
+            is_dry_run: self.dry_run,
+            loses_first_reply: self.lose_reply,
+            ..Order::new(event, &self.target, self.instance.clone(), self.attempts)
+        }
     }
-    report.is_acknowledged()
 }

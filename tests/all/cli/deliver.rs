@@ -2,7 +2,7 @@ use std::process::Stdio;
 
 use exthooks::{Receiver, ReceiverBuilder, store::MemoryStore};
 use serde_json::json;
-use tokio::io::{AsyncBufReadExt, AsyncReadExt, BufReader};
+use tokio::io::AsyncReadExt;
 
 use super::*;
 use crate::common::{
@@ -111,44 +111,11 @@ async fn check_names_what_was_wrongly_accepted_and_cleans_up() {
     }
 }
 
-#[cfg(unix)]
 #[tokio::test]
-async fn serve_installs_gives_a_lasting_link_and_removes_at_the_end() {
-    let (url, port, store) = receiver(|builder| builder).await;
-    let mut serving = aimed(&["serve"], &url, port)
-        .args(["--json", "--instance=i", "--context-id=p", "--enforce-scopes"])
-        .stdout(Stdio::piped())
-        .spawn()
-        .unwrap();
-    let mut lines = BufReader::new(serving.stdout.take().unwrap()).lines();
-    let link = loop {
-        if let Some(link) = records(&lines.next_line().await.unwrap().unwrap())[0]["signInLink"].as_str() {
-            break link.to_owned();
-        }
-    };
-    assert!(store.instance("i").is_some());
-    let follow =
-        async || client().get(&link).send().await.unwrap().headers()["location"].to_str().unwrap().to_owned();
-    assert!(follow().await.starts_with(&format!("{url}/?atrek=")) && follow().await != follow().await);
-
-    let landing = reqwest::Url::parse(&follow().await).unwrap();
-    let asked: std::collections::HashMap<_, _> = landing.query_pairs().collect();
-    let exchange = client().post(api(port) + "/v2/authenticate-token-retrieval-key");
-    let key = json!({ "userId": asked["userId"], "accessTokenRetrievalKey": asked["atrek"] });
-    let user = records(&exchange.body(key.to_string()).send().await.unwrap().text().await.unwrap()).remove(0);
-    for (path, status) in [("/v2/projects/p", 200), ("/v2/extension-instances/i", 403)] {
-        let read = client().get(api(port) + path).bearer_auth(user["token"].as_str().unwrap());
-        assert_eq!(read.send().await.unwrap().status(), status);
-    }
-
-    let printed = records(&lines.next_line().await.unwrap().unwrap()).remove(0);
-    let [owner, token] = ["contributorId", "contributorToken"].map(|name| printed[name].as_str().unwrap());
-    let route = format!("/v2/contributors/{owner}/extensions/{EXTENSION}/extension-instances/i/secret");
-    let answer = client().put(api(port) + &route).bearer_auth(token).body("{}").send().await.unwrap();
-    let answer = records(&answer.text().await.unwrap()).remove(0);
-    assert_eq!(answer["webhookResult"], json!({ "failure": false, "statusCode": "200" }));
-    assert_eq!(answer["secret"], store.instance("i").unwrap().secret().unwrap().expose());
-
-    process::signal(&serving, "INT").await;
-    assert_eq!((serving.wait().await.unwrap().code(), store.instance("i")), (Some(0), None));
+async fn alone_a_lifecycle_keeps_one_instance_and_context() {
+    let target = mock::Mock::answering(200, json!({})).await;
+    assert_eq!(run(&mut aimed(&["send", "lifecycle"], &target.url, free_port())).await.0, 0);
+    let named: Vec<Value> =
+        target.seen().iter().map(|seen| json!([seen.json["id"], seen.json["context"]])).collect();
+    assert_eq!(named, vec![named[0].clone(); 4]);
 }

@@ -1,5 +1,6 @@
 mod deliver;
 mod files;
+mod playing;
 mod serve;
 
 use serde_json::Value;

@@ -1,4 +1,4 @@
-//! What `serve` prints, and its answers file.
+//! What `serve` prints, its extension secret, and its answers file.
 
 use std::{process::Stdio, time::Duration};
 
@@ -11,6 +11,7 @@ use tokio::{
 
 use super::{
     deliver::{aimed, api, receiver},
+    playing::Playing,
     *,
 };
 use crate::common::{process::run, *};
@@ -22,24 +23,24 @@ const ANSWERS: &str = r#"[
   {"route": "GET /v2/nothing", "scope": null, "status": null, "body": null}
 ]"#;
 
-fn file(content: impl AsRef<[u8]>) -> NamedTempFile {
+pub fn file(content: impl AsRef<[u8]>) -> NamedTempFile {
     let file = NamedTempFile::new().unwrap();
     std::fs::write(&file, content).unwrap();
     file
 }
 
 /// The running command, and what it printed until it was ready.
-async fn start(command: &mut Command) -> (Child, String) {
+pub async fn start(command: &mut Command) -> (Child, String) {
     let mut serving = command.stdout(Stdio::piped()).spawn().unwrap();
     let mut output = BufReader::new(serving.stdout.take().unwrap());
     let mut printed = String::new();
-    while !printed.contains("Ctrl-C") {
+    while !printed.contains("Ctrl-C") && !printed.contains("contributorToken") {
         assert_ne!(output.read_line(&mut printed).await.unwrap(), 0, "{printed}");
     }
     (serving, printed)
 }
 
-async fn text(request: reqwest::RequestBuilder) -> (u16, String) {
+pub async fn text(request: reqwest::RequestBuilder) -> (u16, String) {
     let response = request.send().await.unwrap();
     (response.status().as_u16(), response.text().await.unwrap())
 }
@@ -86,6 +87,97 @@ async fn scopes_that_are_not_enforced_are_pointed_out() {
     assert!(printed.contains("their scopes count only with --enforce-scopes"), "{printed}");
     let delete = client().delete(api(port) + "/v2/cronjobs/1").bearer_auth(user_token(&printed, port).await);
     assert_eq!(text(delete).await, (204, String::new()));
+}
+
+/// A field of what `serve --json` has printed.
+fn printed_field(playing: &Playing, name: &str) -> String {
+    records(&playing.printed).iter().find_map(|record| record[name].as_str()).unwrap().to_owned()
+}
+
+async fn follow_link(playing: &Playing) -> String {
+    let redirect = client().get(printed_field(playing, "signInLink")).send().await.unwrap();
+    redirect.headers()["location"].to_str().unwrap().to_owned()
+}
+
+#[tokio::test]
+async fn the_printed_link_leads_to_the_receivers_site_with_a_new_key_each_time() {
+    let playing = Playing::start(&["--json"]).await;
+    let (first, second) = (follow_link(&playing).await, follow_link(&playing).await);
+    assert!(first.starts_with(&format!("{}/?atrek=", playing.webhook_url)) && first != second, "{first}");
+}
+
+#[tokio::test]
+async fn enforced_scopes_limit_the_user_of_the_link() {
+    let playing = Playing::start(&["--json", "--enforce-scopes"]).await;
+    let landing = reqwest::Url::parse(&follow_link(&playing).await).unwrap();
+    let asked: std::collections::HashMap<_, _> = landing.query_pairs().collect();
+    let key = json!({ "userId": asked["userId"], "accessTokenRetrievalKey": asked["atrek"] });
+    let exchange = client().post(playing.url("/v2/authenticate-token-retrieval-key")).body(key.to_string());
+    let user = records(&text(exchange).await.1).remove(0);
+    for (path, status) in [("/v2/projects/p", 200), ("/v2/extension-instances/i", 403)] {
+        let read = client().get(playing.url(path)).bearer_auth(user["token"].as_str().unwrap());
+        assert_eq!(text(read).await.0, status);
+    }
+}
+
+#[tokio::test]
+async fn the_printed_contributor_can_ask_for_a_new_secret() {
+    let playing = Playing::start(&["--json"]).await;
+    let [owner, token] = ["contributorId", "contributorToken"].map(|name| printed_field(&playing, name));
+    let route = format!("/v2/contributors/{owner}/extensions/{EXTENSION}/extension-instances/i/secret");
+    let answer =
+        records(&text(client().put(playing.url(&route)).bearer_auth(token).body("{}")).await.1).remove(0);
+    assert_eq!(answer["webhookResult"], json!({ "failure": false, "statusCode": "200" }));
+    assert_eq!(answer["secret"], playing.secret("i"));
+}
+
+#[tokio::test]
+async fn with_an_extension_secret_an_exchange_needs_it() {
+    let playing = Playing::start(&["--extension-secret=s3cret"]).await;
+    for (secret, status) in [(json!(null), 400), (json!("wrong"), 400), (json!("s3cret"), 201)] {
+        let mut body = records(&playing.get("/local/session-token/i").await.1).remove(0);
+        body["extensionSecret"] = secret;
+        let exchange = client().post(playing.url("/v2/authenticate-session-token")).body(body.to_string());
+        assert_eq!(text(exchange).await.0, status, "{body}");
+    }
+    assert!(!playing.printed.contains("s3cret") && !playing.get("/").await.1.contains("s3cret"));
+}
+
+#[tokio::test]
+async fn a_missing_extension_secret_is_pointed_out() {
+    let printed = Playing::start(&[]).await.printed;
+    assert!(printed.contains("pass --extension-secret"), "{printed}");
+}
+
+#[tokio::test]
+async fn a_blank_extension_secret_is_refused() {
+    let (code, output) = run(&mut aimed(&["serve", "--extension-secret= "], "not a URL", 0)).await;
+    assert!(code == 2 && output.contains("must not be blank"), "{output}");
+}
+
+#[tokio::test]
+async fn it_logs_why_it_refuses_the_secret_of_an_instance_from_an_earlier_run() {
+    let (url, port, _) = receiver(|builder| builder).await;
+    let (mut serving, _) = start(aimed(&["serve"], &url, port).stderr(Stdio::piped())).await;
+    let ask = client().post(api(port) + "/v2/extension-instances/old/tokens");
+    assert_eq!(text(ask.body(r#"{"extensionInstanceSecret": "s"}"#)).await.0, 400);
+    serving.kill().await.unwrap();
+    let log = String::from_utf8(serving.wait_with_output().await.unwrap().stderr).unwrap();
+    assert!(log.contains("never added the instance") && log.contains(r#""old""#), "{log}");
+}
+
+#[cfg(unix)]
+#[tokio::test]
+async fn a_stop_removes_every_instance() {
+    for signal in ["INT", "TERM"] {
+        let mut playing = Playing::start(&[]).await;
+        assert_eq!(playing.send("added --instance=j").await.0, 0);
+        process::signal(&playing.serving, signal).await;
+        assert_eq!(
+            (playing.serving.wait().await.unwrap().code(), playing.store.list(None, 9)),
+            (Some(0), vec![])
+        );
+    }
 }
 
 #[tokio::test]

@@ -1,14 +1,16 @@
 //! Reads the file of `serve --answers`.
 
-use std::{collections::HashMap, fs::File, io::Read, path::Path};
+use std::{collections::HashMap, path::Path};
 
 use exthooks::testing::{Answer, LocalStudio};
 use serde::{Deserialize, Deserializer};
-use serde_json::{Value, value::RawValue};
+use serde_json::{Value, json, value::RawValue};
 
-use crate::capture::decode_checked;
+use crate::{
+    json_file::{self, Expected},
+    output::Output,
+};
 
-const MAX_FILE_BYTES: usize = 4 << 20;
 const MAX_ENTRIES: usize = 1000;
 const FORM: &str = r#"[{"route": "GET /v2/projects/{projectId}/cronjobs", "body": []}]"#;
 
@@ -29,44 +31,28 @@ fn even_if_null<'de, D: Deserializer<'de>>(deserializer: D) -> Result<Option<Val
 
 /// What a file held.
 pub struct Added {
-    pub routes: Vec<String>,
-    pub has_scopes: bool,
+    routes: Vec<String>,
+    has_scopes: bool,
+}
+
+impl Added {
+    pub fn print(&self, path: &Path, enforces_scopes: bool, output: Output) {
+        let mut text = format!("Answers:  {} from {}", self.routes.len(), path.display());
+        if self.has_scopes && !enforces_scopes {
+            text.push_str("; their scopes count only with --enforce-scopes");
+        }
+        output.record(&text, json!({ "answers": self.routes, "enforcesScopes": enforces_scopes }));
+    }
 }
 
 /// Gives each entry to `studio`. An error names the file, the entry and the cause.
 pub fn add_from_file(path: &Path, studio: &LocalStudio) -> Result<Added, String> {
-    let added = read(path).and_then(|text| add_all(&text, studio));
+    let expected = Expected { opening: '[', name: "list", example: FORM };
+    let added = json_file::read(path, &expected).and_then(|text| add_all(&text, studio));
     added.map_err(|problem| format!("{}: {problem}", path.display()))
 }
 
-fn read(path: &Path) -> Result<String, String> {
-    let mut bytes = Vec::new();
-    File::open(path)
-        .and_then(|file| file.take(MAX_FILE_BYTES as u64 + 1).read_to_end(&mut bytes))
-        .map_err(|error| format!("cannot be read: {error}"))?;
-    if bytes.len() > MAX_FILE_BYTES {
-        return Err("is over the limit of 4 MiB".to_owned());
-    }
-    let (text, is_intact) = decode_checked(&bytes);
-    // Old DOS tools end a file with Ctrl-Z, and some editors pad it.
-    let text = text.trim_start_matches('\u{feff}').trim_end_matches(['\0', '\u{1a}']);
-    if !is_intact || text.contains('\0') {
-        let before = text.split([char::REPLACEMENT_CHARACTER, '\0']).next().unwrap_or_default();
-        let line = before.matches('\n').count() + 1;
-        return Err(format!("is neither UTF-8 nor UTF-16 (line {line}): save it as UTF-8"));
-    }
-    // With one kind of line end, the line numbers in errors are those of an editor.
-    Ok(text.replace("\r\n", "\n").replace('\r', "\n"))
-}
-
 fn add_all(text: &str, studio: &LocalStudio) -> Result<Added, String> {
-    match text.trim_start().chars().next() {
-        Some('[') => {}
-        Some('`') => return Err("begins with a Markdown fence: remove it".to_owned()),
-        Some('/' | '#') => return Err("begins with a comment, which JSON does not allow".to_owned()),
-        Some(_) => return Err(format!("must be a JSON list, such as {FORM}")),
-        None => return Err(format!("is empty, and must be a JSON list, such as {FORM}")),
-    }
     let entries: Vec<&RawValue> =
         serde_json::from_str(text).map_err(|error| format!("is not valid JSON: {error}"))?;
     if entries.len() > MAX_ENTRIES {

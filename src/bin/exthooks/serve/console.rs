@@ -1,0 +1,104 @@
+//! What the requests to a running `serve` share.
+
+use std::{
+    collections::HashMap,
+    sync::{Arc, Mutex, PoisonError},
+};
+
+use exthooks::testing::{
+    LocalStudio,
+    controls::{self, Instance},
+};
+use futures_util::{StreamExt, stream};
+use percent_encoding::{AsciiSet, NON_ALPHANUMERIC, utf8_percent_encode};
+use tokio::task::JoinHandle;
+
+use crate::{
+    options::{InstanceOptions, Target},
+    order::{Event, Order, Outcome},
+    output::Output,
+};
+
+/// About a minute of trying, so that a receiver can start or restart meanwhile.
+pub const PATIENT_ATTEMPTS: u32 = 35;
+const MAX_INSTANCES: usize = 1000;
+/// Many more would overrun a small receiver, and time out.
+const REMOVALS_AT_ONCE: usize = 8;
+
+pub struct Console {
+    pub studio: LocalStudio,
+    pub target: Target,
+    /// As the command line describes it. The page suggests the same for further instances.
+    pub first_instance: InstanceOptions,
+    pub output: Output,
+    frontend_url: String,
+    /// By instance. A link lasts for good, so each instance gets only one.
+    sign_in_paths: Mutex<HashMap<String, String>>,
+}
+
+impl Console {
+    pub fn new(
+        studio: LocalStudio,
+        target: Target,
+        first_instance: InstanceOptions,
+        frontend_url: String,
+        output: Output,
+    ) -> Self {
+        Self { studio, target, first_instance, output, frontend_url, sign_in_paths: Mutex::default() }
+    }
+
+    /// Oldest first.
+    pub fn instances(&self) -> Vec<Instance> {
+        controls::instances(&self.studio)
+    }
+
+    pub fn has_instance(&self, id: &str) -> bool {
+        self.instances().iter().any(|instance| instance.id == id)
+    }
+
+    pub fn require_room(&self) -> Result<(), String> {
+        if self.instances().len() >= MAX_INSTANCES {
+            return Err(format!("the limit of {MAX_INSTANCES} instances is reached: remove one first"));
+        }
+        Ok(())
+    }
+
+    /// Without a host, so that the link works under whichever name the page was opened.
+    pub fn sign_in_path(&self, id: &str) -> String {
+        let new_path = || self.studio.sign_in_link(&self.frontend_url, id).replacen(self.studio.url(), "", 1);
+        let mut paths = self.sign_in_paths.lock().unwrap_or_else(PoisonError::into_inner);
+        paths.entry(id.to_owned()).or_insert_with(new_path).clone()
+    }
+
+    /// An order about an installed instance, which keeps its own contributor.
+    pub fn order_for(&self, event: Event, id: &str, attempts: u32) -> Order {
+        let instance = InstanceOptions { id: Some(id.to_owned()), ..InstanceOptions::default() };
+        Order { contributor_id: None, ..Order::new(event, &self.target, instance, attempts) }
+    }
+
+    pub async fn carry_out(&self, order: Order) -> Outcome {
+        let outcome = order.carry_out(&self.studio).await;
+        outcome.print(self.output);
+        outcome
+    }
+
+    /// In a task of its own, so that the delivery goes on when whoever asked for it stops waiting.
+    pub fn begin(self: &Arc<Self>, order: Order) -> JoinHandle<Outcome> {
+        let console = self.clone();
+        tokio::spawn(async move { console.carry_out(order).await })
+    }
+
+    /// Tries each removal once, and says whether all were acknowledged.
+    pub async fn remove_all(&self) -> bool {
+        let orders =
+            self.instances().into_iter().map(|instance| self.order_for(Event::Removed, &instance.id, 1));
+        let removals = stream::iter(orders).map(|order| self.carry_out(order));
+        let outcomes: Vec<Outcome> = removals.buffer_unordered(REMOVALS_AT_ONCE).collect().await;
+        outcomes.iter().all(|outcome| outcome.is_acknowledged)
+    }
+}
+
+pub fn session_token_path(id: &str) -> String {
+    const ESCAPED: &AsciiSet = &NON_ALPHANUMERIC.remove(b'-').remove(b'_').remove(b'.');
+    format!("/local/session-token/{}", utf8_percent_encode(id, ESCAPED))
+}

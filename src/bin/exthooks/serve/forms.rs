@@ -1,0 +1,148 @@
+//! What the page's forms do.
+
+use std::{collections::HashMap, sync::Arc, time::Duration};
+
+use axum::{
+    Router,
+    extract::State,
+    response::{IntoResponse, Redirect, Response},
+    routing::{MethodRouter, post},
+};
+use bytes::Bytes;
+use exthooks::testing::controls;
+use http::StatusCode;
+
+use super::{
+    console::{Console, PATIENT_ATTEMPTS},
+    page,
+};
+use crate::{
+    options::InstanceOptions,
+    order::{Event, Order},
+};
+
+const MAX_FIELD_CHARS: usize = 4000;
+/// Most deliveries end within this time, and the next page then shows their result.
+const RESULT_WAIT: Duration = Duration::from_secs(2);
+
+/// The delivery that a form asks for, if any, or else why the form is refused.
+type Action = fn(&Console, &Form) -> Result<Option<Order>, String>;
+
+pub fn routes() -> Router<Arc<Console>> {
+    Router::new()
+        .route("/local/add", submit(add))
+        .route("/local/change", submit(change))
+        .route("/local/enable", submit(|console, form| set_enabled(console, form, true)))
+        .route("/local/disable", submit(|console, form| set_enabled(console, form, false)))
+        .route("/local/rotate", submit(rotate))
+        .route("/local/lose-reply", submit(lose_reply))
+        .route("/local/remove", submit(remove))
+}
+
+fn submit(action: Action) -> MethodRouter<Arc<Console>> {
+    let handler = move |State(console): State<Arc<Console>>, body: Bytes| act(console, body, action);
+    // A refused form leaves its path in the address bar.
+    post(handler).get(Redirect::to("/"))
+}
+
+async fn act(console: Arc<Console>, body: Bytes, action: Action) -> Response {
+    match Form::read(&body).and_then(|form| action(&console, &form)) {
+        Ok(Some(order)) => _ = tokio::time::timeout(RESULT_WAIT, console.begin(order)).await,
+        Ok(None) => {}
+        Err(reason) => {
+            return (StatusCode::BAD_REQUEST, page::render(&console, Some(&reason))).into_response();
+        }
+    }
+    Redirect::to("/").into_response()
+}
+
+fn add(console: &Console, form: &Form) -> Result<Option<Order>, String> {
+    console.require_room()?;
+    let instance = InstanceOptions {
+        id: form.filled("instance"),
+        context: form.filled("context"),
+        context_id: form.filled("contextId"),
+        scopes: form.scopes(),
+        variant: form.filled("variant"),
+    };
+    if let Some(id) = &instance.id {
+        if console.has_instance(id) {
+            return Err(format!("there is an instance {id} already"));
+        }
+        if controls::was_removed(&console.studio, id) {
+            return Err(format!("the instance {id} was removed, and a removal is final: choose another ID"));
+        }
+    }
+    Ok(Some(Order::new(Event::Added, &console.target, instance, PATIENT_ATTEMPTS)))
+}
+
+fn change(console: &Console, form: &Form) -> Result<Option<Order>, String> {
+    let mut order = console.order_for(Event::Updated, form.installed_id(console)?, PATIENT_ATTEMPTS);
+    order.instance.scopes = form.scopes();
+    order.instance.variant = form.text("variant").map(str::to_owned);
+    Ok(Some(order))
+}
+
+fn set_enabled(console: &Console, form: &Form, is_enabled: bool) -> Result<Option<Order>, String> {
+    let order = console.order_for(Event::Updated, form.installed_id(console)?, PATIENT_ATTEMPTS);
+    Ok(Some(Order { is_enabled: Some(is_enabled), ..order }))
+}
+
+/// mStudio sends a rotation that was asked for only once.
+fn rotate(console: &Console, form: &Form) -> Result<Option<Order>, String> {
+    Ok(Some(console.order_for(Event::Rotated, form.installed_id(console)?, 1)))
+}
+
+fn lose_reply(console: &Console, form: &Form) -> Result<Option<Order>, String> {
+    console.studio.lose_next_reply(form.installed_id(console)?);
+    Ok(None)
+}
+
+fn remove(console: &Console, form: &Form) -> Result<Option<Order>, String> {
+    Ok(Some(console.order_for(Event::Removed, form.installed_id(console)?, PATIENT_ATTEMPTS)))
+}
+
+/// The fields that a browser sent.
+struct Form(HashMap<String, String>);
+
+impl Form {
+    const FIELDS: [&str; 5] = ["instance", "context", "contextId", "scopes", "variant"];
+
+    fn read(body: &[u8]) -> Result<Self, String> {
+        let fields: HashMap<String, String> = form_urlencoded::parse(body).into_owned().collect();
+        for (name, value) in &fields {
+            if !Self::FIELDS.contains(&name.as_str()) {
+                return Err(format!("the form has a field other than {}", Self::FIELDS.join(", ")));
+            }
+            if value.chars().count() > MAX_FIELD_CHARS {
+                return Err(format!("the field {name} is over the limit of {MAX_FIELD_CHARS} characters"));
+            }
+            if value.contains(char::is_control) {
+                return Err(format!("the field {name} has a control character"));
+            }
+        }
+        Ok(Self(fields))
+    }
+
+    fn text(&self, name: &str) -> Option<&str> {
+        self.0.get(name).map(|value| value.trim())
+    }
+
+    fn filled(&self, name: &str) -> Option<String> {
+        self.text(name).filter(|value| !value.is_empty()).map(str::to_owned)
+    }
+
+    fn scopes(&self) -> Option<Vec<String>> {
+        let scopes = self.text("scopes")?.split(|c: char| c == ',' || c.is_whitespace());
+        Some(scopes.map(str::to_owned).collect())
+    }
+
+    /// Not trimmed: the page wrote it, and `--instance` takes any text.
+    fn installed_id(&self, console: &Console) -> Result<&str, String> {
+        let id = self.0.get("instance").ok_or("the form names no instance")?;
+        if !console.has_instance(id) {
+            return Err(format!("there is no instance {id}, or no longer"));
+        }
+        Ok(id)
+    }
+}
