@@ -1,6 +1,7 @@
 mod deliver;
 mod files;
 mod playing;
+mod relay;
 mod serve;
 
 use serde_json::Value;
