@@ -1,5 +1,6 @@
 mod deliver;
 mod files;
+mod page;
 mod playing;
 mod relay;
 mod serve;

@@ -1,0 +1,143 @@
+//! The page of `serve`, and its forms.
+
+mod browser;
+
+use exthooks::{Delivery, Next, Rejection};
+use serde_json::json;
+
+use super::{playing::Playing, serve::text};
+use crate::common::*;
+
+#[tokio::test]
+async fn the_forms_add_change_and_remove_an_instance() {
+    let playing = Playing::start(&[]).await;
+    for (action, fields, expected) in [
+        (
+            "add",
+            "context=customer&contextId=+c+&scopes=a%2C+b&variant=",
+            json!(["customer", "c", ["a", "b"], null, true]),
+        ),
+        ("disable", "", json!(["customer", "c", ["a", "b"], null, false])),
+        ("change", "scopes=c+d&variant=pro", json!(["customer", "c", ["c", "d"], "pro", false])),
+        ("enable", "", json!(["customer", "c", ["c", "d"], "pro", true])),
+        ("change", "scopes=&variant=", json!(["customer", "c", [], null, true])),
+        ("remove", "", json!(null)),
+    ] {
+        playing.submit(action, &format!("instance=j&{fields}")).await;
+        assert_eq!(playing.stored("j"), expected, "{action} {fields}");
+    }
+    assert_eq!(playing.stored("i"), json!(["project", "p", ["project:read"], null, true]));
+}
+
+#[tokio::test]
+async fn a_rotated_secret_becomes_valid_and_is_not_shown() {
+    let playing = Playing::start(&[]).await;
+    let old = playing.secret("i");
+    playing.submit("rotate", "instance=i").await;
+    let new = playing.secret("i");
+    eventually("the new secret is valid", async || playing.accepts("i", &new).await).await;
+    assert!(!playing.accepts("i", &old).await);
+    assert!(!playing.get("/").await.1.contains(&new));
+}
+
+#[tokio::test]
+async fn a_rotation_whose_reply_is_lost_leaves_the_old_secret_valid() {
+    let playing = Playing::start(&[]).await;
+    let old = playing.secret("i");
+    playing.submit("lose-reply", "instance=i").await;
+    playing.submit("rotate", "instance=i").await;
+    assert_ne!(playing.secret("i"), old);
+    let page = playing.get("/").await.1;
+    assert!(page.contains("lost on purpose") && page.contains("the first is valid"), "{page}");
+    eventually("the old secret is valid", async || playing.accepts("i", &old).await).await;
+}
+
+#[tokio::test]
+async fn a_form_does_not_wait_for_a_receiver_that_keeps_refusing() {
+    let playing = Playing::with_receiver(&[], refusing_updates).await;
+    assert_eq!(text(playing.form("disable", "instance=i")).await.0, 303);
+    eventually("the refusal is shown", async || playing.get("/").await.1.contains("Last failure: 409")).await;
+    let page = playing.get("/").await.1;
+    assert!(page.contains(">trying<") && page.contains("not now") && !page.contains("<b>"), "{page}");
+}
+
+fn refusing_updates(builder: exthooks::ReceiverBuilder) -> exthooks::ReceiverBuilder {
+    builder.suffix(async |delivery: Delivery, next: Next<Delivery>| match delivery.kind().short_name() {
+        "updated" => Err(Rejection::new(409, "<b>not now</b>")),
+        _ => next.run(delivery).await,
+    })
+}
+
+#[tokio::test]
+async fn a_bad_form_changes_nothing_and_the_page_says_why() {
+    let playing = Playing::start(&[]).await;
+    playing.submit("add", "instance=gone").await;
+    playing.submit("remove", "instance=gone").await;
+    let before = playing.store.list(None, 9);
+    for (action, fields, why) in [
+        ("add", "instance=i", "there is an instance i already"),
+        ("add", "instance=gone", "a removal is final"),
+        ("add", "instance=a%0Ab", "the field instance has a control character"),
+        ("add", &format!("variant={}", "x".repeat(4001)), "over the limit of 4000 characters"),
+        ("change", "instance=i&enabled=false", "the form has a field other than"),
+        ("change", "instance=gone&variant=pro", "there is no instance gone"),
+        ("lose-reply", "instance=nobody", "there is no instance nobody"),
+        ("remove", "", "the form names no instance"),
+    ] {
+        let (status, page) = text(playing.form(action, fields)).await;
+        assert!(status == 400 && page.contains(why), "{action} {fields}: {page}");
+    }
+    assert_eq!(playing.store.list(None, 9), before);
+}
+
+#[tokio::test]
+async fn an_oversized_form_is_refused() {
+    let playing = Playing::start(&[]).await;
+    assert_eq!(text(playing.form("add", &"&".repeat((64 << 10) + 1))).await.0, 413);
+}
+
+#[tokio::test]
+async fn no_form_or_order_is_taken_from_another_origin() {
+    let playing = Playing::start(&[]).await;
+    for (name, value) in [
+        ("origin", "https://site.example"),
+        ("origin", &playing.webhook_url),
+        ("origin", "null"),
+        ("sec-fetch-site", "cross-site"),
+        ("sec-fetch-site", "same-site"),
+    ] {
+        for action in ["add", "change", "enable", "disable", "rotate", "lose-reply", "remove", "send"] {
+            let status = text(playing.form(action, "instance=i").header(name, value)).await.0;
+            assert_eq!(status, 403, "{action} with {name}: {value}");
+        }
+    }
+    let own = playing.form("disable", "instance=i").header("origin", playing.url(""));
+    assert_eq!(text(own.header("sec-fetch-site", "same-origin")).await.0, 303);
+}
+
+#[tokio::test]
+async fn a_public_name_that_points_to_loopback_gets_neither_page_nor_form() {
+    let playing = Playing::start(&[]).await;
+    let form = playing.form("remove", "instance=i").header("origin", "http://site.example");
+    for request in [client().get(playing.url("/")), form] {
+        assert_eq!(text(request.header("host", "site.example")).await.0, 403);
+    }
+}
+
+#[tokio::test]
+async fn a_link_cannot_do_what_a_form_does() {
+    let playing = Playing::start(&[]).await;
+    assert_eq!(playing.get("/local/remove?instance=i").await.0, 303);
+    assert!(playing.get("/").await.1.contains("<h3><code>i</code></h3>"));
+}
+
+#[tokio::test]
+async fn the_page_forbids_scripts_frames_and_other_origins() {
+    let playing = Playing::start(&[]).await;
+    let response = client().get(playing.url("/")).send().await.unwrap();
+    let policy = response.headers()["content-security-policy"].to_str().unwrap();
+    for rule in ["default-src 'none'", "frame-ancestors 'none'", "form-action 'self'"] {
+        assert!(policy.contains(rule), "{policy}");
+    }
+    assert!(!response.headers().contains_key("access-control-allow-origin"));
+}
