@@ -1,19 +1,21 @@
 //! The `exthooks` command: a local mStudio for a receiver in any language.
 //!
-//! Each subcommand has a file of its name. They share `options` and print through `output`.
-//! `verify` reads its input with `capture`, and explains a changed body with `hints`. `serve` reads `answers`.
+//! Each subcommand has a file or folder of its name. They share `options` and print through `output`.
+//! `send` and `serve` describe a delivery as an `order`, which the `relay` takes from one to the other.
+//! `verify` reads its input with `capture`, and explains a changed body with `hints`.
+//! `json_file` reads the files of `serve --answers` and `kiket send --payload`.
 
 mod capture;
 mod check;
 mod hints;
 mod json_file;
+mod kiket;
 mod options;
 mod order;
 mod output;
 mod relay;
 mod send;
 mod serve;
-mod validate;
 mod verify;
 
 // Two helpers that the library keeps private. Compiling their files here spares a copy of each.
@@ -54,14 +56,9 @@ enum Command {
     Check(check::Check),
     Serve(serve::Serve),
     Verify(verify::Verify),
-    /// Work with Kiket's files
+    /// Send Kiket's deliveries, and check its files
     #[command(subcommand)]
-    Kiket(KiketCommand),
-}
-
-#[derive(Subcommand)]
-enum KiketCommand {
-    Validate(validate::Validate),
+    Kiket(kiket::Kiket),
 }
 
 /// Whether all went well, or why the command could not run.
@@ -76,7 +73,7 @@ async fn main() -> ExitCode {
         Command::Check(command) => command.run(output).await,
         Command::Serve(command) => command.run(output).await,
         Command::Verify(command) => command.run(output).await,
-        Command::Kiket(KiketCommand::Validate(command)) => Ok(command.run(output)),
+        Command::Kiket(command) => command.run(output).await,
     };
     let passed = verdict.unwrap_or_else(|error| {
         output.failure(&format!("error: {error}"), json!({ "ok": false, "error": error.to_string() }));

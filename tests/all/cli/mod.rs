@@ -1,5 +1,6 @@
 mod deliver;
 mod files;
+mod kiket;
 mod page;
 mod playing;
 mod relay;
@@ -22,7 +23,9 @@ fn records(output: &str) -> Vec<Value> {
 
 #[tokio::test]
 async fn every_command_has_help_with_an_example() {
-    for words in [&[][..], &["send"], &["check"], &["serve"], &["verify"], &["kiket", "validate"]] {
+    for words in
+        [&[][..], &["send"], &["check"], &["serve"], &["verify"], &["kiket", "send"], &["kiket", "validate"]]
+    {
         let (code, output) = crate::common::process::run(exthooks(words).arg("--help")).await;
         assert!(code == 0 && output.contains("Example"), "{output}");
     }
