@@ -14,6 +14,8 @@ mod common;
 #[cfg(all(unix, feature = "cli", feature = "sqlite", feature = "axum", feature = "extension"))]
 mod extension;
 mod follow_ups;
+#[cfg(all(unix, feature = "cli", feature = "sqlite", feature = "axum", feature = "extension"))]
+mod fragment;
 #[cfg(feature = "kiket")]
 mod kiket;
 mod receiver;

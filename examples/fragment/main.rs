@@ -1,0 +1,79 @@
+//! An extension whose interface is a fragment: a page that mStudio draws inside its own window. It shows
+//! the project's name, and keeps one note for each instance. This is the backend, and `ui` is the page.
+//!
+//! Run these in the checkout, each in a terminal of its own. The first needs Node.js 20.19 or later. It
+//! builds the page and opens a preview, so start the others after it.
+//!
+//! ```sh
+//! npm start --prefix examples/fragment/ui
+//! ```
+//! ```sh
+//! EXTENSION_ID=my-extension MITTWALD_API_URL=http://127.0.0.1:4000 \
+//! ENCRYPTION_MASTER_PASSWORD=local ENCRYPTION_SALT=local \
+//! cargo run --all-features --example fragment
+//! ```
+//! ```sh
+//! cargo run --all-features -- serve http://127.0.0.1:3000/webhooks --extension-id my-extension --api-port 4000
+//! ```
+//!
+//! It reads the variables of `Extension::from_env`, and two more. It needs no cookie secret. mStudio
+//! itself also wants `EXTENSION_SECRET` before it gives out the project's name.
+//!
+//! | Setting | Meaning |
+//! |---|---|
+//! | `DATABASE_URL` | `sqlite://PATH`, by default `sqlite://fragment.db`. The notes' SQL is for SQLite only. |
+//! | `UI_DIR` | the built page, by default `ui/dist` beside this file. Anyone can read all of that folder. |
+//!
+//! For a project of your own, copy the Rust files to `src/`, and change `DEFAULT_UI_DIR`. They need
+//! `exthooks` (features `axum`, `extension`, `sqlite`), `axum`, `serde` (`derive`), `sqlx`, `tokio` (`full`),
+//! `tower-http` (`compression-gzip`, `fs`) and `tracing-subscriber`.
+
+mod api;
+mod notes;
+mod page;
+
+use std::{env, path::PathBuf, process::ExitCode};
+
+use axum::middleware::map_response;
+use exthooks::{
+    BoxError, Extension,
+    store::{EncryptionKey, SqlStore},
+};
+use notes::Notes;
+
+const DEFAULT_DATABASE_URL: &str = "sqlite://fragment.db";
+const DEFAULT_UI_DIR: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/examples/fragment/ui/dist");
+
+#[tokio::main]
+async fn main() -> ExitCode {
+    tracing_subscriber::fmt().init();
+    match serve().await {
+        Ok(()) => ExitCode::SUCCESS,
+        Err(error) => {
+            eprintln!("error: {error}");
+            ExitCode::FAILURE
+        }
+    }
+}
+
+async fn serve() -> Result<(), BoxError> {
+    let page = page::routes(&PathBuf::from(setting("UI_DIR", DEFAULT_UI_DIR)?))?;
+
+    let database_url = setting("DATABASE_URL", DEFAULT_DATABASE_URL)?;
+    if !database_url.starts_with("sqlite:") {
+        return Err("DATABASE_URL: must start with sqlite://, since the notes' SQL is for SQLite".into());
+    }
+    let store = SqlStore::connect(&database_url, EncryptionKey::from_env()?).await?;
+    let notes = Notes::open(store.pool().sqlx()?).await?;
+
+    let extension = Extension::from_env(store)?.build().await?;
+    extension.serve(api::routes(notes).merge(page).layer(map_response(page::set_caching))).await
+}
+
+fn setting(name: &str, default: &str) -> Result<String, BoxError> {
+    match env::var(name) {
+        Ok(value) if !value.trim().is_empty() => Ok(value.trim().to_owned()),
+        Ok(_) | Err(env::VarError::NotPresent) => Ok(default.to_owned()),
+        Err(env::VarError::NotUnicode(_)) => Err(format!("{name}: is not valid UTF-8").into()),
+    }
+}
