@@ -2,6 +2,7 @@
 
 mod data;
 mod files;
+mod preview;
 
 use std::{path::Path, process::Stdio};
 
