@@ -32,9 +32,9 @@ async fn main() -> Result<(), BoxError> {
 
     let store = MemoryStore::new();
     let receiver = Receiver::builder(store.clone(), &extension_id).api_url(&api_url).build()?;
-    let frontend = Frontend::builder(&extension_id, cookie_secret)
+    let frontend = Frontend::with_storage(store, &extension_id)
+        .cookie_secret(cookie_secret)
         .api_url(&api_url)
-        .storage(store)
         .error_page(|error| page("That did not work", &escape(&error.to_string())))
         .build()?;
     let pages = Router::new()

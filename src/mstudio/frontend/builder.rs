@@ -138,11 +138,13 @@ impl FrontendBuilder {
     /// and a WebSocket counts as a write.
     ///
     /// Each of `storage`, `extension_secret`, `public_url`, `trusted_origin` and `error_page` turns this on too.
+    #[deprecated(since = "0.1.1", note = "use `Frontend::with_storage`, which is always strict")]
     pub fn strict(self) -> Self {
         self.made_strict()
     }
 
     /// Where the guards of a [`Visit`](super::Visit) read the instance.
+    #[deprecated(since = "0.1.1", note = "use `Frontend::with_storage`")]
     pub fn storage(self, storage: impl InstanceReader) -> Self {
         self.with_storage(storage)
     }

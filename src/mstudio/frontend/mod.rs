@@ -20,6 +20,7 @@ use std::{fmt, sync::Arc};
 
 pub use builder::FrontendBuilder;
 pub use error::SignInError;
+#[allow(deprecated, reason = "it stays exported")]
 pub use fragment::FragmentsBuilder;
 pub use fragment::{FragmentSession, Fragments};
 pub use guards::{FragmentUser, User};
@@ -110,6 +111,7 @@ impl Frontend {
     /// Starts a frontend whose cookies are encrypted under `cookie_secret`.
     ///
     /// It is not [strict](FrontendBuilder::strict) until one of its setters makes it so.
+    #[deprecated(since = "0.1.1", note = "use `Frontend::with_storage` and `cookie_secret`")]
     pub fn builder(extension_id: impl Into<String>, cookie_secret: impl Into<Secret>) -> FrontendBuilder {
         FrontendBuilder::new(extension_id.into(), Some(cookie_secret.into()))
     }
@@ -124,6 +126,7 @@ impl Frontend {
     ///
     /// # Errors
     /// If the key is wrong, used or expired, or mStudio is unavailable.
+    #[deprecated(since = "0.1.1", note = "use `Frontend::visit` and `Visit::redirect`")]
     pub async fn land(&self, target: &str) -> Result<Option<Redirect>, SignInError> {
         let query = Query::of(target);
         let Some(key) = query.key() else { return Ok(None) };
@@ -140,6 +143,7 @@ impl Frontend {
     ///
     /// # Errors
     /// If there is no valid cookie, or the token has expired and cannot be refreshed.
+    #[deprecated(since = "0.1.1", note = "use `Frontend::visit` and its guards, or `Visit::session`")]
     pub async fn session(&self, cookie_header: &str) -> Result<Session, SignInError> {
         let sign_ins = Arc::new(SignIns::open(self, cookie_header));
         let last = sign_ins.last_opened().ok_or(SignInError::NotSignedIn)?;
@@ -149,6 +153,7 @@ impl Frontend {
     /// Removes the session cookie and leads to `path` on this site.
     ///
     /// This does not check the request's origin, and has the tokens revoked only inside `wrap_axum`.
+    #[deprecated(since = "0.1.1", note = "use `Visit::sign_out`")]
     pub fn sign_out(&self, path: &str) -> Redirect {
         Redirect::new(self.0.public_path.location_for(path), vec![cookies::removal(SESSION)])
     }

@@ -98,6 +98,7 @@ impl Session {
     }
 
     /// The `Set-Cookie` value to send, if the session was just refreshed.
+    #[deprecated(since = "0.1.1", note = "use `Visit::set_cookies`")]
     pub fn set_cookie(&self) -> Option<&str> {
         self.set_cookie.as_deref()
     }
@@ -105,6 +106,7 @@ impl Session {
     /// This session, as if its link had named `instance_id` and no context. It is for a visitor who
     /// picks an instance, as after OAuth. Nothing is checked yet, and the cookie is not changed.
     #[must_use]
+    #[deprecated(since = "0.1.1", note = "use `Visit::for_instance`")]
     pub fn for_instance(&self, instance_id: &str) -> Self {
         self.tab.note_named(instance_id);
         self.named(instance_id)
@@ -148,6 +150,7 @@ impl Session {
     ///
     /// # Errors
     /// If that does not hold, or mStudio is unavailable.
+    #[deprecated(since = "0.1.1", note = "use `Visit::for_instance` and `Visit::require_user`")]
     pub async fn confirm_instance(&self, instance_id: &str) -> Result<Instance, SignInError> {
         self.tab.note_named(instance_id);
         let instance = self.named(instance_id).ask_about(instance_id).await?;
@@ -172,6 +175,7 @@ impl Session {
     ///
     /// # Errors
     /// [`SignInError::MissingScopes`] if it has not.
+    #[deprecated(since = "0.1.1", note = "use `Visit::require_user` and `User::require_scopes`")]
     pub async fn require_scopes(&self, scopes: &[&str]) -> Result<Instance, SignInError> {
         let instance = self.confirm().await?;
         check_scopes(instance.scopes(), scopes)?;
@@ -182,6 +186,7 @@ impl Session {
     ///
     /// # Errors
     /// [`SignInError::NotStoredYet`] if its webhook has not arrived; others if it is disabled or storage fails.
+    #[deprecated(since = "0.1.1", note = "use `Visit::require_user`")]
     pub async fn require_stored(
         &self,
         storage: &(impl InstanceReader + ?Sized),
@@ -195,6 +200,7 @@ impl Session {
     ///
     /// # Errors
     /// [`SignInError::Forbidden`] if they have another role or none.
+    #[deprecated(since = "0.1.1", note = "use `Visit::require_role`")]
     pub async fn require_role(&self, roles: &[&str]) -> Result<String, SignInError> {
         roles::check_names(roles)?;
         roles::among(self.role().await?, roles)

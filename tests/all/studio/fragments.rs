@@ -1,3 +1,5 @@
+#![allow(deprecated, reason = "released programs use these items")]
+
 use axum::{Router, routing::get};
 use base64::{Engine, prelude::BASE64_URL_SAFE_NO_PAD};
 use exthooks::frontend::{FragmentSession, Fragments, FragmentsBuilder, SignInError};

@@ -1,3 +1,5 @@
+#![allow(deprecated, reason = "released programs use these items")]
+
 use std::time::Duration;
 
 use axum::{Router, routing::get};

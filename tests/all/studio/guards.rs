@@ -1,5 +1,7 @@
 //! The guards of both kinds of session, behind axum's extractors on a real socket.
 
+#![allow(deprecated, reason = "released programs use these items")]
+
 use std::time::Duration;
 
 use axum::{Router, routing::get};

@@ -151,17 +151,17 @@ async fn a_write_that_failed_or_was_cancelled_drops_that_instances_cached_reads_
 #[cfg(feature = "frontend")]
 #[tokio::test]
 async fn a_user_reads_their_own_write_in_their_next_request() {
-    use exthooks::frontend::{Fragments, Frontend};
+    use exthooks::{Request, frontend::Frontend};
 
     let world = lagging(Duration::from_millis(300)).await;
     let studio = &world.studio;
-    let frontend = Frontend::builder(EXTENSION, "x".repeat(32)).api_url(studio.url()).build().unwrap();
-    let fragments = Fragments::builder(EXTENSION).api_url(studio.url()).build().unwrap();
+    let frontend = Frontend::with_storage(world.store.clone(), EXTENSION).cookie_secret("x".repeat(32));
+    let frontend = frontend.api_url(studio.url()).build().unwrap();
     let cookie = studio.session_cookie(&frontend, "i").await.unwrap();
-    for name in ["page", "fragment"] {
-        let token = async || match name {
-            "page" => frontend.session(&cookie).await.unwrap().access_token().clone(),
-            _ => fragments.verify(&studio.session_token("i")).await.unwrap().exchange().await.unwrap(),
+    for (name, value) in [("cookie", cookie), ("x-session-token", studio.session_token("i"))] {
+        let token = async || {
+            let visit = frontend.visit(&Request::new("GET", "/", [(name, &value)], "")).await.unwrap();
+            visit.require_user().await.unwrap().access_token().clone()
         };
         rename(token().await.request("PATCH", RENAME), name).await;
         assert_eq!(token().await.get("/v2/projects/p").json::<Value>().await.unwrap()["description"], name);

@@ -1,5 +1,7 @@
 //! OAuth's token route, and cookies from earlier releases.
 
+#![allow(deprecated, reason = "released programs use these items")]
+
 use exthooks::{
     Reply,
     frontend::{Frontend, OAuthClient, SignInError},

@@ -31,7 +31,7 @@ async fn a_draft_becomes_a_request_to_its_target_url() {
 #[tokio::test]
 async fn a_session_cookie_signs_a_request_in() {
     let world = World::new().await;
-    let builder = || Frontend::builder(EXTENSION, "x".repeat(32));
+    let builder = || Frontend::with_storage(world.store.clone(), EXTENSION).cookie_secret("x".repeat(32));
     let frontend = builder().api_url(world.studio.url()).build().unwrap();
     let page = get(async |session: Session| session.confirm().await.map(drop));
     let mut router: Router = frontend.wrap_axum(Router::new().route("/", page));

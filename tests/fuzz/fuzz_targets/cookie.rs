@@ -6,11 +6,13 @@ use std::sync::LazyLock;
 use exthooks::{
     Request,
     frontend::{Frontend, OAuthClient},
+    store::MemoryStore,
 };
 use exthooks_fuzz::{EXTENSION, block_on};
 
 static FRONTEND: LazyLock<Frontend> = LazyLock::new(|| {
-    let builder = Frontend::builder(EXTENSION, "x".repeat(32)).api_url("http://127.0.0.1:1");
+    let builder = Frontend::with_storage(MemoryStore::new(), EXTENSION).cookie_secret("x".repeat(32));
+    let builder = builder.api_url("http://127.0.0.1:1");
     builder.oauth(OAuthClient::new("client", "http://localhost/")).build().unwrap()
 });
 
@@ -18,7 +20,8 @@ libfuzzer_sys::fuzz_target!(|data: &[u8]| {
     let text = String::from_utf8_lossy(data);
     for header in [text.to_string(), format!("__Host-exthooks-session={text}; __Host-exthooks-oauth={text}")]
     {
-        assert_eq!(block_on(FRONTEND.session(&header)).unwrap_err().status(), 401);
+        let visit = block_on(FRONTEND.visit(&Request::new("GET", "/", [("cookie", &header)], ""))).unwrap();
+        assert_eq!(visit.session().unwrap_err().status(), 401);
         assert_eq!(block_on(FRONTEND.finish_oauth(&text, &header)).unwrap_err().status(), 401);
     }
     let cookies = format!("__Host-exthooks-session={text}; __Host-exthooks-instance-{text}=x");
@@ -37,7 +40,8 @@ libfuzzer_sys::fuzz_target!(|data: &[u8]| {
             "nobody guesses the state"
         );
     }
-    let redirect = FRONTEND.sign_out(&text);
+    let visit = block_on(FRONTEND.visit(&Request::new("POST", "/", [("accept", "*/*")], ""))).unwrap();
+    let redirect = block_on(visit.sign_out(&text)).unwrap();
     let location = redirect.location();
     assert!(
         location.starts_with('/')

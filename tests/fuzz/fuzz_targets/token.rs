@@ -7,8 +7,9 @@ use std::sync::LazyLock;
 use base64::{Engine, prelude::BASE64_URL_SAFE_NO_PAD};
 use exthooks::{
     Receiver,
-    frontend::Fragments,
+    frontend::{Fragments, Frontend},
     kiket,
+    store::MemoryStore,
     testing::{
         LocalStudio,
         kiket::{Signer, TokenIssuer},
@@ -21,7 +22,8 @@ static RIG: LazyLock<(LocalStudio, Fragments, TokenIssuer, Receiver)> = LazyLock
     block_on(async {
         let (studio, issuer) =
             (LocalStudio::start(EXTENSION).await.unwrap(), TokenIssuer::start().await.unwrap());
-        let fragments = Fragments::builder(EXTENSION).api_url(studio.url()).build().unwrap();
+        let frontend = Frontend::with_storage(MemoryStore::new(), EXTENSION).api_url(studio.url());
+        let fragments = frontend.build().unwrap().fragments().clone();
         let builder = kiket::builder().api_url(issuer.url()).delivery_secret("s").verify_runtime_tokens();
         let receiver = builder.on("a", "v1", async |_| Ok(())).build().unwrap();
         (studio, fragments, issuer, receiver)

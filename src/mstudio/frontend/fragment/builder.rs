@@ -9,6 +9,7 @@ use crate::{
 
 impl Fragments {
     /// Starts a verifier that accepts tokens for this extension only.
+    #[deprecated(since = "0.1.1", note = "use `Frontend::with_storage`, which needs no cookie secret")]
     pub fn builder(extension_id: impl Into<String>) -> FragmentsBuilder {
         FragmentsBuilder {
             extension_id: extension_id.into(),
@@ -22,6 +23,7 @@ impl Fragments {
 /// Sets up [`Fragments`]. Every setting is optional.
 #[derive(Debug)]
 #[must_use = "call `build` to get the verifier"]
+#[deprecated(since = "0.1.1", note = "use `FrontendBuilder`")]
 pub struct FragmentsBuilder {
     extension_id: String,
     extension_secret: Option<Secret>,
@@ -29,6 +31,7 @@ pub struct FragmentsBuilder {
     client: Option<reqwest::ClientBuilder>,
 }
 
+#[deprecated(since = "0.1.1", note = "use `FrontendBuilder`")]
 impl FragmentsBuilder {
     /// The extension's own secret (not an instance's), which [`exchange`](super::FragmentSession::exchange) usually needs.
     pub fn extension_secret(self, secret: impl Into<Secret>) -> Self {

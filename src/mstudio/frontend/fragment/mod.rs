@@ -5,6 +5,7 @@ mod session;
 
 use std::{fmt, sync::Arc};
 
+#[allow(deprecated, reason = "it stays exported")]
 pub use builder::FragmentsBuilder;
 use jsonwebtoken::{Algorithm, DecodingKey};
 use serde::Deserialize;

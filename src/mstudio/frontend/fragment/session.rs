@@ -147,6 +147,7 @@ impl FragmentSession {
     ///
     /// # Errors
     /// [`SignInError::NotStoredYet`] if its webhook has not arrived; others if it is disabled or storage fails.
+    #[deprecated(since = "0.1.1", note = "use `Visit::require_fragment_user`")]
     pub async fn require_stored(
         &self,
         storage: &(impl InstanceReader + ?Sized),
@@ -160,6 +161,7 @@ impl FragmentSession {
     ///
     /// # Errors
     /// [`SignInError::Forbidden`] if they have another role or none; others if the [`exchange`](Self::exchange) fails.
+    #[deprecated(since = "0.1.1", note = "use `Visit::require_role`")]
     pub async fn require_role(&self, roles: &[&str]) -> Result<String, SignInError> {
         roles::check_names(roles)?;
         roles::among(self.role().await?, roles)

@@ -70,6 +70,7 @@ async fn a_late_response_does_not_undo_it() {
 }
 
 #[tokio::test]
+#[allow(deprecated)]
 async fn without_the_session_cookie_the_others_count_for_nothing() {
     let mut browser = Browser::new().await;
     browser.open("a").await;
