@@ -92,6 +92,7 @@ impl Manifest {
     }
 
     /// One of the free-form sections `output_fields`, `custom_data`, `contributes` and `setup`.
+    #[deprecated(since = "0.1.1", note = "use `json()[name]`, which has every key")]
     pub fn section(&self, name: &str) -> Option<&Value> {
         self.sections.get(name)
     }

@@ -77,12 +77,19 @@ record! {
     #[derive(Clone, Debug, Deserialize)]
     #[serde(from = "FlatOrNested")]
     pub struct IssueChanged {
-        /// The organisation.
-        organization_id: Option<String> => Option<&str>,
         /// The status before, for `issue.status_changed`.
         previous_status: Option<String> => Option<&str>,
         /// The issue, whether its fields came in an `issue` object or at the top level.
         issue: Issue => &Issue,
+        ; organization_id: Option<String>,
+    }
+}
+
+impl IssueChanged {
+    /// The organisation that the body names, whether or not the body is signed.
+    #[deprecated(since = "0.1.1", note = "use `Delivery::organization_id`, which gives only what is signed")]
+    pub fn organization_id(&self) -> Option<&str> {
+        self.organization_id.as_deref()
     }
 }
 
@@ -111,12 +118,6 @@ record! {
     /// `comment.created`.
     #[derive(Clone, Debug, Deserialize)]
     pub struct CommentCreated {
-        /// The organisation.
-        #[serde(default, deserialize_with = "id")]
-        organization_id: Option<String> => Option<&str>,
-        /// The project.
-        #[serde(default, deserialize_with = "id")]
-        project_id: Option<String> => Option<&str>,
         /// The issue.
         #[serde(default, deserialize_with = "id")]
         issue_id: Option<String> => Option<&str>,
@@ -127,6 +128,25 @@ record! {
         author: Option<Author> => Option<&Author>,
         /// Its text.
         body: String => &str,
+        ;
+        #[serde(default, deserialize_with = "id")]
+        organization_id: Option<String>,
+        #[serde(default, deserialize_with = "id")]
+        project_id: Option<String>,
+    }
+}
+
+impl CommentCreated {
+    /// The organisation that the body names, whether or not the body is signed.
+    #[deprecated(since = "0.1.1", note = "use `Delivery::organization_id`, which gives only what is signed")]
+    pub fn organization_id(&self) -> Option<&str> {
+        self.organization_id.as_deref()
+    }
+
+    /// The project that the body names, whether or not the body is signed.
+    #[deprecated(since = "0.1.1", note = "use `Delivery::project_id`, which gives only what is signed")]
+    pub fn project_id(&self) -> Option<&str> {
+        self.project_id.as_deref()
     }
 }
 

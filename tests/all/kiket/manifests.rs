@@ -49,7 +49,7 @@ fn the_nested_form_reads_whole() {
         (6, &json!(["TOKEN", true, "extension"]), &json!(["SIGNING_KEY", true, "installation"]))
     );
     assert_eq!(
-        json!([manifest.hooks()[0].retries(), manifest.permissions(), manifest.section("output_fields")]),
+        json!([manifest.hooks()[0].retries(), manifest.permissions(), manifest.json()["output_fields"]]),
         json!([2, ["issues:read"], { "inbox": { "label": "Inbox" } }])
     );
     assert_eq!(

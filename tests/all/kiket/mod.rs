@@ -1,6 +1,7 @@
 mod agents;
 mod all_keys;
 mod api;
+mod deprecated;
 mod duplicates;
 #[cfg(feature = "axum")]
 mod example;

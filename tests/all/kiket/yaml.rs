@@ -76,7 +76,7 @@ fn an_anchor_can_be_used_as_often_as_the_nodes_allow() {
     for (item, count) in [("*a,", 100), ("*a,", 26_000), ("{<<: *a},", 10_001)] {
         let text = format!("id: x\nbase: &a {{}}\nsetup: [{}]", item.repeat(count));
         let manifest = Manifest::parse("m", text).unwrap();
-        assert_eq!(manifest.section("setup"), Some(&json!(vec![json!({}); count])));
+        assert_eq!(manifest.json()["setup"], json!(vec![json!({}); count]));
     }
 }
 
