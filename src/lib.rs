@@ -1,6 +1,6 @@
 //! Receive the lifecycle webhooks of mittwald's mStudio in any web framework. Unofficial.
 //!
-//! **New to mStudio? The [`guide`] leads from `cargo new` to a deployed extension.**
+//! **New to mStudio? The [guide] leads from `cargo new` to a deployed extension.**
 //!
 //! Implement [`ExtensionStorage`] or pick a ready-made [`store`], build a [`Receiver`], and mount
 //! it. It checks signature, extension ID, age, replays and order, so that a 2xx means that storage
@@ -25,8 +25,8 @@
 //! sign-in and a health check. Start there if you need more than webhooks.
 //!
 //! [`ReceiverBuilder`] has every setting, and [`Receiver`] says how to mount it. The common case
-//! needs only the names at this level. Frameworks, databases and extras are features; the README
-//! lists them, and the `docs` folder beside it is the manual.
+//! needs only the names at this level. Frameworks, databases and extras are features. The [`manual`]
+//! lists them, and has a page for each topic.
 #![cfg_attr(docsrs, feature(doc_cfg))]
 
 mod chain;
@@ -73,32 +73,19 @@ pub use outbound::client;
 pub use serve::{Server, stop_signal};
 pub use support::{BoxError, ConfigError, Secret};
 
-// Its snippets need several features, so `manual` compiles them.
-#[cfg(all(doc, not(doctest)))]
-#[doc = include_str!("../docs/guide.md")]
-pub mod guide {}
-
-/// Compiles the snippets of the pages that no other module tests.
-#[cfg(all(
-    doctest,
-    feature = "testing",
-    feature = "axum",
-    feature = "sqlite",
-    feature = "postgres",
-    feature = "redis",
-    feature = "extension"
+// Only rustdoc sees the manual. Its snippets are tested when all the features that they use are on.
+#[cfg(any(
+    all(doc, not(doctest)),
+    all(
+        doctest,
+        feature = "cli",
+        feature = "extension",
+        feature = "postgres",
+        feature = "redis",
+        feature = "sqlite"
+    )
 ))]
-mod manual {
-    #[doc = include_str!("../README.md")]
-    struct Readme;
-    #[doc = include_str!("../docs/guide.md")]
-    struct Guide;
-    #[doc = include_str!("../docs/extension.md")]
-    struct Extension;
-    #[doc = include_str!("../docs/handlers.md")]
-    struct Handlers;
-    #[doc = include_str!("../docs/stores.md")]
-    struct Stores;
-    #[doc = include_str!("../docs/recovery.md")]
-    struct Recovery;
-}
+pub mod manual;
+#[cfg(all(doc, not(doctest)))]
+#[doc(inline)]
+pub use manual::guide;

@@ -1,4 +1,8 @@
-#![doc = include_str!("../../docs/kiket.md")]
+//! Extensions for Kiket, a second platform.
+//!
+//! [`builder`] makes a receiver, whose handlers each get a [`Delivery`]. The
+//! [manual](crate::manual::kiket) leads from an empty folder to a tested handler.
+
 // `receive` turns requests into deliveries for handlers, which read them as `payload` types, call
 // back through `api` and answer with `decision` or `oauth`. `config` reads Kiket's YAML files.
 

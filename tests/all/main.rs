@@ -18,6 +18,7 @@ mod follow_ups;
 mod fragment;
 #[cfg(feature = "kiket")]
 mod kiket;
+mod manual;
 mod receiver;
 mod stores;
 mod studio;

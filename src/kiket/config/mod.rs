@@ -1,4 +1,7 @@
-#![doc = include_str!("../../../docs/kiket-files.md")]
+//! Read Kiket's YAML files: an extension's [`Manifest`], and agents.
+//!
+//! The [manual](crate::manual::kiket_files) says which forms are accepted, and how secrets are masked.
+
 // `yaml` parses a file into the tree that `node` reads, and `kind` tells what the file is. `manifest`
 // and `agent` build the public types. `reference` and `settings` later fill in the environment.
 

@@ -1,4 +1,7 @@
-#![doc = include_str!("../../../docs/api.md")]
+//! Call mStudio's API as one of your instances.
+//!
+//! An [`ApiClient`] trades an instance's stored secret for a token, and gives an [`InstanceClient`] that
+//! sends requests with it. The [manual](crate::manual::api) covers lists, cached reads and errors.
 
 // `instance` sends requests with a token from `tokens`, a cache that `exchange` fills from the
 // stored secrets. `cached` keeps answers to reads. `audit` checks the secrets, and `contributor`

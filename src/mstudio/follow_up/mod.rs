@@ -1,11 +1,7 @@
-#![cfg_attr(
-    all(feature = "extension", feature = "sqlite", feature = "testing"),
-    doc = include_str!("../../../docs/follow-ups.md")
-)]
-#![cfg_attr(
-    not(all(feature = "extension", feature = "sqlite", feature = "testing")),
-    doc = "Durable work after the reply. Start at [`FollowUps`]; `docs/follow-ups.md` has the rules."
-)]
+//! Work that runs after the reply to a delivery, until it succeeds.
+//!
+//! [`FollowUps`] keeps what is left to do, and a [`Worker`] calls your function with each [`Change`].
+//! The [manual](crate::manual::follow_ups) covers retries, repeats and testing.
 
 // `record` writes each change to an `entry` in a `queue`, which is `memory` or a table in
 // `store::sql`. The `worker` has `runs` find what is due. `run` claims one entry, calls the user's

@@ -1,5 +1,8 @@
-// The page's snippets need these features to compile.
-#![cfg_attr(any(not(doctest), all(feature = "extension", feature = "axum")), doc = include_str!("../../../docs/frontend.md"))]
+//! Recognise the users of your fragments and pages.
+//!
+//! A handler takes a [`Visit`] and calls one of its guards, such as
+//! [`require_fragment_user`](Visit::require_fragment_user). An `Extension` has the [`Frontend`] that makes
+//! visits. The [manual](crate::manual::frontend) compares the guards, and covers sign-in links and OAuth2.
 
 // A request becomes a `visit`. A page's visit has a `session`, from the browser's `sign_in`, and a
 // `fragment` brings a token. The `guards` check what either may do. `axum` wraps a router in all that.
