@@ -12,7 +12,8 @@ on_every_database!(
     what_a_clock_ahead_wrote_is_brought_forward,
     a_lease_from_a_clock_ahead_is_cut_to_length,
     a_period_from_a_clock_ahead_starts_anew,
-    anothers_stranded_entries_are_left_alone
+    anothers_stranded_entries_are_left_alone,
+    a_removal_is_remembered_for_a_day_after_skipped_time
 );
 
 async fn right_and_ahead(database: &Database) -> (Scene, Scene) {
@@ -113,4 +114,14 @@ async fn mysql_tells_the_time() {
     });
     let pool = options.connect(&database.url).await.unwrap();
     a_replica_ahead_leaves_a_live_run_alone(&database, pool.into()).await;
+}
+
+async fn a_removal_is_remembered_for_a_day_after_skipped_time(database: &Database) {
+    let (_, ahead) = right_and_ahead(database).await;
+    let earliest = (chrono::Utc::now() + EIGHT_HOURS + chrono::Days::new(1)).timestamp_micros();
+    ahead.send(ahead.rig.signer.removed("i")).await;
+    assert_eq!(
+        database.count(&format!("exthooks_ledger WHERE entry = 'f/i' AND expires_at >= {earliest}")).await,
+        1
+    );
 }
