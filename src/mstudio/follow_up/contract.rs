@@ -68,7 +68,7 @@ async fn entry(queue: &dyn Queue) -> Entry {
 async fn claim(queue: &dyn Queue, seen: &Entry) -> Option<Entry> {
     let attempts = seen.attempts + 1;
     let holder = queue.claim(seen, attempts, &seen.standing).await.unwrap()?;
-    Some(Entry { holder, attempts, requests: 0, ..seen.clone() })
+    Some(Entry { holder, attempts, ..seen.clone() })
 }
 
 async fn begin_a_run(queue: &dyn Queue) -> Entry {

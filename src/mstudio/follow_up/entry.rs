@@ -33,7 +33,7 @@ pub(crate) struct Entry {
     /// Runs begun since the last success. Each may have left work half done, so while there are
     /// any, a run follows though nothing has changed.
     pub(crate) attempts: i64,
-    /// Requests for a run that came after the latest claim.
+    /// Requests that no success has answered, and without which no run might follow.
     pub(crate) requests: i64,
     /// Whether its work is only a repeat or a request, and so lets real changes go first.
     pub(crate) yields: bool,
@@ -109,6 +109,11 @@ impl Entry {
     pub(crate) fn repeating(self, period: i64) -> Self {
         let due_at = self.done_at.saturating_add(period);
         Self { phase: Phase::Repeat { due_at }, yields: true, waiting_since: self.read_at, ..self }
+    }
+
+    /// What users read as the attempts, and what all releases store as such.
+    pub(crate) fn attempts_and_requests(&self) -> i64 {
+        self.attempts.saturating_add(self.requests)
     }
 
     /// Whether a run must follow even if the state is the one that was last told.

@@ -178,7 +178,10 @@ impl Queue for MemoryQueue {
         if row.owner.is_none() {
             row.owner = self.viewer.clone();
         }
-        row.entry.requests += 1;
+        // In any other case a run follows anyway.
+        if row.entry.phase.is_running() || (row.entry.told.is_some() && !row.entry.needs_a_run()) {
+            row.entry.requests += 1;
+        }
         if row.entry.phase == Phase::Done {
             make_due(&mut row.entry, now);
             row.entry.yields = true;
@@ -221,7 +224,6 @@ impl Queue for MemoryQueue {
             entry.phase = Phase::Running { until: self.now() + LEASE };
             entry.holder = holder;
             entry.attempts = attempts;
-            entry.requests = 0;
             entry.standing = standing.clone();
             entry.yields = seen.yields;
             entry.waiting_since = seen.waiting_since;
@@ -260,6 +262,7 @@ impl Queue for MemoryQueue {
                     }
                     entry.told = Some(claimed.state.clone());
                     entry.attempts = 0;
+                    entry.requests = i64::from(entry.requests > claimed.requests);
                     clear(entry);
                     entry.yields = entry.requests > 0 && !is_outdated;
                     entry.requests > 0
@@ -271,6 +274,7 @@ impl Queue for MemoryQueue {
                     };
                     entry.phase = Phase::Waiting { due_at };
                     entry.standing = standing.clone();
+                    entry.requests = claimed.requests;
                     row.has_new_secret
                 }
             };
@@ -317,7 +321,6 @@ impl Queue for MemoryQueue {
         };
         let give_up = |row: &mut Row| {
             clear(&mut row.entry);
-            row.entry.requests = 0;
             row.entry.done_at = now;
         };
         let is_cleared = self.update(id, |row| !row.entry.removed && is_idle(row), give_up);

@@ -116,7 +116,7 @@ pub(crate) trait Queue: Send + Sync + 'static {
     async fn upcoming(&self, search: Search) -> Result<Vec<Entry>, BoxError>;
 
     /// Leases the entry, if nothing has happened to it since it was seen, and returns the new holder.
-    /// It then has these attempts, this standing and no requests.
+    /// It then has these attempts and this standing.
     async fn claim(&self, seen: &Entry, attempts: i64, standing: &Standing) -> Result<Option<i64>, BoxError>;
 
     /// Extends the lease, if `holder` still has it. It never gets shorter.

@@ -116,7 +116,7 @@ impl Runner {
         standing: Standing,
     ) -> Result<Option<Entry>, BoxError> {
         let holder = timeout(HOLD, self.queue().claim(seen, attempts, &standing)).await??;
-        Ok(holder.map(|holder| Entry { holder, attempts, requests: 0, standing, ..seen.clone() }))
+        Ok(holder.map(|holder| Entry { holder, attempts, standing, ..seen.clone() }))
     }
 
     async fn call(

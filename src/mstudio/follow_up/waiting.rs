@@ -27,7 +27,8 @@ impl Waiting {
         &self.instance_id
     }
 
-    /// How many runs have begun since the last success.
+    /// How many runs have begun since the last success. A [request](FollowUps::request) to repeat a
+    /// success counts as one here, though not in the log.
     pub fn attempts(&self) -> u64 {
         self.attempts
     }
@@ -49,8 +50,8 @@ impl Waiting {
             phase => phase.due_at(),
         };
         Self {
+            attempts: entry.attempts_and_requests().unsigned_abs(),
             instance_id: entry.id,
-            attempts: entry.attempts.unsigned_abs(),
             last_error: entry.standing.last_error().map(str::to_owned),
             due_at: due_at.and_then(DateTime::from_timestamp_micros),
         }

@@ -73,28 +73,27 @@ pub async fn a_request_during_a_failing_run_ends_no_wait(scene: &Scene) {
     assert_eq!(scene.run_after(901).await, ["installed i 1"]);
 }
 
-pub async fn a_request_is_no_attempt(scene: &Scene) {
+pub async fn a_request_to_repeat_a_success_is_listed_as_an_attempt(scene: &Scene) {
     scene.install(["i"]).await;
     request(scene, "i", "1").await;
-    assert_eq!(scene.attempts().await, 0);
-    let meanwhile = async {
-        request(scene, "i", "1").await;
-        request(scene, "i", "1").await;
-        assert_eq!(scene.attempts().await, 1);
-    };
-    scene.during_a_failing_run(meanwhile).await;
     request(scene, "i", "1").await;
     assert_eq!(scene.attempts().await, 1);
+    scene.during_a_failing_run(request(scene, "i", "1")).await;
+    request(scene, "i", "1").await;
+    assert_eq!(scene.attempts().await, 2);
+}
+
+pub async fn a_request_before_any_success_is_not_listed_as_an_attempt(scene: &Scene) {
+    request(scene, "i", "1").await;
+    request(scene, "i", "1").await;
+    assert_eq!(scene.attempts().await, 0);
 }
 
 pub async fn a_discarded_request_causes_no_run(scene: &Scene) {
     scene.install(["i"]).await;
     request(scene, "i", "1").await;
     assert!(scene.follow_ups.discard("i").await.unwrap());
-    for variant in ["2", "1"] {
-        scene.set_variant("i", variant).await;
-    }
-    assert_eq!(scene.run().await, NOTHING);
+    assert_eq!(scene.run_after(901).await, NOTHING);
 }
 
 pub async fn a_request_follows_a_discarded_failure(scene: &Scene) {

@@ -81,7 +81,8 @@ fn as_seen(entry: &Entry) -> Vec<Param<'_>> {
     vec![
         ("state", Text(&entry.state)),
         ("removed", Flag(entry.removed)),
-        ("seen_attempts", Int(row::stored_attempts(entry))),
+        ("seen_attempts", Int(entry.attempts_and_requests())),
+        ("seen_requests", Int(entry.requests)),
         ("seen_holder", Int(entry.holder)),
         ("seen_due_at", Int(stored_due_at)),
         ("seen_done_at", Int(entry.done_at)),
@@ -210,6 +211,7 @@ impl Queue for SqlQueue {
     async fn claim(&self, seen: &Entry, attempts: i64, standing: &Standing) -> Result<Option<i64>, BoxError> {
         let holder = row::next_holder(seen);
         let mut params = as_seen(seen);
+        let attempts = attempts.saturating_add(seen.requests);
         params.extend([("holder", Int(holder)), ("attempts", Int(attempts)), ("yields", Flag(seen.yields))]);
         let is_claimed = self.write_standing(&self.writes.claim, &seen.id, standing, &params).await?;
         Ok(is_claimed.then_some(holder))

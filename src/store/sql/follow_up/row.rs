@@ -64,10 +64,6 @@ pub(super) fn next_holder(seen: &Entry) -> i64 {
     seen.waiting_since + 1
 }
 
-pub(super) fn stored_attempts(entry: &Entry) -> i64 {
-    entry.attempts + entry.requests
-}
-
 pub(super) fn last_error(standing: &Standing) -> Option<Cow<'_, str>> {
     match standing {
         Standing::Fresh => None,

@@ -75,7 +75,7 @@ impl Writes {
             )),
             claim: update(&format!(
                 "holder = :holder, running = TRUE, due_at = {now} + {LEASE}, state = :state, yields = :yields,
-                 attempts = :attempts, requests = 0, failing = :failing, last_error = :last_error
+                 attempts = :attempts, requests = :seen_requests, failing = :failing, last_error = :last_error
                  WHERE {as_seen}"
             )),
             renew: update(&format!("due_at = {{greatest}}(due_at, {now} + {LEASE}) WHERE {HELD}")),
@@ -95,15 +95,13 @@ impl Writes {
                 "due_at = CASE WHEN state <> :state OR removed <> :removed THEN {now}
                                WHEN :is_wait THEN {now} + :time ELSE :time END,
                  yields = (yields AND {UNCHANGED}), state = RTRIM(state),
-                 attempts = :seen_attempts, requests = 0,
+                 attempts = :seen_attempts, requests = :seen_requests,
                  running = FALSE, failing = :failing, last_error = :last_error WHERE {HELD}"
             )),
             forget: [delete("id = :id AND holder = :holder"), mark_removed.clone()],
             retry: update(&format!("due_at = {now} WHERE {waits} AND NOT running AND {SHOWN}")),
             clear: update(&format!(
-                "due_at = NULL, done_at = {now}, yields = FALSE,
-                 attempts = {{greatest}}(attempts - requests, 0), requests = 0, {CLEARED}
-                 WHERE {idle} AND NOT removed"
+                "due_at = NULL, done_at = {now}, yields = FALSE, {CLEARED} WHERE {idle} AND NOT removed"
             )),
             delete: [delete(&format!("{idle} AND removed"))],
             mark_removed: [mark_removed],
@@ -147,8 +145,9 @@ fn record(dialect: &Dialect, now: &str) -> Statement {
 fn request(dialect: &Dialect, now: &str) -> Statement {
     let applies = format!("NOT {TABLE}.removed AND {SHOWN}");
     let wakes = format!("{applies} AND {TABLE}.due_at IS NULL");
-    // In any other case a run follows anyway. Counting those would lengthen an earlier release's back-off.
-    let counts = format!("{applies} AND ({TABLE}.running OR {TABLE}.attempts = 0)");
+    let could_be_skipped = format!("{TABLE}.told IS NOT NULL AND {TABLE}.attempts = 0");
+    // In any other case a run follows anyway.
+    let counts = format!("{applies} AND ({TABLE}.running OR ({could_be_skipped}))");
     let assignments = format!(
         "yields = ({TABLE}.yields OR ({wakes})),
          due_at = CASE WHEN {wakes} THEN {now} ELSE {TABLE}.due_at END,

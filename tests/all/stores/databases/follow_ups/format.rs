@@ -56,7 +56,7 @@ async fn follow_up_schedule_1_keeps_its_periods(database: &Database) {
 async fn follow_up_schedule_1_keeps_its_attempts(database: &Database) {
     let waiting = with_schedule_1(database).await.follow_ups.waiting(None, 9).await.unwrap();
     let attempts: Vec<_> = waiting.iter().map(|entry| (&**entry.instance_id(), entry.attempts())).collect();
-    assert_eq!(attempts, [("failed repeat", 2), ("no owner", 0), ("requested", 0), ("staging's", 0)]);
+    assert_eq!(attempts, [("failed repeat", 2), ("no owner", 0), ("requested", 1), ("staging's", 0)]);
 }
 
 async fn entries_of_follow_up_1_belong_to_anyone_and_repeat(database: &Database) {
