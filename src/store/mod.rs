@@ -10,7 +10,7 @@
 //!
 //! With the feature `encryption`, storage of your own can use the SQL store's `EncryptionKey`.
 
-// `write` and `history` hold the rules that `memory` and `sql` share.
+// `write` and `history` hold the rules that `memory` and `sql` share. `startup` waits for a server.
 #[cfg(feature = "encryption")]
 mod cipher;
 #[cfg(any(feature = "sqlite", feature = "postgres-own-tls", feature = "mysql-own-tls", feature = "redis"))]
@@ -21,6 +21,8 @@ mod memory;
 mod redis;
 #[cfg(any(feature = "sqlite", feature = "postgres-own-tls", feature = "mysql-own-tls"))]
 mod sql;
+#[cfg(any(feature = "postgres-own-tls", feature = "mysql-own-tls", feature = "redis"))]
+mod startup;
 mod write;
 
 #[cfg(feature = "encryption")]

@@ -1,18 +1,12 @@
 //! Finds at start what would otherwise refuse every delivery.
 
-use std::{mem::take, time::Duration};
-
 use redis::{RedisError, RedisResult, Script};
-use tokio::time::{Instant, sleep};
 
 use super::RedisLedger;
 use crate::{
-    store::{StoreError, error::Remedies},
+    store::{StoreError, error::Remedies, startup},
     support::ConfigError,
 };
-
-const START_LIMIT: Duration = Duration::from_secs(10);
-const RETRY_PAUSE: Duration = Duration::from_millis(200);
 
 /// Needs what the ledger's script needs, two keys and a write, and changes nothing.
 const PROBE: &str = "return redis.call('EXPIRE', KEYS[1], 1)";
@@ -47,18 +41,12 @@ pub(super) fn check_options(url: &str) -> Result<(), ConfigError> {
 
 /// Checks the server, and gives one that is not up yet 10 seconds.
 pub(super) async fn wait_for_server(ledger: &RedisLedger) -> Result<(), StoreError> {
-    let due = Instant::now() + START_LIMIT;
-    let mut is_first_try = true;
-    while let Err(error) = check_server(ledger).await {
-        if !may_be_starting(&error) || Instant::now() + RETRY_PAUSE > due {
-            return Err(StoreError::with_remedy(error, REMEDIES));
-        }
-        if take(&mut is_first_try) {
-            tracing::info!(target: "exthooks", cause = error.to_string(), "waiting up to 10 seconds for Redis");
-        }
+    let check_afresh = || async {
         ledger.forget_connection().await;
-        sleep(RETRY_PAUSE).await;
-    }
+        check_server(ledger).await
+    };
+    let checked = startup::wait_for("Redis", check_afresh, may_be_starting).await;
+    checked.map_err(|error| StoreError::with_remedy(error, REMEDIES))?;
     let server = ledger.client.get_connection_info();
     let location = format!("{}/{}", server.addr(), server.redis_settings().db());
     tracing::info!(target: "exthooks", location, "using Redis");

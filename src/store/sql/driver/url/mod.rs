@@ -2,9 +2,7 @@
 
 mod options;
 
-use std::{io::ErrorKind, path::Path, str::FromStr, time::Duration};
-
-use tokio::time::{Instant, sleep};
+use std::{io::ErrorKind, path::Path, str::FromStr};
 
 pub(super) use options::{ServerUrl, Tls};
 
@@ -14,13 +12,15 @@ use super::{
     has_code,
     pool::Pool,
     retry::is_cut_off,
-    source::{CONNECT_TIMEOUT, Source},
+    source::Source,
     with_remedy,
 };
-use crate::{store::StoreError, support::ConfigError};
+use crate::{
+    store::{StoreError, startup},
+    support::ConfigError,
+};
 
 const DEFAULT_SIZE: u32 = 10;
-const RETRY_PAUSE: Duration = Duration::from_millis(200);
 /// PostgreSQL is starting up, recovering or shutting down.
 const CANNOT_CONNECT_NOW: &str = "57P03";
 
@@ -85,20 +85,14 @@ pub(super) async fn connect<B: Backend>(
     settings: &Settings<Options<B>>,
 ) -> Result<SqlPool, StoreError> {
     let pool = SqlPool::new(Pool::new(backend, Source::url(settings.options.clone()), settings.size));
-    let due = Instant::now() + CONNECT_TIMEOUT;
-    let mut is_first_try = true;
-    loop {
-        let Err(error) = pool.session().await else { return Ok(pool) };
-        if let Some(problem) = missing_path(&error, &settings.paths) {
-            return Err(StoreError::database(problem));
-        }
-        if !may_be_starting(&error) || Instant::now() + RETRY_PAUSE > due {
-            return Err(with_remedy(error));
-        }
-        if std::mem::take(&mut is_first_try) {
-            tracing::info!(target: "exthooks", cause = error.to_string(), "waiting up to 10 seconds for the database");
-        }
-        sleep(RETRY_PAUSE).await;
+    let missing = |error: &sqlx::Error| missing_path(error, &settings.paths);
+    let is_worth_waiting = |error: &sqlx::Error| may_be_starting(error) && missing(error).is_none();
+    let Err(error) = startup::wait_for("the database", || pool.session(), is_worth_waiting).await else {
+        return Ok(pool);
+    };
+    match missing(&error) {
+        Some(problem) => Err(StoreError::database(problem)),
+        None => Err(with_remedy(error)),
     }
 }
 
