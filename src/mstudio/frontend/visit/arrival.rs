@@ -18,10 +18,10 @@ pub(crate) async fn arrive(
     request: &Request,
     interrupter: Option<Interrupter>,
 ) -> Result<Visit, SignInError> {
-    let sign_ins = Arc::new(SignIns::open(frontend, &cookie_header(request)));
     let query = Query::of(request.target());
     let is_foreign = is_write(frontend, request) && frontend.0.origins.is_foreign(request);
-    let visit = Visit { is_foreign, ..Visit::new(frontend, request, sign_ins.clone()) };
+    let visit = Visit { is_foreign, ..Visit::new(frontend, request) };
+    let sign_ins = visit.sign_ins.clone();
 
     // A link checker or a form must not spend the key.
     if request.method() == "GET"
@@ -46,7 +46,7 @@ pub(crate) async fn arrive(
     let claim = named.unwrap_or_else(|| claim_by_cookies(frontend, request, &sign_ins, last));
 
     let in_referrer = referrer.as_ref().and_then(Query::instance_id);
-    let tab = Arc::new(Tab::new(frontend, request, in_referrer, &sign_ins, &claim, interrupter));
+    let tab = Arc::new(Tab::new(frontend, request, &query, in_referrer, &sign_ins, &claim, interrupter));
     let opened = claim.named_instance().and_then(|id| sign_ins.find(id));
     let session = Session::resume(frontend, &sign_ins, opened.unwrap_or(last), claim, tab.clone()).await;
     Ok(Visit { session, tab, ..visit }.with_detour())

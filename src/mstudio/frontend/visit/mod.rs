@@ -49,11 +49,12 @@ pub struct Visit {
 }
 
 impl Visit {
-    fn new(frontend: &Frontend, request: &Request, sign_ins: Arc<SignIns>) -> Self {
+    fn new(frontend: &Frontend, request: &Request) -> Self {
+        let cookie_header = arrival::cookie_header(request);
         Self {
             frontend: frontend.clone(),
-            sign_ins,
-            surplus_removals: oauth::surplus_removals(&arrival::cookie_header(request)),
+            sign_ins: Arc::new(SignIns::open(frontend, &cookie_header)),
+            surplus_removals: oauth::surplus_removals(&cookie_header),
             landing: None,
             detour: None,
             session: Err(SignInError::NotSignedIn),

@@ -56,12 +56,12 @@ impl Tab {
     pub(super) fn new(
         frontend: &Frontend,
         request: &Request,
+        query: &Query,
         in_referrer: Option<&str>,
         sign_ins: &SignIns,
         claim: &Claim,
         interrupter: Option<Interrupter>,
     ) -> Self {
-        let query = Query::of(request.target());
         // Another site's callback may have a signed query, which must stay as it is.
         let may_be_signed =
             purpose::is_from_another_origin(request) && !query.is_empty() && query.instance_id().is_none();
