@@ -80,7 +80,6 @@ impl Order {
             event: self.event,
             instance_id: id,
             attempts: attempts.collect(),
-            is_acknowledged: report.is_acknowledged(),
             unused_api_url: never_asked.then(|| studio.url().to_owned()),
         }
     }
@@ -148,12 +147,15 @@ pub struct Outcome {
     instance_id: String,
     /// The status and the body of each answer, or else why there was none.
     pub attempts: Vec<(Option<u16>, String)>,
-    pub is_acknowledged: bool,
     /// The stand-in's address, if no receiver has ever asked it for a key.
     unused_api_url: Option<String>,
 }
 
 impl Outcome {
+    pub fn is_acknowledged(&self) -> bool {
+        matches!(self.attempts.last(), Some((Some(200..300), _)))
+    }
+
     pub fn print(&self, output: Output) {
         let (event, instance) = (self.event.name(), &self.instance_id);
         for (number, (status, detail)) in (1..).zip(&self.attempts) {
@@ -169,7 +171,7 @@ impl Outcome {
                 &format!("{event:<8} {instance}  aborted by a removal"),
                 json!({ "event": event, "instance": instance, "ok": false, "aborted": true }),
             );
-        } else if let Some(api_url) = self.unused_api_url.as_ref().filter(|_| !self.is_acknowledged) {
+        } else if let Some(api_url) = self.unused_api_url.as_ref().filter(|_| !self.is_acknowledged()) {
             output.for_people(&format!(
                 "hint: the receiver never asked for the key. Is it running, with {api_url} as its API URL?"
             ));

@@ -91,7 +91,7 @@ impl Send {
             };
             outcome.print(output);
             // As in mStudio, a refused delivery holds up those behind it.
-            if !outcome.is_acknowledged {
+            if !outcome.is_acknowledged() {
                 return Ok(false);
             }
         }

@@ -94,7 +94,7 @@ impl Console {
             self.instances().into_iter().map(|instance| self.order_for(Event::Removed, &instance.id, 1));
         let removals = stream::iter(orders).map(|order| self.carry_out(order));
         let outcomes: Vec<Outcome> = removals.buffer_unordered(REMOVALS_AT_ONCE).collect().await;
-        outcomes.iter().all(|outcome| outcome.is_acknowledged)
+        outcomes.iter().all(Outcome::is_acknowledged)
     }
 }
 

@@ -117,7 +117,7 @@ async fn install_and_stay(console: &Console) -> Verdict {
     let id = instance.id.get_or_insert_with(random::id).clone();
     let outcome =
         console.carry_out(Order::new(Event::Added, &console.target, instance, PATIENT_ATTEMPTS)).await;
-    if !outcome.is_acknowledged && !controls::was_removed(&console.studio, &id) {
+    if !outcome.is_acknowledged() && !controls::was_removed(&console.studio, &id) {
         return Ok(false);
     }
     print_ways_in(console, &id);
