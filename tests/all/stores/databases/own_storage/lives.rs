@@ -9,6 +9,20 @@ use crate::stores::simulation::{Meddled, Stalled, land, trouble};
 
 on_every_database!(the_valid_secret_is_never_lost, no_older_state_is_shown_and_no_removal_undone);
 
+async fn protected_with_trouble(
+    plain: &Plain,
+    pool: SqlPool,
+    rng: Rng,
+    stalled: &Stalled,
+) -> ProtectedStorage {
+    let troubled = Meddled { store: plain.clone(), meddle: trouble(rng, stalled.clone()) };
+    ProtectedStorage::open(troubled, pool, key(1)).await.unwrap()
+}
+
+async fn insist(receiver: &Receiver, draft: Draft) {
+    eventually("a 2xx", async || draft.send(receiver).await.is_success()).await;
+}
+
 async fn the_valid_secret_is_never_lost(database: &Database) {
     let pool = SqlPool::connect(&database.url).await.unwrap();
     let plain = Plain::open(database.folder.path()).await;
@@ -20,14 +34,11 @@ async fn the_valid_secret_is_never_lost(database: &Database) {
 /// Returns whether the user's storage was ever without the valid secret.
 async fn live(seed: u64, pool: SqlPool, plain: Plain) -> bool {
     let (mut rng, stalled, id) = (Rng::with_seed(seed), Stalled::default(), unique());
-    let troubled = Meddled { store: plain.clone(), meddle: trouble(rng.fork(), stalled.clone()) };
-    let storage = ProtectedStorage::open(troubled, pool, key(1)).await.unwrap();
+    let storage = protected_with_trouble(&plain, pool, rng.fork(), &stalled).await;
     let Site { signer, receiver } = Site::on(&storage);
-    let insist =
-        async |draft: Draft| eventually("a 2xx", async || draft.send(&receiver).await.is_success()).await;
 
     let (mut valid, mut was_overwritten) = ("first".to_owned(), false);
-    insist(signer.added(&id).secret(&valid)).await;
+    insist(&receiver, signer.added(&id).secret(&valid)).await;
     for step in 0..8 {
         let secret = format!("step {step}");
         let patience = Duration::from_millis(if rng.u8(..5) == 0 { rng.u64(..12) } else { 6000 });
@@ -37,7 +48,7 @@ async fn live(seed: u64, pool: SqlPool, plain: Plain) -> bool {
             valid = secret;
         }
         match rng.u8(..4) {
-            0 => insist(signer.updated(&id)).await,
+            0 => insist(&receiver, signer.updated(&id)).await,
             1 => storage.secret_accepted(&id, &valid.as_str().into()).await.unwrap(),
             _ => {}
         }
@@ -47,7 +58,7 @@ async fn live(seed: u64, pool: SqlPool, plain: Plain) -> bool {
         assert!(secrets(&storage, &id).await.contains(&valid), "seed {seed}, step {step}");
         was_overwritten |= !secrets(&plain, &id).await.contains(&valid);
     }
-    insist(signer.removed(&id)).await;
+    insist(&receiver, signer.removed(&id)).await;
     land(&stalled).await;
     assert_eq!(storage.read_instance(&id).await.unwrap(), None, "seed {seed}");
     was_overwritten
@@ -83,11 +94,8 @@ struct Life {
 
 async fn change_state(seed: u64, pool: SqlPool, plain: Plain) -> Life {
     let (mut rng, stalled, id) = (Rng::with_seed(seed), Stalled::default(), unique());
-    let troubled = Meddled { store: plain.clone(), meddle: trouble(rng.fork(), stalled.clone()) };
-    let storage = ProtectedStorage::open(troubled, pool, key(1)).await.unwrap();
+    let storage = protected_with_trouble(&plain, pool, rng.fork(), &stalled).await;
     let Site { signer, receiver } = Site::on(&storage);
-    let insist =
-        async |draft: Draft| eventually("a 2xx", async || draft.send(&receiver).await.is_success()).await;
     let state_of = |instance: Option<exthooks::Instance>| {
         let instance = instance.unwrap();
         (instance.is_enabled(), instance.scopes().to_vec(), instance.variant_key().map(str::to_owned))
@@ -101,7 +109,7 @@ async fn change_state(seed: u64, pool: SqlPool, plain: Plain) -> Life {
         let variant = rng.choice([None, Some("basic"), Some("pro")]).unwrap();
         let draft = if step == 0 { signer.added(&id) } else { signer.updated(&id) };
         let draft = draft.context("project", "p").enabled(enabled).scopes(&scopes);
-        insist(variant.into_iter().fold(draft, Draft::variant_key)).await;
+        insist(&receiver, variant.into_iter().fold(draft, Draft::variant_key)).await;
         if rng.u8(..4) == 0 {
             drop(signer.rotated(&id).context("project", "p").send(&receiver).await);
         }
@@ -117,6 +125,6 @@ async fn change_state(seed: u64, pool: SqlPool, plain: Plain) -> Life {
         );
         was_outdated |= state_of(plain.read_instance(&id).await.unwrap()) != acknowledged;
     }
-    insist(signer.removed(&id)).await;
+    insist(&receiver, signer.removed(&id)).await;
     Life { id, stalled, was_outdated }
 }
