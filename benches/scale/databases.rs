@@ -11,30 +11,37 @@ pub struct Scratch {
     pub url: String,
     /// Its server and the statement that drops it.
     removal: Option<(SqlPool, String)>,
-    _folder: tempfile::TempDir,
+    _folder: Option<tempfile::TempDir>,
 }
 
 impl Scratch {
     /// One in SQLite, and one on each server that the environment names.
     pub async fn of_each_kind(purpose: &str) -> Result<Vec<Self>, BoxError> {
-        let name = format!("exthooks_{purpose}_{}", std::process::id());
-        let folder = tempfile::tempdir()?;
-        let url = format!("sqlite://{}/{name}.db", folder.path().display());
-        let mut all = vec![Self { kind: "sqlite", url, removal: None, _folder: folder }];
-        for (kind, variable, force) in
-            [("postgres", "POSTGRES_URL", "WITH (FORCE)"), ("mysql", "MYSQL_URL", "")]
-        {
-            let Ok(server) = std::env::var(variable) else {
-                println!("{purpose} {kind}: skipped, since {variable} is not set");
-                continue;
-            };
-            let admin = SqlPool::connect(&server).await?;
-            execute(&admin, format!("CREATE DATABASE {name}")).await?;
-            let url = reqwest::Url::parse(&server)?.join(&name)?.into();
-            let removal = Some((admin, format!("DROP DATABASE {name} {force}")));
-            all.push(Self { kind, url, removal, _folder: tempfile::tempdir()? });
+        let mut all = vec![Self::in_sqlite()?];
+        for (kind, variable) in [("postgres", "POSTGRES_URL"), ("mysql", "MYSQL_URL")] {
+            match std::env::var(variable) {
+                Ok(server) => all.push(Self::on_server(kind, &server, purpose).await?),
+                Err(_) => println!("{purpose} {kind}: skipped, since {variable} is not set"),
+            }
         }
         Ok(all)
+    }
+
+    fn in_sqlite() -> Result<Self, BoxError> {
+        let folder = tempfile::tempdir()?;
+        let url = format!("sqlite://{}/scratch.db", folder.path().display());
+        Ok(Self { kind: "sqlite", url, removal: None, _folder: Some(folder) })
+    }
+
+    pub async fn on_server(kind: &'static str, server: &str, purpose: &str) -> Result<Self, BoxError> {
+        let name = format!("exthooks_{purpose}_{}", std::process::id());
+        let admin = SqlPool::connect(server).await?;
+        execute(&admin, format!("CREATE DATABASE {name}")).await?;
+        let mut url = reqwest::Url::parse(server)?;
+        url.set_path(&name);
+        let force = if kind == "postgres" { "WITH (FORCE)" } else { "" };
+        let removal = Some((admin, format!("DROP DATABASE {name} {force}")));
+        Ok(Self { kind, url: url.into(), removal, _folder: None })
     }
 
     pub async fn remove(self) -> Result<(), BoxError> {

@@ -22,6 +22,7 @@ use std::{
 
 use chrono::{DateTime, Utc};
 use common::{Rig, runtime, time_chain, uuid};
+use databases::Scratch;
 use exthooks::{
     BoxError, Receiver, Request,
     store::{EncryptionKey, MemoryStore, SqlStore},
@@ -180,25 +181,23 @@ async fn sqlite(rig: &Rig) -> Result<(), BoxError> {
 }
 
 async fn postgres(rig: &Rig, server: &str) -> Result<(), BoxError> {
-    let (admin, mut receivers) = (PgPool::connect(server).await?, Vec::new());
-    let names = SIZES.map(|rows| format!("exthooks_scale_{rows}_{}", std::process::id()));
-    for (rows, name) in SIZES.iter().zip(&names) {
-        raw_sql(AssertSqlSafe(format!("CREATE DATABASE {name}"))).execute(&admin).await?;
-        let mut url = reqwest::Url::parse(server)?;
-        url.set_path(name);
-        receivers.push(receiver_on(rig, url.as_str()).await?);
-        let pool = PgPool::connect(url.as_str()).await?;
+    let (mut databases, mut receivers) = (Vec::new(), Vec::new());
+    for rows in SIZES {
+        let database = Scratch::on_server("postgres", server, &format!("scale_{rows}")).await?;
+        receivers.push(receiver_on(rig, &database.url).await?);
+        let pool = PgPool::connect(&database.url).await?;
         let ids = format!(
             "CREATE TABLE ids AS SELECT CAST(gen_random_uuid() AS text) AS id FROM generate_series(1, {rows}) ORDER BY 1"
         );
         for script in [format!("{ids}; {FILL}"), "VACUUM ANALYZE".to_owned()] {
             raw_sql(AssertSqlSafe(script)).execute(&pool).await?;
         }
+        databases.push(database);
     }
-    raw_sql("CHECKPOINT").execute(&admin).await?;
+    raw_sql("CHECKPOINT").execute(&PgPool::connect(server).await?).await?;
     compare("postgres", rig, &receivers).await;
-    for name in names {
-        raw_sql(AssertSqlSafe(format!("DROP DATABASE {name} WITH (FORCE)"))).execute(&admin).await?;
+    for database in databases {
+        database.remove().await?;
     }
     Ok(())
 }
