@@ -7,6 +7,7 @@ use crate::chain::Reply;
 
 const DEFAULT_LIMIT: usize = 1000;
 const PAGING_PARAMETERS: [&str; 3] = ["limit", "skip", "page"];
+const ORDER_PARAMETERS: [&str; 2] = ["sort", "order"];
 
 /// A query parameter that keeps the items with a given value. If it is repeated, any of its values will do.
 pub(super) struct Filter {
@@ -50,16 +51,21 @@ impl Filter {
     }
 }
 
-/// The page of the items that pass `filters`. Any other parameter is refused, since ignoring it
-/// would give a wrong answer.
+/// The page of the items that pass `filters`. Any other filter is refused, since ignoring it would give
+/// the wrong items. An order that is ignored still gives the right ones, so it only gets a warning.
 pub(super) fn filtered_page(all: &[Value], filters: &[Filter], input: &Input) -> Result<Reply, Reply> {
     let known: Vec<&str> = filters.iter().map(|filter| filter.name).collect();
-    if let Some(unknown) = asked_filters(input).find(|name| !known.contains(&name.as_str())) {
+    let (order, asked): (Vec<String>, Vec<String>) =
+        asked_filters(input).partition(|name| ORDER_PARAMETERS.contains(&name.as_str()));
+    if let Some(unknown) = asked.iter().find(|name| !known.contains(&name.as_str())) {
         let problem = format!(
             "is not supported by the local mStudio, which filters this list by {}: replace the route with an answer of your own",
             known.join(", ")
         );
-        return Err(invalid(&[(&unknown, &problem)]));
+        return Err(invalid(&[(unknown, &problem)]));
+    }
+    if !order.is_empty() {
+        tracing::warn!(target: "exthooks", path = input.request.path(), "the local mStudio does not sort this list");
     }
     let mut items = all.to_vec();
     for filter in filters {

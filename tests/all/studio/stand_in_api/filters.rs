@@ -82,7 +82,7 @@ async fn a_filter_that_cannot_be_honoured_is_refused_by_name() {
     for (path, query, name) in [
         ("/projects/p/memberships", "hasExpiry=true", "hasExpiry"),
         ("/projects/p/memberships", "role=owner,external", "role"),
-        ("/customers/c/memberships", "sort=role", "sort"),
+        ("/customers/c/memberships", "sort=role&hasExpiry=true", "hasExpiry"),
         ("/customer-memberships", "role=external", "role"),
         ("/customer-memberships", "hasExpiry=true", "hasExpiry"),
         ("/extension-instances", "searchTerm=x", "searchTerm"),
@@ -95,6 +95,17 @@ async fn a_filter_that_cannot_be_honoured_is_refused_by_name() {
             json!([400, name]),
             "{path}?{query}"
         );
+    }
+}
+
+#[tokio::test]
+async fn a_list_that_asks_for_an_order_is_served_with_a_warning() {
+    let world = world().await;
+    for (query, is_warned) in [("", false), ("&sort=createdAt", true), ("&order=desc", true)] {
+        let request = list(&world, "/extension-instances", &format!("context=customer{query}")).await;
+        logs::start();
+        assert_eq!(columns(request, &["id"]).await, json!([["j"], ["k"]]));
+        assert_eq!(logs::take().contains("does not sort"), is_warned);
     }
 }
 
