@@ -73,7 +73,12 @@ async fn serve() -> Result<(), BoxError> {
 fn setting(name: &str, default: &str) -> Result<String, BoxError> {
     match env::var(name) {
         Ok(value) if !value.trim().is_empty() => Ok(value.trim().to_owned()),
-        Ok(_) | Err(env::VarError::NotPresent) => Ok(default.to_owned()),
+        // A launcher that fails to fill in a variable leaves it blank.
+        Ok(_) => {
+            tracing::warn!("{name} is blank, so {default} is used");
+            Ok(default.to_owned())
+        }
+        Err(env::VarError::NotPresent) => Ok(default.to_owned()),
         Err(env::VarError::NotUnicode(_)) => Err(format!("{name}: is not valid UTF-8").into()),
     }
 }

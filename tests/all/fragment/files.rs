@@ -105,3 +105,13 @@ async fn another_database_than_sqlite_stops_the_start() {
     assert!(output.contains("DATABASE_URL: must start with sqlite://"), "{output}");
     assert!(!output.contains("hunter2"));
 }
+
+#[tokio::test]
+async fn a_blank_database_url_gets_a_warning() {
+    let folder = folder_with_page();
+    let mut program = backend(folder.path());
+    // The bad port ends the program once it has opened its database.
+    program.current_dir(folder.path()).envs([("DATABASE_URL", " "), ("PORT", "none")]);
+    let (_, output) = run(program.stdout(Stdio::piped())).await;
+    assert!(output.contains("DATABASE_URL is blank"), "{output}");
+}
