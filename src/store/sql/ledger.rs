@@ -6,7 +6,7 @@ use std::{fmt, sync::Arc};
 use async_trait::async_trait;
 
 use super::{
-    driver::{Dialect, Params, SqlPool, Statement, Value, Value::*},
+    driver::{Dialect, Params, PerDatabase, SqlPool, Statement, Value, Value::*},
     prune::{Pruner, expired},
     schema::{Part, Setup},
 };
@@ -87,11 +87,11 @@ impl SqlLedger {
     }
 
     /// Whether the request is completed, and what is known of its subject.
-    async fn read(&self, params: Params<'_>) -> sqlx::Result<(bool, Option<Subject>)> {
-        let Shared { pool, sql, prefixes, .. } = &*self.0;
+    async fn read(&self, select: &Statement, params: Params<'_>) -> sqlx::Result<(bool, Option<Subject>)> {
+        let Shared { pool, prefixes, .. } = &*self.0;
         let mut id_completed = false;
         let mut subject = None;
-        for row in pool.fetch(&sql.read, params).await? {
+        for row in pool.fetch(select, params).await? {
             if row.text(0)?.starts_with(prefixes.request) {
                 id_completed = true;
             } else {
@@ -107,9 +107,14 @@ impl SqlLedger {
     }
 
     /// Reads, judges, and takes the lease. `None` if something has changed in between.
-    async fn claim_by_reading(&self, claim: &Claim, params: Params<'_>) -> sqlx::Result<Option<Verdict>> {
+    async fn claim_by_reading(
+        &self,
+        claim: &Claim,
+        select: &Statement,
+        params: Params<'_>,
+    ) -> sqlx::Result<Option<Verdict>> {
         let Shared { pool, sql, .. } = &*self.0;
-        let (id_completed, subject) = self.read(params).await?;
+        let (id_completed, subject) = self.read(select, params).await?;
         let taken = match (claim.judge(id_completed, subject.as_ref()), subject) {
             (Verdict::Granted, None) => pool.execute(&sql.lease_new, params).await,
             (Verdict::Granted, Some(seen)) => {
@@ -146,8 +151,8 @@ impl Ledger for SqlLedger {
             return Ok(Verdict::Granted);
         }
         // Twice, because the first read may have gone to a former primary, and only the write to the new one.
-        for _ in 0..2 {
-            if let Some(verdict) = self.claim_by_reading(claim, &params).await? {
+        for select in [&self.0.sql.read, &self.0.sql.read_on_primary] {
+            if let Some(verdict) = self.claim_by_reading(claim, select, &params).await? {
                 return Ok(verdict);
             }
         }
@@ -211,9 +216,13 @@ impl Entries<'_> {
     }
 }
 
+/// A read-only server refuses such a read, upon which the driver repeats it on a new connection.
+const ONLY_ON_PRIMARY: PerDatabase = PerDatabase { sqlite: "", postgres: "FOR UPDATE", mysql: "FOR UPDATE" };
+
 struct Statements {
     lease_if_granted: Option<[Statement; 1]>,
     read: Statement,
+    read_on_primary: Statement,
     lease_new: [Statement; 1],
     lease_unchanged: [Statement; 1],
     complete: [Statement; 1],
@@ -241,13 +250,13 @@ impl Statements {
                 removed = (exthooks_ledger.removed OR :removal), last_id = :id, {keep},
                 lease_until = CASE WHEN exthooks_ledger.holder = :holder THEN :never ELSE exthooks_ledger.lease_until END"
         );
+        let read = "SELECT entry, applied_at, removed, holder, lease_until FROM exthooks_ledger WHERE entry IN (:request, :subject)";
         let held = "entry = :subject AND holder = :holder";
         Self {
             // A lease lasts seconds, and the store checks order too, so a crash may undo it.
             lease_if_granted: dialect.has_conditional_upsert.then(|| [dialect.statement(&lease_if_granted).fleeting()]),
-            read: dialect.statement(
-                "SELECT entry, applied_at, removed, holder, lease_until FROM exthooks_ledger WHERE entry IN (:request, :subject)",
-            ),
+            read: dialect.statement(read),
+            read_on_primary: dialect.statement(&format!("{read} {}", (dialect.pick)(&ONLY_ON_PRIMARY))),
             lease_new: [dialect.statement(&format!("{INSERT_ENTRY} VALUES ({leased_row})"))],
             lease_unchanged: [dialect.statement(&format!(
                 "UPDATE exthooks_ledger SET {lease}
