@@ -28,8 +28,9 @@ pub enum SignInError {
         /// The required scopes that it lacks.
         scopes: Vec<String>,
     },
-    /// mStudio has the instance, but its webhook has not reached storage. Trying again may help.
-    #[error("this extension is still being set up: try again in a moment")]
+    /// Storage lacks the instance. If its webhook has not arrived yet, trying again helps. But a session
+    /// token also outlasts its instance's removal, and storage cannot tell the two cases apart.
+    #[error("this extension does not know the instance: it was removed, or is still being set up")]
     NotStoredYet,
     /// A guard could not read the instance from storage. Trying again may help.
     #[error("this extension's storage is unavailable")]

@@ -72,6 +72,15 @@ async fn a_disabled_instance_gets_a_403() {
 }
 
 #[tokio::test]
+async fn a_token_that_has_outlasted_its_instance_is_not_told_to_wait() {
+    let site = Site::start().await;
+    let request = site.request("a", Method::GET, "/api/note");
+    site.deliver(site.studio.signer().removed("a")).await;
+    let (status, text) = answer(request).await;
+    assert!(status == 409 && text.contains("was removed") && !text.contains("try again"), "{text}");
+}
+
+#[tokio::test]
 async fn the_name_costs_two_calls_to_mstudio() {
     let site = Site::start().await;
     assert_eq!(site.read("a", "/api/project").await, json!({ "name": "My local project" }));

@@ -116,8 +116,8 @@ async fn a_webhook_that_has_not_arrived_is_told_from_a_disabled_instance_and_a_b
     let (studio, elsewhere) = (&app.world.studio, Mock::answering(200, json!({})).await);
     let late = studio.signer().added("late").scopes(ALL_SCOPES);
     assert!(studio.deliver(&elsewhere.url, late.clone()).await.is_acknowledged());
-    app.both_answer("stored", "late", "409 this extension is still being set up: try again in a moment")
-        .await;
+    let unknown = "409 this extension does not know the instance: it was removed, or is still being set up";
+    app.both_answer("stored", "late", unknown).await;
     // Only storage has it as disabled.
     assert!(late.enabled(false).send(&app.world.receiver).await.is_success());
     app.both_answer("stored", "late", "403 access denied: the instance is disabled").await;
