@@ -13,7 +13,7 @@ use std::{error::Error, time::Duration};
 
 use http::{HeaderMap, Method};
 use loopback::is_loopback;
-use reqwest::{Client, RequestBuilder, Url, redirect::Policy};
+use reqwest::{Client, ClientBuilder, RequestBuilder, Url, redirect::Policy};
 use serde::de::DeserializeOwned;
 
 use crate::support::ConfigError;
@@ -50,15 +50,31 @@ impl Service {
         }
         let client = match client {
             Some(client) => client,
-            None => default_client(&base)
-                .map_err(|error| refuse(&format!("cannot set up HTTPS: {}", tls::explain(&*error))))?,
+            None => default_client(setting, &base, |client| client)?,
         };
         Ok(Self { base, client })
     }
 
+    /// For the local mStudio's calls to `url`. To it, a name below `.localhost` is this machine.
+    ///
+    /// The library's own calls do look such a name up, since it can be that of another container.
+    #[cfg(feature = "testing")]
+    pub(crate) fn for_stand_in(url: &Url) -> Result<Self, ConfigError> {
+        use std::net::{Ipv4Addr, Ipv6Addr, SocketAddr};
+
+        let Some(name) = url.host_str().filter(|_| loopback::is_below_localhost(url)) else {
+            return Self::new("url", &url.origin().ascii_serialization(), None);
+        };
+        // The port 0 stands for that of the URL.
+        let addresses: [SocketAddr; 2] = [(Ipv4Addr::LOCALHOST, 0).into(), (Ipv6Addr::LOCALHOST, 0).into()];
+        let client =
+            default_client("url", url, |client| client.no_proxy().resolve_to_addrs(name, &addresses))?;
+        Ok(Self { base: url.clone(), client })
+    }
+
     /// Builds the user's client with redirects off, because a redirect could carry a token to another host.
     #[cfg(any(feature = "api", feature = "frontend", feature = "kiket"))]
-    pub(crate) fn confined(client: Option<reqwest::ClientBuilder>) -> Result<Option<Client>, ConfigError> {
+    pub(crate) fn confined(client: Option<ClientBuilder>) -> Result<Option<Client>, ConfigError> {
         let Some(client) = client else { return Ok(None) };
         tls::ensure_provider();
         let built = client.redirect(Policy::none()).build();
@@ -119,15 +135,22 @@ impl Service {
     }
 }
 
-fn default_client(base: &Url) -> Result<Client, Box<dyn Error>> {
+fn default_client(
+    setting: &'static str,
+    base: &Url,
+    adjust: impl FnOnce(ClientBuilder) -> ClientBuilder,
+) -> Result<Client, ConfigError> {
+    let refuse = |error: &(dyn Error + 'static)| {
+        ConfigError::new(setting, format!("cannot set up HTTPS: {}", tls::explain(error)))
+    };
     let mut client = Client::builder()
-        .tls_backend_preconfigured(tls::config(base.scheme() == "https")?)
+        .tls_backend_preconfigured(tls::config(base.scheme() == "https").map_err(|error| refuse(&error))?)
         .redirect(Policy::none())
         .user_agent(concat!("exthooks/", env!("CARGO_PKG_VERSION")));
     if is_loopback(base) {
         client = client.no_proxy();
     }
-    Ok(client.build()?)
+    adjust(client).build().map_err(|error| refuse(&error))
 }
 
 /// The most that one call may take.

@@ -9,7 +9,11 @@ use clap::{Args, builder::NonEmptyStringValueParser};
 use reqwest::Url;
 use serde::{Deserialize, Serialize};
 
-use crate::loopback::is_loopback;
+use crate::loopback::{is_below_localhost, is_loopback};
+
+pub fn is_this_machine(url: &Url) -> bool {
+    is_loopback(url) || is_below_localhost(url)
+}
 
 /// The URL that deliveries go to.
 #[derive(Args)]
@@ -25,7 +29,7 @@ impl ReceiverUrl {
     pub fn check(&self) -> Result<Url, String> {
         let url = Url::parse(&self.url).ok().filter(|url| matches!(url.scheme(), "http" | "https"));
         let url = url.ok_or("the URL must look like http://127.0.0.1:3000/webhooks")?;
-        if !(self.allow_remote || is_loopback(&url)) {
+        if !(self.allow_remote || is_this_machine(&url)) {
             let host = url.host_str().unwrap_or_default();
             return Err(format!("{host} is not this machine: pass --allow-remote if the receiver is yours"));
         }

@@ -111,7 +111,7 @@ async fn route(
 /// Sends `request` to `url`, and gives the status and body of the answer, which may have 1 MiB.
 pub(super) async fn call(url: &str, request: &Request, time: Duration) -> Result<(u16, String), BoxError> {
     let url = Url::parse(url)?;
-    let service = Service::new("url", &url.origin().ascii_serialization(), None)?;
+    let service = Service::for_stand_in(&url)?;
     let mut outgoing = service.request(request.method().parse()?, url);
     for (name, value) in request.headers() {
         outgoing = outgoing.header(name, value);

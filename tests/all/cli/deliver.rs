@@ -119,3 +119,26 @@ async fn alone_a_lifecycle_keeps_one_instance_and_context() {
         target.seen().iter().map(|seen| json!([seen.json["id"], seen.json["context"]])).collect();
     assert_eq!(named, vec![named[0].clone(); 4]);
 }
+
+#[tokio::test]
+async fn a_name_below_localhost_is_this_machine_without_a_look_up_or_a_proxy() {
+    let (url, port, _) = receiver(|builder| builder).await;
+    let proxy = mock::Mock::answering(502, json!({})).await;
+    for (words, name) in [(&["send", "lifecycle"][..], "my.App.localhost"), (&["check"], "app.localhost.")] {
+        let mut command = aimed(words, &url.replace("127.0.0.1", name), port);
+        let (code, output) = run(command.env("HTTP_PROXY", &proxy.url).env("NO_PROXY", "")).await;
+        assert_eq!(code, 0, "{output}");
+    }
+    assert!(proxy.seen().is_empty());
+}
+
+#[tokio::test]
+async fn a_name_that_only_looks_local_is_refused() {
+    // The port is taken, so nothing would be sent even if the name passed.
+    let taken = std::net::TcpListener::bind("127.0.0.1:0").unwrap();
+    for name in ["localhost.invalid", "app.localhost.invalid", "notlocalhost"] {
+        let mut command = aimed(&["check"], &format!("http://{name}/"), taken.local_addr().unwrap().port());
+        let (code, output) = run(&mut command).await;
+        assert!(code == 1 && output.contains("is not this machine"), "{output}");
+    }
+}

@@ -9,7 +9,7 @@ use reqwest::Url;
 
 use super::console::Console;
 use crate::{
-    loopback::is_loopback,
+    options::is_this_machine,
     order::{Event, MAX_ATTEMPTS, Order},
     relay::{GREETING, PATH},
 };
@@ -66,7 +66,7 @@ fn check_destination(console: &Console, url: &str) -> Result<(), String> {
     let is_for_this_machine_only = console.target.api_address().ip().is_loopback();
     match Url::parse(url) {
         Ok(url) if url.origin() == own => Ok(()),
-        Ok(url) if is_for_this_machine_only && is_loopback(&url) => Ok(()),
+        Ok(url) if is_for_this_machine_only && is_this_machine(&url) => Ok(()),
         _ => Err(format!("it was started for the receiver at {}: send there", own.ascii_serialization())),
     }
 }
