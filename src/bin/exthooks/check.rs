@@ -9,6 +9,7 @@ use serde_json::json;
 use crate::{
     Verdict,
     options::Target,
+    outcome::hint_for,
     output::{Output, describe_status, shorten},
     random,
 };
@@ -69,10 +70,10 @@ impl Check {
             // A receiver can store an instance and still refuse, so every one is removed afterwards.
             made.push((instance, attempt.is_acknowledged()));
             if case == Case::Good && !ok {
-                output.for_people(&format!(
-                    "Refusals prove nothing until that passes. Is the receiver's API URL {}?",
-                    studio.url()
-                ));
+                output.for_people("Refusals prove nothing until that passes.");
+                if let Some(hint) = hint_for(&attempt, &studio) {
+                    output.for_people(&format!("hint: {hint}"));
+                }
                 break;
             }
         }

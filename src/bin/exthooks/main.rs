@@ -2,6 +2,7 @@
 //!
 //! Each subcommand has a file or folder of its name. They share `options` and print through `output`.
 //! `send` and `serve` describe a delivery as an `order`, which the `relay` takes from one to the other.
+//! Its `outcome` comes back the same way.
 //! `verify` reads its input with `capture`, and explains a changed body with `hints`.
 //! `json_file` reads the files of `serve --answers` and `kiket send --payload`.
 
@@ -12,6 +13,7 @@ mod json_file;
 mod kiket;
 mod options;
 mod order;
+mod outcome;
 mod output;
 mod relay;
 mod send;

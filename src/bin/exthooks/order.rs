@@ -1,15 +1,16 @@
 //! One delivery to make. `send`, `serve` and the forms of its page all describe theirs as an `Order`.
 
+use std::sync::Arc;
+
 use exthooks::testing::{
     Draft, LocalStudio,
     controls::{self, Instance},
 };
 use serde::{Deserialize, Serialize};
-use serde_json::json;
 
 use crate::{
     options::{InstanceOptions, Target},
-    output::{Output, describe_status, shorten},
+    outcome::Outcome,
     random,
 };
 
@@ -27,7 +28,7 @@ pub enum Event {
 }
 
 impl Event {
-    fn name(self) -> &'static str {
+    pub fn name(self) -> &'static str {
         match self {
             Self::Added => "added",
             Self::Updated => "updated",
@@ -67,21 +68,15 @@ impl Order {
         }
     }
 
-    pub async fn carry_out(self, studio: &LocalStudio) -> Outcome {
+    /// Makes the event happen at once, and gives the future that delivers it.
+    pub fn carry_out(self, studio: &Arc<LocalStudio>) -> impl Future<Output = Outcome> + Send + use<> {
         let id = self.instance.id.clone().unwrap_or_else(random::id);
         if self.loses_first_reply {
             studio.lose_next_reply(&id);
         }
-        let report = controls::deliver(studio, &self.url, self.draft(studio, &id), self.attempts).await;
-        let attempts =
-            report.attempts().iter().map(|attempt| (attempt.status(), attempt.detail().to_owned()));
-        let never_asked = studio.calls("public-keys") == 0;
-        Outcome {
-            event: self.event,
-            instance_id: id,
-            attempts: attempts.collect(),
-            unused_api_url: never_asked.then(|| studio.url().to_owned()),
-        }
+        let delivery = controls::deliver(studio, &self.url, self.draft(studio, &id), self.attempts);
+        let studio = studio.clone();
+        async move { Outcome::new(self.event, id, &delivery.await, &studio) }
     }
 
     fn draft(&self, studio: &LocalStudio, id: &str) -> Draft {
@@ -137,44 +132,5 @@ impl Order {
         }
         let scopes = self.instance.scopes.as_deref().unwrap_or(scopes).iter().map(|scope| scope.trim());
         draft.scopes(scopes.filter(|scope| !scope.is_empty())).enabled(self.is_enabled.unwrap_or(is_enabled))
-    }
-}
-
-/// How an order went.
-#[derive(Deserialize, Serialize)]
-pub struct Outcome {
-    event: Event,
-    instance_id: String,
-    /// The status and the body of each answer, or else why there was none.
-    pub attempts: Vec<(Option<u16>, String)>,
-    /// The stand-in's address, if no receiver has ever asked it for a key.
-    unused_api_url: Option<String>,
-}
-
-impl Outcome {
-    pub fn is_acknowledged(&self) -> bool {
-        matches!(self.attempts.last(), Some((Some(200..300), _)))
-    }
-
-    pub fn print(&self, output: Output) {
-        let (event, instance) = (self.event.name(), &self.instance_id);
-        for (number, (status, detail)) in (1..).zip(&self.attempts) {
-            let ok = matches!(status, Some(200..300));
-            let verdict = if ok { "ok".to_owned() } else { format!("FAILED (attempt {number})") };
-            output.record(
-                &format!("{event:<8} {instance}  {}  {verdict}  {}", describe_status(*status), shorten(detail)),
-                json!({ "event": event, "instance": instance, "attempt": number, "status": status, "ok": ok, "detail": detail }),
-            );
-        }
-        if self.attempts.is_empty() {
-            output.record(
-                &format!("{event:<8} {instance}  aborted by a removal"),
-                json!({ "event": event, "instance": instance, "ok": false, "aborted": true }),
-            );
-        } else if let Some(api_url) = self.unused_api_url.as_ref().filter(|_| !self.is_acknowledged()) {
-            output.for_people(&format!(
-                "hint: the receiver never asked for the key. Is it running, with {api_url} as its API URL?"
-            ));
-        }
     }
 }

@@ -7,7 +7,7 @@ use std::{
 
 use exthooks::{BoxError, Request, testing::controls};
 
-use crate::order::{Order, Outcome};
+use crate::{order::Order, outcome::Outcome};
 
 /// A GET gives the greeting, and a POST takes an order.
 pub const PATH: &str = "/local/send";

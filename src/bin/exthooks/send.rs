@@ -1,4 +1,4 @@
-use std::io::ErrorKind;
+use std::{io::ErrorKind, sync::Arc};
 
 use clap::{Args, ValueEnum};
 use exthooks::{BoxError, testing::LocalStudio};
@@ -69,7 +69,7 @@ impl Choice {
 
 /// Who signs and delivers.
 enum Sender {
-    Own(LocalStudio),
+    Own(Arc<LocalStudio>),
     Running(Relay),
 }
 
@@ -101,7 +101,7 @@ impl Send {
     async fn find_sender(&self) -> Result<Sender, BoxError> {
         let address = self.target.api_address();
         let error = match LocalStudio::start_at(self.target.extension_id(), address).await {
-            Ok(studio) => return Ok(Sender::Own(studio)),
+            Ok(studio) => return Ok(Sender::Own(Arc::new(studio))),
             Err(error) => error,
         };
         if error.kind() == ErrorKind::AddrInUse

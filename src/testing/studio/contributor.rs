@@ -63,8 +63,8 @@ fn is_same_id(id: &Value, wanted: &str) -> bool {
 pub(super) async fn rotate_secret(world: &Mutex<World>, input: &Input) -> Result<Reply, Reply> {
     let secret = random::id();
     let (to, draft) = draft_rotation(&lock(world), input, &secret)?;
-    let executions = lock(world).executions.clone();
-    let attempt = try_once(world, &to, &draft, &executions.begin(&draft)).await;
+    let execution = lock(world).executions.begin(&draft);
+    let attempt = try_once(world, &to, &draft, &execution).await;
     if !attempt.is_acknowledged() && input.is_true("allowWebhookFailure") {
         lock(world).make_secret_valid(&draft);
     }

@@ -9,10 +9,11 @@ use std::{
 use axum::Router;
 use serde_json::Value;
 
-use super::{LocalStudio, Report, destination, routes::Routes, server, world::World};
+use super::{Attempt, LocalStudio, Report, destination, routes::Routes, server, world::World};
 pub use super::{
     browsers::is_public_name,
     executions::{Phase, Record},
+    silence::Silence,
 };
 use crate::{
     inbound::Request,
@@ -28,9 +29,27 @@ pub fn unserved(extension_id: String, address: SocketAddr) -> (LocalStudio, Rout
     (LocalStudio { url: format!("http://{address}"), world, routes, server: None }, router)
 }
 
-/// [`LocalStudio::deliver`], with a number of attempts for this delivery alone.
-pub async fn deliver(studio: &LocalStudio, url: &str, draft: Draft, attempts: u32) -> Report {
-    studio.deliver_with_attempts(url.into(), draft, Some(attempts)).await
+/// [`LocalStudio::deliver`], with a number of attempts for this delivery alone. The event happens in
+/// this call, before the future is polled.
+pub fn deliver(
+    studio: &LocalStudio,
+    url: &str,
+    draft: Draft,
+    attempts: u32,
+) -> impl Future<Output = Report> + Send + use<> {
+    studio.announce(url.into(), draft, Some(attempts))
+}
+
+pub fn was_aborted(report: &Report) -> bool {
+    report.is_aborted
+}
+
+pub fn ignored_because(attempt: &Attempt) -> Option<String> {
+    attempt.ignored_because()
+}
+
+pub fn silence(attempt: &Attempt) -> Option<Silence> {
+    attempt.silence
 }
 
 /// Sends `request` to `url`, and gives the status and body of the answer, or why there was none.

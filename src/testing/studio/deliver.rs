@@ -1,8 +1,18 @@
 //! Delivers as mStudio does: in order for each instance, and with retries.
 
-use std::{sync::Mutex, time::Duration};
+use std::{
+    sync::{Arc, Mutex},
+    time::Duration,
+};
 
-use super::{Attempt, Destination, LocalStudio, executions::Execution, world::World};
+use futures_util::future::{Either, select};
+use tokio::sync::watch;
+
+use super::{
+    Attempt, Destination, LocalStudio,
+    executions::Execution,
+    world::{Queue, World},
+};
 use crate::{mstudio::event::EventKind, support::lock, testing::Draft};
 
 const FIRST_PAUSE: Duration = Duration::from_millis(100);
@@ -11,17 +21,20 @@ const LONGEST_PAUSE: Duration = Duration::from_secs(2);
 /// How a delivery went.
 #[derive(Clone, Debug, Default)]
 #[must_use = "the delivery may have failed"]
-pub struct Report(Vec<Attempt>);
+pub struct Report {
+    attempts: Vec<Attempt>,
+    pub(super) is_aborted: bool,
+}
 
 impl Report {
     /// Every finished try, in order. A removal may abort a delivery before its first.
     pub fn attempts(&self) -> &[Attempt] {
-        &self.0
+        &self.attempts
     }
 
     /// Whether the last try got a 2xx.
     pub fn is_acknowledged(&self) -> bool {
-        self.0.last().is_some_and(Attempt::is_acknowledged)
+        self.attempts.last().is_some_and(Attempt::is_acknowledged)
     }
 }
 
@@ -37,7 +50,7 @@ impl LocalStudio {
     ///
     /// An update, rotation or removal keeps the instance's context and contributor, unless the draft sets them.
     pub async fn deliver(&self, to: impl Into<Destination>, draft: Draft) -> Report {
-        self.deliver_with_attempts(to.into(), draft, None).await
+        self.announce(to.into(), draft, None).await
     }
 
     /// Loses the receiver's next reply to a delivery for this instance, as a proxy's time-out would.
@@ -68,49 +81,78 @@ impl LocalStudio {
         lock(&self.world).losing_next_reply.insert(instance_id.to_owned());
     }
 
-    /// Without `attempts`, the stand-in's own setting counts.
-    pub(super) async fn deliver_with_attempts(
+    /// Makes the event happen at once, and gives the future that delivers it. Without `attempts`, the
+    /// stand-in's own setting counts.
+    pub(super) fn announce(
         &self,
         to: Destination,
         draft: Draft,
         attempts: Option<u32>,
-    ) -> Report {
-        let id = &draft.instance_id().to_owned();
-        let draft = match lock(&self.world).instances.get(id) {
+    ) -> impl Future<Output = Report> + Send + use<> {
+        let world = &mut *lock(&self.world);
+        let draft = match world.instances.get(draft.instance_id()) {
             Some(installed) if draft.kind != EventKind::Added => draft.continuing(&installed.state),
             _ => draft,
         };
-        if draft.dry_run {
-            return Report(vec![to.attempt(&draft, |request| request).await]);
+        let place = (!draft.dry_run).then(|| Place::take(world, &draft, &to));
+        let world = self.world.clone();
+        async move {
+            match place {
+                Some(place) => place.deliver(&world, &to, &draft, attempts).await,
+                None => {
+                    Report { attempts: vec![to.attempt(&draft, |request| request).await], is_aborted: false }
+                }
+            }
         }
-        let queue = {
-            let mut world = lock(&self.world);
-            world.before_delivery(id, &draft, &to);
-            world.queues.entry(id.to_owned()).or_default().clone()
-        };
+    }
+}
+
+/// A delivery's place in its instance's queue.
+struct Place {
+    queue: Arc<Queue>,
+    later_removals: watch::Receiver<()>,
+    execution: Execution,
+}
+
+impl Place {
+    fn take(world: &mut World, draft: &Draft, to: &Destination) -> Self {
+        let id = draft.instance_id();
+        world.before_delivery(id, draft, to);
+        let queue = world.queues.entry(id.to_owned()).or_default().clone();
         if draft.kind == EventKind::Removed {
             queue.removals.send_replace(());
         }
-        let mut removals = queue.removals.subscribe();
+        Self { later_removals: queue.removals.subscribe(), queue, execution: world.executions.begin(draft) }
+    }
+
+    async fn deliver(
+        mut self,
+        world: &Mutex<World>,
+        to: &Destination,
+        draft: &Draft,
+        attempts: Option<u32>,
+    ) -> Report {
         let mut report = Report::default();
-        let executions = lock(&self.world).executions.clone();
-        let execution = executions.begin(&draft);
         let in_turn = async {
-            let _turn = queue.turn.lock().await;
-            let attempts = attempts.unwrap_or_else(|| lock(&self.world).attempts);
+            let _turn = self.queue.turn.lock().await;
+            let attempts = attempts.unwrap_or_else(|| lock(world).attempts);
             let mut pause = FIRST_PAUSE;
             loop {
-                report.0.push(try_once(&self.world, &to, &draft, &execution).await);
-                if report.is_acknowledged() || report.0.len() >= attempts as usize {
+                report.attempts.push(try_once(world, to, draft, &self.execution).await);
+                if report.is_acknowledged() || report.attempts.len() >= attempts as usize {
                     return;
                 }
-                execution.retry_after(pause);
+                self.execution.retry_after(pause);
                 tokio::time::sleep(pause).await;
                 pause = LONGEST_PAUSE.min(pause * 2);
             }
         };
-        futures_util::future::select(Box::pin(removals.changed()), Box::pin(in_turn)).await;
-        report
+        let removal = Box::pin(self.later_removals.changed());
+        let is_aborted = matches!(select(removal, Box::pin(in_turn)).await, Either::Left(_));
+        if is_aborted {
+            self.execution.abort();
+        }
+        Report { is_aborted, ..report }
     }
 }
 
@@ -119,7 +161,7 @@ pub(super) async fn try_once(
     world: &Mutex<World>,
     to: &Destination,
     draft: &Draft,
-    execution: &Execution<'_>,
+    execution: &Execution,
 ) -> Attempt {
     execution.begin_attempt();
     let mut attempt = to.attempt(draft, |request| request).await;

@@ -4,7 +4,9 @@ use std::{convert::Infallible, future::poll_fn, time::Duration};
 
 use axum::{Router, ServiceExt, body::Body, response::Response};
 use reqwest::Url;
+use serde_json::Value;
 
+use super::silence::Silence;
 use crate::{
     inbound::{Receiver, Request},
     mstudio::wire::fill_placeholders,
@@ -74,8 +76,10 @@ impl Destination {
             }
         };
         match answer {
-            Ok((status, body)) => Attempt { status: Some(status), detail: body },
-            Err(error) => Attempt { status: None, detail: describe(&*error) },
+            Ok((status, body)) => Attempt { status: Some(status), detail: body, silence: None },
+            Err(error) => {
+                Attempt { status: None, detail: describe(&*error), silence: Silence::behind(&*error) }
+            }
         }
     }
 }
@@ -126,11 +130,18 @@ pub(super) async fn call(url: &str, request: &Request, time: Duration) -> Result
 pub struct Attempt {
     status: Option<u16>,
     detail: String,
+    pub(super) silence: Option<Silence>,
 }
 
 impl Attempt {
     pub(super) fn lost(status: u16) -> Self {
-        Self { status: None, detail: format!("the receiver's {status} was lost on purpose") }
+        Self { status: None, detail: format!("the receiver's {status} was lost on purpose"), silence: None }
+    }
+
+    /// Why the receiver did nothing, if its 2xx says so as this crate's receivers do.
+    pub(super) fn ignored_because(&self) -> Option<String> {
+        let body: Value = serde_json::from_str(&self.detail).ok().filter(|_| self.is_acknowledged())?;
+        body["ignored"].as_str().map(str::to_owned)
     }
 
     /// The receiver's status, or `None` if no answer came within 6 seconds or it was

@@ -1,6 +1,10 @@
 //! The record of deliveries that a contributor can list, which mStudio calls webhook executions.
 
-use std::{collections::BTreeMap, sync::Mutex, time::Duration};
+use std::{
+    collections::BTreeMap,
+    sync::{Arc, Mutex},
+    time::Duration,
+};
 
 use chrono::{DateTime, Utc};
 use serde_json::{Value, json};
@@ -29,6 +33,8 @@ pub struct Record {
     pub attempts: u32,
     /// The status and the beginning of the answer, of the last attempt that failed.
     pub last_failure: Option<(Option<u16>, String)>,
+    /// Why the receiver did nothing, if its 2xx says so.
+    pub ignored_because: Option<String>,
 }
 
 /// How far a delivery has come.
@@ -39,8 +45,10 @@ pub enum Phase {
     Running,
     RetryAt(DateTime<Utc>),
     Acknowledged(u16),
-    /// It was given up, or a removal aborted it.
+    /// It was given up.
     Failed,
+    /// A removal cut it off.
+    Aborted,
 }
 
 impl Record {
@@ -49,7 +57,7 @@ impl Record {
         let state = match self.phase {
             Phase::Queued => "queued",
             Phase::Running => "running",
-            Phase::RetryAt(_) | Phase::Failed => "failed",
+            Phase::RetryAt(_) | Phase::Failed | Phase::Aborted => "failed",
             Phase::Acknowledged(_) => "successful",
         };
         let mut entry = json!({
@@ -73,7 +81,7 @@ pub(super) struct Executions(Mutex<BTreeMap<u64, Record>>);
 
 impl Executions {
     /// Records a delivery as queued.
-    pub(super) fn begin(&self, draft: &Draft) -> Execution<'_> {
+    pub(super) fn begin(self: &Arc<Self>, draft: &Draft) -> Execution {
         let record = Record {
             id: random::id(),
             meta: draft.body["meta"].clone(),
@@ -83,6 +91,7 @@ impl Executions {
             phase: Phase::Queued,
             attempts: 0,
             last_failure: None,
+            ignored_because: None,
         };
         let mut records = lock(&self.0);
         let number = records.last_key_value().map_or(0, |(last, _)| last + 1);
@@ -90,7 +99,7 @@ impl Executions {
         if records.len() > MAX_REMEMBERED_DELIVERIES {
             records.pop_first();
         }
-        Execution { all: self, number }
+        Execution { all: self.clone(), number }
     }
 
     /// As the API shows them, oldest first.
@@ -104,13 +113,13 @@ impl Executions {
     }
 }
 
-/// A delivery under way. It writes a failure on drop, since a removal or the caller can cut it off.
-pub(super) struct Execution<'a> {
-    all: &'a Executions,
+/// A delivery under way. It writes a failure on drop, since the caller can cut it off.
+pub(super) struct Execution {
+    all: Arc<Executions>,
     number: u64,
 }
 
-impl Execution<'_> {
+impl Execution {
     pub(super) fn begin_attempt(&self) {
         self.edit(|record| {
             record.attempts += 1;
@@ -119,13 +128,18 @@ impl Execution<'_> {
     }
 
     pub(super) fn end_attempt(&self, attempt: &Attempt) {
+        let beginning = |text: &str| -> String { text.chars().take(MAX_REMEMBERED_DETAIL_CHARS).collect() };
         self.edit(|record| match attempt.status() {
-            Some(status) if attempt.is_acknowledged() => record.phase = Phase::Acknowledged(status),
-            status => {
-                let detail = attempt.detail().chars().take(MAX_REMEMBERED_DETAIL_CHARS).collect();
-                record.last_failure = Some((status, detail));
+            Some(status) if attempt.is_acknowledged() => {
+                record.phase = Phase::Acknowledged(status);
+                record.ignored_because = attempt.ignored_because().as_deref().map(beginning);
             }
+            status => record.last_failure = Some((status, beginning(attempt.detail()))),
         });
+    }
+
+    pub(super) fn abort(&self) {
+        self.edit(|record| record.phase = Phase::Aborted);
     }
 
     pub(super) fn retry_after(&self, pause: Duration) {
@@ -139,10 +153,10 @@ impl Execution<'_> {
     }
 }
 
-impl Drop for Execution<'_> {
+impl Drop for Execution {
     fn drop(&mut self) {
         self.edit(|record| {
-            if !matches!(record.phase, Phase::Acknowledged(_)) {
+            if !matches!(record.phase, Phase::Acknowledged(_) | Phase::Aborted) {
                 record.phase = Phase::Failed;
             }
         });

@@ -3,6 +3,7 @@
 //! All state is one `World` behind a lock.
 //!
 //! - Webhooks: `deliver` sends them to a `destination`, and notes them in `executions`.
+//!   `silence` says why one got no answer.
 //! - API calls: `server` looks each up in `routes` by its `pattern`, and checks its `access`.
 //!   `browsers` says which web pages may read session tokens.
 //! - Answers: `credentials`, `resources`, `sign_in`, `oauth` and `contributor` make the built-in ones,
@@ -28,6 +29,7 @@ mod resources;
 mod routes;
 mod server;
 mod sign_in;
+mod silence;
 mod wire;
 mod world;
 

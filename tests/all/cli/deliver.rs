@@ -142,3 +142,33 @@ async fn a_name_that_only_looks_local_is_refused() {
         assert!(code == 1 && output.contains("is not this machine"), "{output}");
     }
 }
+
+#[tokio::test]
+async fn the_hint_fits_the_reason_for_no_answer() {
+    let (url, port, _) = receiver(|builder| builder).await;
+    let (certificates, another) = (tls::Certificates::new(), tls::Certificates::new());
+    let secured = certificates.proxy(url.replace("http://", ""), std::future::ready).await;
+    let secured = format!("https://localhost:{secured}");
+    for (url, hint) in [
+        (api(free_port()), "Is it running?"),
+        (secured.clone(), "the receiver's certificate was refused"),
+        (url.replace("http:", "https:"), "begin its URL with http://"),
+    ] {
+        for words in [&["send", "added", "--attempts=1"][..], &["check"]] {
+            let (code, output) = run(aimed(words, &url, port).env("SSL_CERT_FILE", another.path("ca"))).await;
+            let hints: Vec<&str> = output.lines().filter(|line| line.starts_with("hint:")).collect();
+            assert!(code == 1 && matches!(hints[..], [only] if only.contains(hint)), "{output}");
+        }
+    }
+    if cfg!(target_os = "linux") {
+        let mut trusting = aimed(&["send", "added"], &secured, port);
+        assert_eq!(run(trusting.env("SSL_CERT_FILE", certificates.path("ca"))).await.0, 0);
+    }
+}
+
+#[tokio::test]
+async fn a_receiver_that_hangs_is_not_said_to_be_down() {
+    let hanging = serve(axum::Router::new().fallback(std::future::pending::<()>)).await;
+    let (_, output) = run(&mut aimed(&["send", "added", "--attempts=1"], &hanging, free_port())).await;
+    assert!(output.contains("Is it at a breakpoint?") && !output.contains("running"), "{output}");
+}

@@ -3,6 +3,7 @@
 mod browser;
 
 use exthooks::{Delivery, Next, Rejection};
+use futures_util::{StreamExt, future::join_all, stream};
 use serde_json::json;
 
 use super::{playing::Playing, serve::text};
@@ -59,6 +60,45 @@ async fn a_form_does_not_wait_for_a_receiver_that_keeps_refusing() {
     eventually("the refusal is shown", async || playing.get("/").await.1.contains("Last failure: 409")).await;
     let page = playing.get("/").await.1;
     assert!(page.contains(">trying<") && page.contains("not now") && !page.contains("<b>"), "{page}");
+}
+
+#[tokio::test]
+async fn a_delivery_that_a_removal_aborted_is_shown_as_that() {
+    let playing = Playing::with_receiver(&[], refusing_updates).await;
+    assert_eq!(text(playing.form("disable", "instance=i")).await.0, 303);
+    playing.submit("remove", "instance=i").await;
+    let page = playing.get("/").await.1;
+    assert!(page.contains(">aborted by a removal<") && !page.contains(">failed<"), "{page}");
+}
+
+#[tokio::test]
+async fn an_add_that_the_receiver_ignored_is_not_shown_as_a_success() {
+    let playing = Playing::start(&[]).await;
+    playing.submit("remove", "instance=i").await;
+    let (code, output) = playing.send("added --instance=i").await;
+    assert!(code == 0 && output.contains("hint: the receiver ignored this delivery"), "{output}");
+    let page = playing.get("/").await.1;
+    assert!(page.contains(r#"waiting">200 but ignored: the instance was removed<"#), "{page}");
+    assert_eq!(page.matches("200 acknowledged").count(), 2, "the first add, and the removal");
+}
+
+#[tokio::test]
+async fn adds_that_arrive_together_stop_at_the_limit() {
+    let playing = Playing::start(&[]).await;
+    let (client, url) = (client(), playing.url("/local/add"));
+    let add = async |_| text(client.post(&url)).await;
+    assert!(stream::iter(1..990).map(add).buffer_unordered(8).all(async |(status, _)| status == 303).await);
+
+    let answers = join_all((0..60).map(add)).await;
+    let refused = answers.iter().filter(|(_, page)| page.contains("the limit of 1000 instances is reached"));
+    assert_eq!((refused.count(), playing.get("/").await.1.matches("<article").count()), (50, 1000));
+}
+
+#[tokio::test]
+async fn of_adds_with_one_id_that_arrive_together_one_is_taken() {
+    let playing = Playing::start(&[]).await;
+    let answers = join_all((0..40).map(|_| text(playing.form("add", "instance=j")))).await;
+    assert_eq!(answers.iter().filter(|(status, _)| *status == 303).count(), 1);
 }
 
 fn refusing_updates(builder: exthooks::ReceiverBuilder) -> exthooks::ReceiverBuilder {

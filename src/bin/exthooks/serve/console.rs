@@ -9,13 +9,14 @@ use exthooks::testing::{
     LocalStudio,
     controls::{self, Instance},
 };
-use futures_util::{StreamExt, stream};
+use futures_util::{FutureExt, StreamExt, stream};
 use percent_encoding::{AsciiSet, NON_ALPHANUMERIC, utf8_percent_encode};
 use tokio::task::JoinHandle;
 
 use crate::{
     options::{InstanceOptions, Target},
-    order::{Event, Order, Outcome},
+    order::{Event, Order},
+    outcome::Outcome,
     output::Output,
 };
 
@@ -26,7 +27,7 @@ const MAX_INSTANCES: usize = 1000;
 const REMOVALS_AT_ONCE: usize = 8;
 
 pub struct Console {
-    pub studio: LocalStudio,
+    pub studio: Arc<LocalStudio>,
     pub target: Target,
     /// As the command line describes it. The page suggests the same for further instances.
     pub first_instance: InstanceOptions,
@@ -44,7 +45,14 @@ impl Console {
         frontend_url: String,
         output: Output,
     ) -> Self {
-        Self { studio, target, first_instance, output, frontend_url, sign_in_paths: Mutex::default() }
+        Self {
+            studio: Arc::new(studio),
+            target,
+            first_instance,
+            output,
+            frontend_url,
+            sign_in_paths: Mutex::default(),
+        }
     }
 
     /// Oldest first.
@@ -76,16 +84,16 @@ impl Console {
         Order { contributor_id: None, ..Order::new(event, &self.target, instance, attempts) }
     }
 
-    pub async fn carry_out(&self, order: Order) -> Outcome {
-        let outcome = order.carry_out(&self.studio).await;
-        outcome.print(self.output);
-        outcome
+    /// The event happens in this call. The command has one thread, so what a caller has checked since its
+    /// last `await` still holds then: adds that arrive together pass neither the limit nor each other's ID.
+    pub fn carry_out(&self, order: Order) -> impl Future<Output = Outcome> + Send + use<> {
+        let (delivery, output) = (order.carry_out(&self.studio), self.output);
+        delivery.inspect(move |outcome| outcome.print(output))
     }
 
     /// In a task of its own, so that the delivery goes on when whoever asked for it stops waiting.
-    pub fn begin(self: &Arc<Self>, order: Order) -> JoinHandle<Outcome> {
-        let console = self.clone();
-        tokio::spawn(async move { console.carry_out(order).await })
+    pub fn begin(&self, order: Order) -> JoinHandle<Outcome> {
+        tokio::spawn(self.carry_out(order))
     }
 
     /// Tries each removal once, and says whether all were acknowledged.

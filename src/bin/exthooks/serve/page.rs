@@ -61,7 +61,11 @@ impl DeliveryRow {
         let (result, tone) = match record.phase {
             Phase::Queued => ("queued".to_owned(), "waiting"),
             Phase::Running | Phase::RetryAt(_) => ("trying".to_owned(), "waiting"),
-            Phase::Acknowledged(status) => (format!("{status} acknowledged"), "good"),
+            Phase::Acknowledged(status) => match &record.ignored_because {
+                Some(reason) => (format!("{status} but ignored: {}", shorten(reason)), "waiting"),
+                None => (format!("{status} acknowledged"), "good"),
+            },
+            Phase::Aborted => ("aborted by a removal".to_owned(), "waiting"),
             Phase::Failed => ("failed".to_owned(), "bad"),
         };
         let describe = |(status, detail): &(Option<u16>, String)| {
