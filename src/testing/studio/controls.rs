@@ -29,6 +29,11 @@ pub fn unserved(extension_id: String, address: SocketAddr) -> (LocalStudio, Rout
     (LocalStudio { url: format!("http://{address}"), world, routes, server: None }, router)
 }
 
+/// From now on, each further project or customer gets a name of its own.
+pub fn number_contexts(studio: &LocalStudio) {
+    lock(&studio.world).names.are_numbered = true;
+}
+
 /// [`LocalStudio::deliver`], with a number of attempts for this delivery alone. The event happens in
 /// this call, before the future is polled.
 pub fn deliver(
@@ -63,6 +68,7 @@ pub struct Instance {
     pub id: String,
     pub context_kind: String,
     pub context_id: String,
+    pub context_name: String,
     pub contributor_id: String,
     pub scopes: Vec<String>,
     pub variant: Option<String>,
@@ -79,11 +85,12 @@ pub fn instances(studio: &LocalStudio) -> Vec<Instance> {
     all.sort_by_key(|(_, installed)| installed.number);
     let text = |value: &Value| value.as_str().unwrap_or_default().to_owned();
     let described = all.into_iter().map(|(id, installed)| {
-        let state = &installed.state;
+        let (state, (context_kind, context_id)) = (&installed.state, installed.context());
         Instance {
             id: id.clone(),
-            context_kind: text(&state["context"]["kind"]),
-            context_id: text(&state["context"]["id"]),
+            context_kind: context_kind.to_owned(),
+            context_id: context_id.to_owned(),
+            context_name: world.names.read(context_kind, context_id),
             contributor_id: text(&state["meta"]["contributorId"]),
             scopes: state["consentedScopes"].as_array().into_iter().flatten().map(text).collect(),
             variant: state["variantKey"].as_str().map(str::to_owned),

@@ -51,7 +51,7 @@ pub(super) fn describe_instance(installed: &Installed) -> Value {
 /// mStudio calls a project's name its description.
 pub(super) fn project(world: &mut World, input: &Input) -> Result<Reply, Reply> {
     let id = input.placeholder("id");
-    Ok(Reply::json(200, &json!({ "id": id, "description": world.names.read(id) })))
+    Ok(Reply::json(200, &json!({ "id": id, "description": world.names.read("project", id) })))
 }
 
 /// Every field is optional here, unlike at the deprecated route for the name alone.
@@ -73,7 +73,7 @@ pub(super) fn customer(world: &mut World, input: &Input) -> Result<Reply, Reply>
     let member_count = members(world, "customer", id).len();
     Ok(Reply::json(
         200,
-        &json!({ "customerId": id, "name": "My local customer", "memberCount": member_count }),
+        &json!({ "customerId": id, "name": world.names.read("customer", id), "memberCount": member_count }),
     ))
 }
 

@@ -60,6 +60,14 @@ pub(super) struct Installed {
     pub(super) secrets: Vec<(String, DateTime<Utc>)>,
 }
 
+impl Installed {
+    /// Its kind and ID.
+    pub(super) fn context(&self) -> (&str, &str) {
+        let text = |name: &str| self.state["context"][name].as_str().unwrap_or_default();
+        (text("kind"), text("id"))
+    }
+}
+
 /// Orders one instance's deliveries.
 #[derive(Default)]
 pub(super) struct Queue {
@@ -192,6 +200,8 @@ impl World {
         if kind != EventKind::Rotated {
             installed.state = body.clone();
         }
+        let (context_kind, context_id) = installed.context();
+        self.names.introduce(context_kind, context_id);
         if installed.state["state"]["enabled"] != true {
             self.grants.retain(
                 |_, (grant, _)| !matches!(grant, Grant::InstanceToken { instance, .. } if instance == id),

@@ -31,6 +31,25 @@ async fn the_forms_add_change_and_remove_an_instance() {
 }
 
 #[tokio::test]
+async fn each_further_context_has_a_name_of_its_own_and_keeps_it_through_a_reinstall() {
+    let playing = Playing::start(&[]).await;
+    playing.submit("add", "instance=gone&contextId=q").await;
+    playing.submit("remove", "instance=gone").await;
+    for (id, kind, context, name) in [
+        ("a", "project", "r", "My local project 3"),
+        ("b", "project", "q", "My local project 2"),
+        ("c", "project", "p", "My local project"),
+        ("d", "customer", "x", "My local customer"),
+        ("e", "customer", "y", "My local customer 2"),
+    ] {
+        playing.submit("add", &format!("instance={id}&context={kind}&contextId={context}")).await;
+        let found = playing.read(id, &format!("/v2/{kind}s/{context}")).await;
+        assert_eq!(found[if kind == "project" { "description" } else { "name" }], name);
+        assert!(playing.get("/").await.1.contains(&format!("{name} ({kind} <code>{context}</code>)")));
+    }
+}
+
+#[tokio::test]
 async fn a_rotated_secret_becomes_valid_and_is_not_shown() {
     let playing = Playing::start(&[]).await;
     let old = playing.secret("i");

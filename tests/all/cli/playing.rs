@@ -1,6 +1,7 @@
 //! A running `serve` with its receiver.
 
 use exthooks::{ReceiverBuilder, store::MemoryStore};
+use http::Method;
 use serde_json::json;
 use tokio::process::Child;
 
@@ -76,6 +77,21 @@ impl Playing {
 
     pub fn secret(&self, id: &str) -> String {
         self.store.instance(id).unwrap().secret().unwrap().expose().to_owned()
+    }
+
+    /// What the API answers to the user of this instance.
+    pub async fn as_user(&self, id: &str, method: Method, path: &str, body: Value) -> (u16, Value) {
+        let session_token = self.get(&format!("/local/session-token/{id}")).await.1;
+        let exchange = client().post(self.url("/v2/authenticate-session-token")).body(session_token);
+        let token = records(&text(exchange).await.1).remove(0);
+        let request =
+            client().request(method, self.url(path)).bearer_auth(token["publicToken"].as_str().unwrap());
+        let (status, answer) = text(request.body(body.to_string())).await;
+        (status, serde_json::from_str(&answer).unwrap_or_default())
+    }
+
+    pub async fn read(&self, id: &str, path: &str) -> Value {
+        self.as_user(id, Method::GET, path, Value::Null).await.1
     }
 
     pub async fn accepts(&self, id: &str, secret: &str) -> bool {

@@ -81,6 +81,7 @@ impl Serve {
         let bound = TcpListener::bind(self.target.api_address()).await;
         let listener = bound.map_err(|error| self.target.cannot_serve(&error))?;
         let (studio, api) = controls::unserved(self.target.extension_id().to_owned(), listener.local_addr()?);
+        controls::number_contexts(&studio);
         studio.set_secret_delay(Duration::from_secs(2));
         studio.set_enforce_scopes(self.enforce_scopes);
         if let Some(secret) = &self.extension_secret {

@@ -118,7 +118,7 @@ impl DeliveryRow {
       {% if instance.loses_next_reply %}<span class="badge waiting">next reply will be lost</span>{% endif %}
     </div>
     <dl>
-      <dt>Added to</dt><dd>{{ instance.context_kind }} <code>{{ instance.context_id }}</code></dd>
+      <dt>Added to</dt><dd>{{ instance.context_name }} ({{ instance.context_kind }} <code>{{ instance.context_id }}</code>)</dd>
       <dt>Scopes</dt><dd>{% if instance.scopes.is_empty() %}none{% else %}{{ instance.scopes.join(", ") }}{% endif %}</dd>
       <dt>Variant</dt><dd>{{ instance.variant.as_deref().unwrap_or("none") }}</dd>
       <dt>Secret</dt><dd>
