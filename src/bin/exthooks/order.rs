@@ -88,7 +88,7 @@ impl Order {
             Event::Removed => signer.removed(id),
         };
         if self.event != Event::Added
-            && let Some(current) = controls::instances(studio).into_iter().find(|instance| instance.id == id)
+            && let Some(current) = controls::instance(studio, id)
         {
             draft = self.describe_change(draft, current);
         } else {

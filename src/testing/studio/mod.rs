@@ -9,7 +9,7 @@
 //! - Answers: `credentials`, `resources`, `sign_in`, `oauth` and `contributor` make the built-in ones,
 //!   with `wire` and `lists`. A test adds its own with `answer`.
 //! - `names` holds the writes that reads can lag behind.
-//! - `controls` is what the `exthooks` command needs beyond the public API.
+//! - `controls` is what the `exthooks` command needs beyond the public API, such as an `overview`.
 
 mod access;
 mod answer;
@@ -24,6 +24,7 @@ mod executions;
 mod lists;
 mod names;
 mod oauth;
+mod overview;
 mod pattern;
 mod resources;
 mod routes;

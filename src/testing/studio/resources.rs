@@ -11,14 +11,19 @@ use super::{
 };
 use crate::chain::Reply;
 
-const PROJECT_MEMBER_FILTERS: [Filter; 2] = [
-    Filter::new("role", "/role").one_of(&["owner", "emailadmin", "external", "notset"]),
-    Filter::new("userId", "/userId"),
-];
-const CUSTOMER_MEMBER_FILTERS: [Filter; 2] = [
-    Filter::new("role", "/role").one_of(&["owner", "member", "accountant", "notset"]),
-    Filter::new("userId", "/userId"),
-];
+const PROJECT_ROLES: &[&str] = &["owner", "emailadmin", "external", "notset"];
+const CUSTOMER_ROLES: &[&str] = &["owner", "member", "accountant", "notset"];
+
+const PROJECT_MEMBER_FILTERS: [Filter; 2] =
+    [Filter::new("role", "/role").one_of(PROJECT_ROLES), Filter::new("userId", "/userId")];
+const CUSTOMER_MEMBER_FILTERS: [Filter; 2] =
+    [Filter::new("role", "/role").one_of(CUSTOMER_ROLES), Filter::new("userId", "/userId")];
+
+/// The roles that a user can have in this kind of context.
+#[doc(hidden)]
+pub fn roles_in(context_kind: &str) -> &'static [&'static str] {
+    if context_kind == "customer" { CUSTOMER_ROLES } else { PROJECT_ROLES }
+}
 
 pub(super) fn instance(world: &mut World, input: &Input) -> Result<Reply, Reply> {
     let installed = world.instances.get(input.placeholder("id")).ok_or_else(|| error(404, "not found"))?;
@@ -119,7 +124,7 @@ pub(super) fn customer_members(world: &mut World, input: &Input) -> Result<Reply
 
 fn members(world: &World, kind: &str, id: &str) -> Vec<Value> {
     let mut roles = world.roles.get(id).cloned().unwrap_or_default();
-    roles.entry(world.user_id.clone()).or_insert_with(|| Some("owner".to_owned()));
+    roles.insert(world.user_id.clone(), world.own_role(id));
     let mut members = Vec::new();
     for (user_id, role) in roles {
         if let Some(role) = role {

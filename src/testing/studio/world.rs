@@ -170,6 +170,12 @@ impl World {
         );
     }
 
+    /// The one user's role in a context, or `None` if they are no member.
+    pub(super) fn own_role(&self, context_id: &str) -> Option<String> {
+        let chosen = self.roles.get(context_id).and_then(|roles| roles.get(&self.user_id));
+        chosen.cloned().unwrap_or_else(|| Some("owner".to_owned()))
+    }
+
     pub(super) fn accepts_secret(&self, instance: &str, secret: &str) -> bool {
         self.instances.get(instance).is_some_and(|installed| {
             let current = installed.secrets.iter().rfind(|(_, valid_from)| *valid_from <= Utc::now());

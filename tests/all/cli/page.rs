@@ -50,6 +50,26 @@ async fn each_further_context_has_a_name_of_its_own_and_keeps_it_through_a_reins
 }
 
 #[tokio::test]
+async fn the_users_role_is_set_for_one_instance_and_the_membership_can_end() {
+    let playing = Playing::start(&[]).await;
+    playing.submit("add", "instance=j&context=customer&contextId=c").await;
+    let roles = async || {
+        let in_project = playing.read("i", "/v2/projects/p/memberships/self").await;
+        json!([in_project["role"], playing.read("j", "/v2/customers/c/memberships").await[0]["role"]])
+    };
+    for (fields, expected, selected) in [
+        ("instance=i&role=external", json!(["external", "owner"]), "selected>external<"),
+        ("instance=j&role=accountant", json!(["external", "accountant"]), "selected>accountant<"),
+        ("instance=i&role=", json!([null, "accountant"]), "selected>not a member<"),
+        ("instance=i&role=owner", json!(["owner", "accountant"]), "selected>owner<"),
+    ] {
+        playing.submit("role", fields).await;
+        assert_eq!(roles().await, expected);
+        assert!(playing.get("/").await.1.contains(selected), "{fields}");
+    }
+}
+
+#[tokio::test]
 async fn a_rotated_secret_becomes_valid_and_is_not_shown() {
     let playing = Playing::start(&[]).await;
     let old = playing.secret("i");
@@ -141,6 +161,8 @@ async fn a_bad_form_changes_nothing_and_the_page_says_why() {
         ("change", "instance=i&enabled=false", "the form has a field other than"),
         ("change", "instance=gone&variant=pro", "there is no instance gone"),
         ("lose-reply", "instance=nobody", "there is no instance nobody"),
+        ("role", "instance=i&role=accountant", "a project has only the roles owner, emailadmin"),
+        ("role", "instance=i", "the form names no role"),
         ("remove", "", "the form names no instance"),
     ] {
         let (status, page) = text(playing.form(action, fields)).await;
@@ -165,7 +187,8 @@ async fn no_form_or_order_is_taken_from_another_origin() {
         ("sec-fetch-site", "cross-site"),
         ("sec-fetch-site", "same-site"),
     ] {
-        for action in ["add", "change", "enable", "disable", "rotate", "lose-reply", "remove", "send"] {
+        for action in ["add", "change", "enable", "disable", "role", "rotate", "lose-reply", "remove", "send"]
+        {
             let status = text(playing.form(action, "instance=i").header(name, value)).await.0;
             assert_eq!(status, 403, "{action} with {name}: {value}");
         }

@@ -60,12 +60,12 @@ impl Console {
         controls::instances(&self.studio)
     }
 
-    pub fn has_instance(&self, id: &str) -> bool {
-        self.instances().iter().any(|instance| instance.id == id)
+    pub fn instance(&self, id: &str) -> Option<Instance> {
+        controls::instance(&self.studio, id)
     }
 
     pub fn require_room(&self) -> Result<(), String> {
-        if self.instances().len() >= MAX_INSTANCES {
+        if controls::count_instances(&self.studio) >= MAX_INSTANCES {
             return Err(format!("the limit of {MAX_INSTANCES} instances is reached: remove one first"));
         }
         Ok(())

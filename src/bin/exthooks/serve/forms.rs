@@ -9,7 +9,7 @@ use axum::{
     routing::{MethodRouter, post},
 };
 use bytes::Bytes;
-use exthooks::testing::controls;
+use exthooks::testing::controls::{self, Instance};
 use http::StatusCode;
 
 use super::{
@@ -34,6 +34,7 @@ pub fn routes() -> Router<Arc<Console>> {
         .route("/local/change", submit(change))
         .route("/local/enable", submit(|console, form| set_enabled(console, form, true)))
         .route("/local/disable", submit(|console, form| set_enabled(console, form, false)))
+        .route("/local/role", submit(set_role))
         .route("/local/rotate", submit(rotate))
         .route("/local/lose-reply", submit(lose_reply))
         .route("/local/remove", submit(remove))
@@ -66,7 +67,7 @@ fn add(console: &Console, form: &Form) -> Result<Option<Order>, String> {
         variant: form.filled("variant"),
     };
     if let Some(id) = &instance.id {
-        if console.has_instance(id) {
+        if console.instance(id).is_some() {
             return Err(format!("there is an instance {id} already"));
         }
         if controls::was_removed(&console.studio, id) {
@@ -77,36 +78,48 @@ fn add(console: &Console, form: &Form) -> Result<Option<Order>, String> {
 }
 
 fn change(console: &Console, form: &Form) -> Result<Option<Order>, String> {
-    let mut order = console.order_for(Event::Updated, form.installed_id(console)?, PATIENT_ATTEMPTS);
+    let mut order = console.order_for(Event::Updated, &form.installed(console)?.id, PATIENT_ATTEMPTS);
     order.instance.scopes = form.scopes();
     order.instance.variant = form.text("variant").map(str::to_owned);
     Ok(Some(order))
 }
 
 fn set_enabled(console: &Console, form: &Form, is_enabled: bool) -> Result<Option<Order>, String> {
-    let order = console.order_for(Event::Updated, form.installed_id(console)?, PATIENT_ATTEMPTS);
+    let order = console.order_for(Event::Updated, &form.installed(console)?.id, PATIENT_ATTEMPTS);
     Ok(Some(Order { is_enabled: Some(is_enabled), ..order }))
+}
+
+/// An empty role ends the membership. mStudio tells an extension of neither.
+fn set_role(console: &Console, form: &Form) -> Result<Option<Order>, String> {
+    let instance = form.installed(console)?;
+    let roles = controls::roles_in(&instance.context_kind);
+    let role = Some(form.text("role").ok_or("the form names no role")?).filter(|role| !role.is_empty());
+    if role.is_some_and(|role| !roles.contains(&role)) {
+        return Err(format!("a {} has only the roles {}", instance.context_kind, roles.join(", ")));
+    }
+    console.studio.set_role(&instance.context_id, &console.studio.user_id(), role);
+    Ok(None)
 }
 
 /// mStudio sends a rotation that was asked for only once.
 fn rotate(console: &Console, form: &Form) -> Result<Option<Order>, String> {
-    Ok(Some(console.order_for(Event::Rotated, form.installed_id(console)?, 1)))
+    Ok(Some(console.order_for(Event::Rotated, &form.installed(console)?.id, 1)))
 }
 
 fn lose_reply(console: &Console, form: &Form) -> Result<Option<Order>, String> {
-    console.studio.lose_next_reply(form.installed_id(console)?);
+    console.studio.lose_next_reply(&form.installed(console)?.id);
     Ok(None)
 }
 
 fn remove(console: &Console, form: &Form) -> Result<Option<Order>, String> {
-    Ok(Some(console.order_for(Event::Removed, form.installed_id(console)?, PATIENT_ATTEMPTS)))
+    Ok(Some(console.order_for(Event::Removed, &form.installed(console)?.id, PATIENT_ATTEMPTS)))
 }
 
 /// The fields that a browser sent.
 struct Form(HashMap<String, String>);
 
 impl Form {
-    const FIELDS: [&str; 5] = ["instance", "context", "contextId", "scopes", "variant"];
+    const FIELDS: [&str; 6] = ["instance", "context", "contextId", "scopes", "variant", "role"];
 
     fn read(body: &[u8]) -> Result<Self, String> {
         let fields: HashMap<String, String> = form_urlencoded::parse(body).into_owned().collect();
@@ -138,11 +151,8 @@ impl Form {
     }
 
     /// Not trimmed: the page wrote it, and `--instance` takes any text.
-    fn installed_id(&self, console: &Console) -> Result<&str, String> {
+    fn installed(&self, console: &Console) -> Result<Instance, String> {
         let id = self.0.get("instance").ok_or("the form names no instance")?;
-        if !console.has_instance(id) {
-            return Err(format!("there is no instance {id}, or no longer"));
-        }
-        Ok(id)
+        console.instance(id).ok_or_else(|| format!("there is no instance {id}, or no longer"))
     }
 }

@@ -49,7 +49,7 @@ fn read(console: &Console, body: &[u8]) -> Result<Order, String> {
         Some(id) => id,
         None => only_instance(console)?,
     };
-    let is_new = !console.has_instance(&id);
+    let is_new = console.instance(&id).is_none();
     if is_new && order.event != Event::Removed {
         console.require_room()?;
     }

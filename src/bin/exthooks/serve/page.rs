@@ -139,6 +139,16 @@ impl DeliveryRow {
       <label>Variant <input name="variant" value="{{ instance.variant.as_deref().unwrap_or_default() }}"></label>
       <button class="change">Update</button>
     </form>
+    <form method="post" action="/local/role" class="fields" autocomplete="off">
+      <input type="hidden" name="instance" value="{{ instance.id }}">
+      <label class="wide">Your role in this {{ instance.context_kind }} <select name="role">
+        {% for role in controls::roles_in(instance.context_kind) %}
+        <option{% if instance.role.as_deref() == Some(role) %} selected{% endif %}>{{ role }}</option>
+        {% endfor %}
+        <option value=""{% if instance.role.is_none() %} selected{% endif %}>not a member</option>
+      </select></label>
+      <button class="role">Set role</button>
+    </form>
     <div class="actions">
       {% if instance.is_enabled %}{{ button("disable", instance.id, "Disable") }}
       {% else %}{{ button("enable", instance.id, "Enable") }}{% endif %}
