@@ -10,7 +10,7 @@ use exthooks::testing::{
     controls::{self, Instance},
 };
 use futures_util::{FutureExt, StreamExt, stream};
-use percent_encoding::{AsciiSet, NON_ALPHANUMERIC, utf8_percent_encode};
+use percent_encoding::{AsciiSet, NON_ALPHANUMERIC, PercentEncode, utf8_percent_encode};
 use tokio::task::JoinHandle;
 
 use crate::{
@@ -107,6 +107,11 @@ impl Console {
 }
 
 pub fn session_token_path(id: &str) -> String {
+    format!("/local/session-token/{}", escape(id))
+}
+
+/// An ID as part of a URL.
+pub fn escape(id: &str) -> PercentEncode<'_> {
     const ESCAPED: &AsciiSet = &NON_ALPHANUMERIC.remove(b'-').remove(b'_').remove(b'.');
-    format!("/local/session-token/{}", utf8_percent_encode(id, ESCAPED))
+    utf8_percent_encode(id, ESCAPED)
 }

@@ -1,6 +1,6 @@
 //! What the page's forms do.
 
-use std::{collections::HashMap, sync::Arc, time::Duration};
+use std::{sync::Arc, time::Duration};
 
 use axum::{
     Router,
@@ -9,28 +9,29 @@ use axum::{
     routing::{MethodRouter, post},
 };
 use bytes::Bytes;
-use exthooks::testing::controls::{self, Instance};
-use http::StatusCode;
+use exthooks::testing::controls;
+use http::{StatusCode, Uri};
 
 use super::{
     console::{Console, PATIENT_ATTEMPTS},
-    page,
+    fields::Fields,
+    page::{self, Refusal},
 };
 use crate::{
     options::InstanceOptions,
     order::{Event, Order},
 };
 
-const MAX_FIELD_CHARS: usize = 4000;
+const ADD_PATH: &str = "/local/add";
 /// Most deliveries end within this time, and the next page then shows their result.
 const RESULT_WAIT: Duration = Duration::from_secs(2);
 
 /// The delivery that a form asks for, if any, or else why the form is refused.
-type Action = fn(&Console, &Form) -> Result<Option<Order>, String>;
+type Action = fn(&Console, &Fields) -> Result<Option<Order>, String>;
 
 pub fn routes() -> Router<Arc<Console>> {
     Router::new()
-        .route("/local/add", submit(add))
+        .route(ADD_PATH, submit(add))
         .route("/local/change", submit(change))
         .route("/local/enable", submit(|console, form| set_enabled(console, form, true)))
         .route("/local/disable", submit(|console, form| set_enabled(console, form, false)))
@@ -41,23 +42,27 @@ pub fn routes() -> Router<Arc<Console>> {
 }
 
 fn submit(action: Action) -> MethodRouter<Arc<Console>> {
-    let handler = move |State(console): State<Arc<Console>>, body: Bytes| act(console, body, action);
+    let handler =
+        move |State(console): State<Arc<Console>>, uri: Uri, body: Bytes| act(console, uri, body, action);
     // A refused form leaves its path in the address bar.
     post(handler).get(Redirect::to("/"))
 }
 
-async fn act(console: Arc<Console>, body: Bytes, action: Action) -> Response {
-    match Form::read(&body).and_then(|form| action(&console, &form)) {
+async fn act(console: Arc<Console>, uri: Uri, body: Bytes, action: Action) -> Response {
+    let fields = Fields::read(&body);
+    match fields.check().and_then(|()| action(&console, &fields)) {
         Ok(Some(order)) => _ = tokio::time::timeout(RESULT_WAIT, console.begin(order)).await,
         Ok(None) => {}
         Err(reason) => {
-            return (StatusCode::BAD_REQUEST, page::render(&console, Some(&reason))).into_response();
+            let refusal = Refusal { reason, fields, is_of_add: uri.path() == ADD_PATH };
+            return (StatusCode::BAD_REQUEST, page::render(&console, Some(refusal))).into_response();
         }
     }
+    // The browser keeps the `#…` of the form's action, and so comes back to where the form is.
     Redirect::to("/").into_response()
 }
 
-fn add(console: &Console, form: &Form) -> Result<Option<Order>, String> {
+fn add(console: &Console, form: &Fields) -> Result<Option<Order>, String> {
     console.require_room()?;
     let instance = InstanceOptions {
         id: form.filled("instance"),
@@ -77,20 +82,20 @@ fn add(console: &Console, form: &Form) -> Result<Option<Order>, String> {
     Ok(Some(Order::new(Event::Added, &console.target, instance, PATIENT_ATTEMPTS)))
 }
 
-fn change(console: &Console, form: &Form) -> Result<Option<Order>, String> {
+fn change(console: &Console, form: &Fields) -> Result<Option<Order>, String> {
     let mut order = console.order_for(Event::Updated, &form.installed(console)?.id, PATIENT_ATTEMPTS);
     order.instance.scopes = form.scopes();
     order.instance.variant = form.text("variant").map(str::to_owned);
     Ok(Some(order))
 }
 
-fn set_enabled(console: &Console, form: &Form, is_enabled: bool) -> Result<Option<Order>, String> {
+fn set_enabled(console: &Console, form: &Fields, is_enabled: bool) -> Result<Option<Order>, String> {
     let order = console.order_for(Event::Updated, &form.installed(console)?.id, PATIENT_ATTEMPTS);
     Ok(Some(Order { is_enabled: Some(is_enabled), ..order }))
 }
 
 /// An empty role ends the membership. mStudio tells an extension of neither.
-fn set_role(console: &Console, form: &Form) -> Result<Option<Order>, String> {
+fn set_role(console: &Console, form: &Fields) -> Result<Option<Order>, String> {
     let instance = form.installed(console)?;
     let roles = controls::roles_in(&instance.context_kind);
     let role = Some(form.text("role").ok_or("the form names no role")?).filter(|role| !role.is_empty());
@@ -102,57 +107,15 @@ fn set_role(console: &Console, form: &Form) -> Result<Option<Order>, String> {
 }
 
 /// mStudio sends a rotation that was asked for only once.
-fn rotate(console: &Console, form: &Form) -> Result<Option<Order>, String> {
+fn rotate(console: &Console, form: &Fields) -> Result<Option<Order>, String> {
     Ok(Some(console.order_for(Event::Rotated, &form.installed(console)?.id, 1)))
 }
 
-fn lose_reply(console: &Console, form: &Form) -> Result<Option<Order>, String> {
+fn lose_reply(console: &Console, form: &Fields) -> Result<Option<Order>, String> {
     console.studio.lose_next_reply(&form.installed(console)?.id);
     Ok(None)
 }
 
-fn remove(console: &Console, form: &Form) -> Result<Option<Order>, String> {
+fn remove(console: &Console, form: &Fields) -> Result<Option<Order>, String> {
     Ok(Some(console.order_for(Event::Removed, &form.installed(console)?.id, PATIENT_ATTEMPTS)))
-}
-
-/// The fields that a browser sent.
-struct Form(HashMap<String, String>);
-
-impl Form {
-    const FIELDS: [&str; 6] = ["instance", "context", "contextId", "scopes", "variant", "role"];
-
-    fn read(body: &[u8]) -> Result<Self, String> {
-        let fields: HashMap<String, String> = form_urlencoded::parse(body).into_owned().collect();
-        for (name, value) in &fields {
-            if !Self::FIELDS.contains(&name.as_str()) {
-                return Err(format!("the form has a field other than {}", Self::FIELDS.join(", ")));
-            }
-            if value.chars().count() > MAX_FIELD_CHARS {
-                return Err(format!("the field {name} is over the limit of {MAX_FIELD_CHARS} characters"));
-            }
-            if value.contains(char::is_control) {
-                return Err(format!("the field {name} has a control character"));
-            }
-        }
-        Ok(Self(fields))
-    }
-
-    fn text(&self, name: &str) -> Option<&str> {
-        self.0.get(name).map(|value| value.trim())
-    }
-
-    fn filled(&self, name: &str) -> Option<String> {
-        self.text(name).filter(|value| !value.is_empty()).map(str::to_owned)
-    }
-
-    fn scopes(&self) -> Option<Vec<String>> {
-        let scopes = self.text("scopes")?.split(|c: char| c == ',' || c.is_whitespace());
-        Some(scopes.map(str::to_owned).collect())
-    }
-
-    /// Not trimmed: the page wrote it, and `--instance` takes any text.
-    fn installed(&self, console: &Console) -> Result<Instance, String> {
-        let id = self.0.get("instance").ok_or("the form names no instance")?;
-        console.instance(id).ok_or_else(|| format!("there is no instance {id}, or no longer"))
-    }
 }

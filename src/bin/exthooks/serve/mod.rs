@@ -1,14 +1,17 @@
 //! `exthooks serve`: a local mStudio that stays up.
 //!
 //! The `console` is what its requests share. Behind the `guard`, a developer plays the customer with
-//! the `page` and its `forms`, or with `orders` from `exthooks send`. `answers` adds routes to the API.
+//! the `page` and its `forms`, or with `orders` from `exthooks send`. `template` is the page's HTML,
+//! and `fields` are what a form sends. `answers` adds routes to the API.
 
 mod answers;
 mod console;
+mod fields;
 mod forms;
 mod guard;
 mod orders;
 mod page;
+mod template;
 
 use std::{path::PathBuf, sync::Arc, time::Duration};
 

@@ -68,6 +68,66 @@ async fn an_id_is_text_in_the_page_its_forms_and_its_links() {
     .await;
 }
 
+/// Whether all of the first match is in the window.
+async fn is_in_sight(chromium: &Chromium, selector: &str) -> bool {
+    let find = format!("const box = document.querySelector('{selector}').getBoundingClientRect();");
+    chromium.run(&format!("{find} return box.top >= 0 && box.bottom <= innerHeight")).await == true
+}
+
+async fn with_eight_instances() -> Playing {
+    let playing = Playing::start(&[]).await;
+    for number in 2..=8 {
+        playing.submit("add", &format!("instance=%23+%C3%BC{number}")).await;
+    }
+    playing
+}
+
+#[tokio::test]
+#[ignore = "needs chromium and chromedriver"]
+async fn a_button_leads_back_to_its_instance_with_the_result_in_sight() {
+    const FIFTH: &str = "article:nth-of-type(5)";
+    let playing = with_eight_instances().await;
+    with_chromium(async |chromium| {
+        chromium.open_tab(&playing.url("/")).await;
+        for button in ["change", "role", "disable", "enable", "rotate", "lose-reply", "remove"] {
+            chromium.click(&format!("{FIFTH} button.{button}")).await;
+            assert!(is_in_sight(chromium, FIFTH).await, "{button}");
+            assert!(is_in_sight(chromium, "#deliveries li").await, "{button}");
+        }
+        chromium.click("button.add").await;
+        assert!(is_in_sight(chromium, "#add").await);
+    })
+    .await;
+}
+
+#[tokio::test]
+#[ignore = "needs chromium and chromedriver"]
+async fn a_refused_form_keeps_what_was_typed_beside_the_cause() {
+    let playing = with_eight_instances().await;
+    with_chromium(async |chromium| {
+        chromium.open_tab(&playing.url("/")).await;
+        let typed = [("instance", "i"), ("contextId", " \"c\" "), ("scopes", "a,b"), ("variant", "<pro>")];
+        for (field, text) in typed {
+            chromium.type_into(&format!("#add [name={field}]"), text).await;
+        }
+        chromium.click_in_place("#add option:last-child").await;
+        chromium.click("button.add").await;
+        for (field, text) in typed.into_iter().chain([("context", "customer")]) {
+            assert_eq!(chromium.value_of(&format!("#add [name={field}]")).await, text);
+        }
+        assert!(is_in_sight(chromium, "#add [role=alert]").await);
+        chromium.screenshot("local-mstudio-refused").await;
+
+        let (last, long) = ("article:last-of-type", "x".repeat(4001));
+        chromium.run(&format!("document.querySelector('{last} [name=scopes]').value = '{long}'")).await;
+        chromium.click(&format!("{last} button.change")).await;
+        assert_eq!(chromium.value_of(&format!("{last} [name=scopes]")).await, long);
+        assert_eq!(chromium.value_of("article [name=scopes]").await, "project:read");
+        assert!(is_in_sight(chromium, &format!("{last} [role=alert]")).await);
+    })
+    .await;
+}
+
 #[tokio::test]
 #[ignore = "needs chromium and chromedriver"]
 async fn the_form_of_a_neighbouring_site_is_refused() {
