@@ -172,6 +172,15 @@ async fn a_bad_form_changes_nothing_and_the_page_says_why() {
 }
 
 #[tokio::test]
+async fn signing_in_is_offered_only_if_the_extension_is_known_to_have_pages() {
+    for (options, has_pages) in [(&[][..], false), (&["--frontend-url=http://127.0.0.1:1/page"], true)] {
+        let playing = Playing::start(options).await;
+        assert_eq!(playing.get("/").await.1.contains("Sign in to the extension"), has_pages);
+        assert_eq!(playing.printed.contains("A fragment needs no sign-in"), !has_pages);
+    }
+}
+
+#[tokio::test]
 async fn an_oversized_form_is_refused() {
     let playing = Playing::start(&[]).await;
     assert_eq!(text(playing.form("add", &"&".repeat((64 << 10) + 1))).await.0, 413);

@@ -26,13 +26,20 @@ const MAX_INSTANCES: usize = 1000;
 /// Many more would overrun a small receiver, and time out.
 const REMOVALS_AT_ONCE: usize = 8;
 
+/// Where the sign-in links lead.
+pub struct Frontend {
+    pub url: String,
+    /// Otherwise the URL is a guess, and the extension may have no pages at all.
+    pub is_given: bool,
+}
+
 pub struct Console {
     pub studio: Arc<LocalStudio>,
     pub target: Target,
     /// As the command line describes it. The page suggests the same for further instances.
     pub first_instance: InstanceOptions,
     pub output: Output,
-    frontend_url: String,
+    pub frontend: Frontend,
     /// By instance. A link lasts for good, so each instance gets only one.
     sign_in_paths: Mutex<HashMap<String, String>>,
 }
@@ -42,7 +49,7 @@ impl Console {
         studio: LocalStudio,
         target: Target,
         first_instance: InstanceOptions,
-        frontend_url: String,
+        frontend: Frontend,
         output: Output,
     ) -> Self {
         Self {
@@ -50,7 +57,7 @@ impl Console {
             target,
             first_instance,
             output,
-            frontend_url,
+            frontend,
             sign_in_paths: Mutex::default(),
         }
     }
@@ -73,7 +80,7 @@ impl Console {
 
     /// Without a host, so that the link works under whichever name the page was opened.
     pub fn sign_in_path(&self, id: &str) -> String {
-        let new_path = || self.studio.sign_in_link(&self.frontend_url, id).replacen(self.studio.url(), "", 1);
+        let new_path = || self.studio.sign_in_link(&self.frontend.url, id).replacen(self.studio.url(), "", 1);
         let mut paths = self.sign_in_paths.lock().unwrap_or_else(PoisonError::into_inner);
         paths.entry(id.to_owned()).or_insert_with(new_path).clone()
     }

@@ -17,7 +17,7 @@ use std::{path::PathBuf, sync::Arc, time::Duration};
 
 use axum::{Router, extract::DefaultBodyLimit, middleware};
 use clap::Args;
-use console::{Console, PATIENT_ATTEMPTS};
+use console::{Console, Frontend, PATIENT_ATTEMPTS};
 use exthooks::{BoxError, testing::controls};
 use serde_json::json;
 use tokio::net::TcpListener;
@@ -99,11 +99,11 @@ impl Serve {
             answers::add_from_file(path, &studio)?.print(path, self.enforce_scopes, output);
         }
 
-        let frontend_url = match self.frontend_url {
-            Some(url) => url,
-            None => receiver_url.join("/")?.into(),
+        let frontend = match self.frontend_url {
+            Some(url) => Frontend { url, is_given: true },
+            None => Frontend { url: receiver_url.join("/")?.into(), is_given: false },
         };
-        let console = Arc::new(Console::new(studio, self.target, self.instance, frontend_url, output));
+        let console = Arc::new(Console::new(studio, self.target, self.instance, frontend, output));
         let own_routes = Router::new().merge(page::routes()).merge(forms::routes()).merge(orders::routes());
         let router = own_routes
             .route_layer(DefaultBodyLimit::max(MAX_BODY_BYTES))
@@ -132,8 +132,12 @@ fn print_ways_in(console: &Console, id: &str) {
     let Console { studio, output, .. } = console;
     let link = format!("{}{}", studio.url(), console.sign_in_path(id));
     let tokens = format!("{}{}", studio.url(), console::session_token_path(id));
+    let caveat = match console.frontend.is_given {
+        true => "",
+        false => "\n  That is only for an extension with pages of its own. A fragment needs no sign-in.",
+    };
     output.record(
-        &format!("Sign in:  {link}\nSession tokens for fragments: {tokens}\n  {SESSION_TOKEN_HELP}"),
+        &format!("Sign in:  {link}{caveat}\nSession tokens for fragments: {tokens}\n  {SESSION_TOKEN_HELP}"),
         json!({ "signInLink": link, "sessionTokenUrl": tokens, "instance": id }),
     );
     if studio.extension_secret().is_none() {

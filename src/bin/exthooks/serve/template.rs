@@ -59,8 +59,17 @@ use super::{
         {%- endmatch -%}
       </dd>
       <dt>Open</dt><dd>
-        <a class="sign-in" href="{{ console.sign_in_path(instance.id) }}" target="_blank">Sign in to the extension</a> ·
         <a href="{{ self::session_token_path(instance.id) }}">Session token for a fragment</a>
+        {% let sign_in_path = console.sign_in_path(instance.id) %}
+        {% if console.frontend.is_given %}
+        · <a class="sign-in" href="{{ sign_in_path }}" target="_blank">Sign in to the extension</a>
+        {% else %}
+        <details class="note"><summary>If your extension also has pages of its own</summary>
+          Name them with <code>--frontend-url</code>. Until then,
+          <a class="sign-in" href="{{ sign_in_path }}" target="_blank">the sign-in link</a> leads to
+          <code>{{ console.frontend.url }}</code>. It fails if the extension has only a fragment.
+        </details>
+        {% endif %}
       </dd>
     </dl>
     <form method="post" action="/local/change#{{ card.anchor }}" class="fields" autocomplete="off">
