@@ -5,6 +5,8 @@ mod page;
 mod playing;
 mod relay;
 mod serve;
+#[cfg(unix)]
+mod stop;
 
 use serde_json::Value;
 use tokio::process::Command;

@@ -166,20 +166,6 @@ async fn it_logs_why_it_refuses_the_secret_of_an_instance_from_an_earlier_run() 
     assert!(log.contains("never added the instance") && log.contains(r#""old""#), "{log}");
 }
 
-#[cfg(unix)]
-#[tokio::test]
-async fn a_stop_removes_every_instance() {
-    for signal in ["INT", "TERM"] {
-        let mut playing = Playing::start(&[]).await;
-        assert_eq!(playing.send("added --instance=j").await.0, 0);
-        process::signal(&playing.serving, signal).await;
-        assert_eq!(
-            (playing.serving.wait().await.unwrap().code(), playing.store.list(None, 9)),
-            (Some(0), vec![])
-        );
-    }
-}
-
 #[tokio::test]
 async fn a_bad_answers_file_is_refused_with_the_entry_and_the_cause() {
     let second = |entry: &str| format!("[{{\"route\": \"GET /a/{{id}}\"}},\r\n\r\n{entry}]").into_bytes();

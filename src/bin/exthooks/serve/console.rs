@@ -9,7 +9,7 @@ use exthooks::testing::{
     LocalStudio,
     controls::{self, Instance},
 };
-use futures_util::{FutureExt, StreamExt, stream};
+use futures_util::FutureExt;
 use percent_encoding::{AsciiSet, NON_ALPHANUMERIC, PercentEncode, utf8_percent_encode};
 use tokio::task::JoinHandle;
 
@@ -24,7 +24,7 @@ use crate::{
 pub const PATIENT_ATTEMPTS: u32 = 35;
 const MAX_INSTANCES: usize = 1000;
 /// Many more would overrun a small receiver, and time out.
-const REMOVALS_AT_ONCE: usize = 8;
+pub const DELIVERIES_AT_ONCE: usize = 8;
 
 /// Where the sign-in links lead.
 pub struct Frontend {
@@ -101,15 +101,6 @@ impl Console {
     /// In a task of its own, so that the delivery goes on when whoever asked for it stops waiting.
     pub fn begin(&self, order: Order) -> JoinHandle<Outcome> {
         tokio::spawn(self.carry_out(order))
-    }
-
-    /// Tries each removal once, and says whether all were acknowledged.
-    pub async fn remove_all(&self) -> bool {
-        let orders =
-            self.instances().into_iter().map(|instance| self.order_for(Event::Removed, &instance.id, 1));
-        let removals = stream::iter(orders).map(|order| self.carry_out(order));
-        let outcomes: Vec<Outcome> = removals.buffer_unordered(REMOVALS_AT_ONCE).collect().await;
-        outcomes.iter().all(Outcome::is_acknowledged)
     }
 }
 

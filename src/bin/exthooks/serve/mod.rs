@@ -11,6 +11,7 @@ mod forms;
 mod guard;
 mod orders;
 mod page;
+mod stop;
 mod template;
 
 use std::{path::PathBuf, sync::Arc, time::Duration};
@@ -75,7 +76,7 @@ impl Serve {
         let console = self.start(output).await?;
         tokio::select! {
             failure = install_and_stay(&console) => failure,
-            () = stop => Ok(console.remove_all().await),
+            () = stop => stop::remove_instances(&console).await,
         }
     }
 
