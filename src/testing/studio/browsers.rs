@@ -1,4 +1,4 @@
-//! Which web pages may read the session-token URL.
+//! Which web pages may read the session-token URL and the list of instances.
 
 use std::net::IpAddr;
 
@@ -11,11 +11,12 @@ use crate::chain::Reply;
 /// Top-level domains that nobody can register.
 const PRIVATE_DOMAINS: [&str; 4] = ["localhost", "internal", "local", "test"];
 
-pub(super) fn is_token_url(input: &Input) -> bool {
-    matches!(&input.segments[..], [first, second, ..] if first == "local" && second == "session-token")
+pub(super) fn is_for_previews(input: &Input) -> bool {
+    let [first, second, ..] = &input.segments[..] else { return false };
+    first == "local" && matches!(second.as_str(), "session-token" | "instances")
 }
 
-/// The reply that ends a call to the token URL early: a refusal, or the answer to a preflight.
+/// The reply that ends such a call early: a refusal, or the answer to a preflight.
 pub(super) fn intercept(input: &Input, is_on_loopback: bool) -> Option<Reply> {
     let request = &input.request;
     let is_foreign_origin = request.header("origin").is_some_and(|origin| !is_local_origin(origin));

@@ -171,7 +171,7 @@ pub(super) async fn try_once(
         attempt = Attempt::lost(status);
     }
     if attempt.is_acknowledged() {
-        lock(world).make_secret_valid(draft);
+        lock(world).acknowledge(draft, attempt.ignored_because().is_some());
     }
     execution.end_attempt(&attempt);
     attempt

@@ -107,6 +107,21 @@ impl Executions {
         lock(&self.0).values().map(Record::to_json).collect()
     }
 
+    /// In words, why the receiver has not applied this instance's last add. `None` before an attempt ends.
+    pub(super) fn last_answer_to_add(&self, instance_id: &str) -> Option<String> {
+        let records = lock(&self.0);
+        let add = records
+            .values()
+            .rfind(|record| record.kind == EventKind::Added && record.instance_id == instance_id)?;
+        if let Some(reason) = &add.ignored_because {
+            return Some(format!("ignored: {reason}"));
+        }
+        add.last_failure.as_ref().map(|(status, detail)| match status {
+            Some(status) => format!("{status}: {detail}"),
+            None => format!("no answer: {detail}"),
+        })
+    }
+
     /// Newest first.
     pub(super) fn last(&self, count: usize) -> Vec<Record> {
         lock(&self.0).values().rev().take(count).cloned().collect()

@@ -1,12 +1,13 @@
 //! The installed instances, as a person who plays the customer sees them.
 
-use serde_json::Value;
+use serde_json::{Value, json};
 
 use super::{
     LocalStudio,
+    wire::Input,
     world::{Installed, World},
 };
-use crate::support::lock;
+use crate::{chain::Reply, mstudio::event::EventKind, support::lock};
 
 /// An installed instance.
 #[doc(hidden)]
@@ -25,6 +26,8 @@ pub struct Instance {
     /// How many of its secrets the receiver has acknowledged.
     pub secrets: usize,
     pub loses_next_reply: bool,
+    /// What the receiver has yet to apply.
+    pub pending: Option<EventKind>,
 }
 
 impl World {
@@ -43,6 +46,7 @@ impl World {
             is_enabled: state["state"]["enabled"] == true,
             secrets: installed.secrets.len(),
             loses_next_reply: self.losing_next_reply.contains(id),
+            pending: installed.pending,
         }
     }
 
@@ -52,6 +56,25 @@ impl World {
         all.sort_by_key(|(_, installed)| installed.number);
         all.into_iter().map(|(id, installed)| self.describe(id, installed)).collect()
     }
+}
+
+/// For a preview page, which names its instance, offers the others, and says why one is not ready.
+pub(super) fn list_for_preview(world: &mut World, _: &Input) -> Result<Reply, Reply> {
+    let describe = |instance: Instance| {
+        let is_added = instance.pending != Some(EventKind::Added);
+        json!({
+            "id": instance.id,
+            "context": instance.context_kind,
+            "contextId": instance.context_id,
+            "contextName": instance.context_name,
+            "role": instance.role,
+            "variantKey": instance.variant,
+            "enabled": instance.is_enabled,
+            "added": is_added,
+            "lastAnswer": if is_added { None } else { world.executions.last_answer_to_add(&instance.id) },
+        })
+    };
+    Ok(Reply::json(200, &world.describe_all().into_iter().map(describe).collect()))
 }
 
 /// Oldest first.

@@ -8,7 +8,7 @@ use std::{
 use super::{
     access::Access,
     answer::{AddedRoute, Answer, Prepared},
-    contributor, credentials, oauth,
+    contributor, credentials, oauth, overview,
     pattern::Pattern,
     resources, sign_in,
     wire::{Input, error},
@@ -87,6 +87,7 @@ impl Routes {
         add("GET /local/open/{link}", Anyone, sign_in::open);
         add("GET /local/session-token/{id}", Anyone, sign_in::new_session_token);
         add("GET /local/session-token", Anyone, sign_in::new_session_token_for_oldest);
+        add("GET /local/instances", Anyone, overview::list_for_preview);
         Self(Arc::new(Mutex::new(routes)))
     }
 

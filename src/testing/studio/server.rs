@@ -30,7 +30,7 @@ pub(super) async fn serve(
     body: Bytes,
 ) -> Response<Full<Bytes>> {
     let input = Input::read(&method, &uri, &headers, body);
-    if !browsers::is_token_url(&input) {
+    if !browsers::is_for_previews(&input) {
         return answer(&world, &routes, input).await.unwrap_or_else(|refusal| refusal).into();
     }
     let origin = input.request.header("origin").map(str::to_owned);

@@ -58,6 +58,8 @@ pub(super) struct Installed {
     pub(super) last_delivery: (Destination, Value),
     /// The acknowledged secrets, oldest first, each with the time from which it is the valid one.
     pub(super) secrets: Vec<(String, DateTime<Utc>)>,
+    /// The add, or else an update, that the receiver has yet to apply.
+    pub(super) pending: Option<EventKind>,
 }
 
 impl Installed {
@@ -201,10 +203,12 @@ impl World {
             state: body.clone(),
             last_delivery: last_delivery.clone(),
             secrets: Vec::new(),
+            pending: None,
         });
         installed.last_delivery = last_delivery;
         if kind != EventKind::Rotated {
             installed.state = body.clone();
+            installed.pending = installed.pending.filter(|owed| *owed == EventKind::Added).or(Some(kind));
         }
         let (context_kind, context_id) = installed.context();
         self.names.introduce(context_kind, context_id);
@@ -213,6 +217,17 @@ impl World {
                 |_, (grant, _)| !matches!(grant, Grant::InstanceToken { instance, .. } if instance == id),
             );
         }
+    }
+
+    /// Notes the receiver's 2xx for `draft`. Later changes may still be on their way.
+    pub(super) fn acknowledge(&mut self, draft: &Draft, is_ignored: bool) {
+        if let Some(installed) = self.instances.get_mut(draft.instance_id())
+            && installed.pending == Some(draft.kind)
+            && !is_ignored
+        {
+            installed.pending = (draft.body != installed.state).then_some(EventKind::Updated);
+        }
+        self.make_secret_valid(draft);
     }
 
     pub(super) fn make_secret_valid(&mut self, draft: &Draft) {

@@ -118,6 +118,7 @@ async fn an_add_that_the_receiver_ignored_is_not_shown_as_a_success() {
     assert!(code == 0 && output.contains("hint: the receiver ignored this delivery"), "{output}");
     let page = playing.get("/").await.1;
     assert!(page.contains(r#"waiting">200 but ignored: the instance was removed<"#), "{page}");
+    assert!(page.contains("not added in your receiver"), "{page}");
     assert_eq!(page.matches("200 acknowledged").count(), 2, "the first add, and the removal");
 }
 

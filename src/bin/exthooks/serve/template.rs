@@ -45,6 +45,7 @@ use super::{
       <h3><code>{{ instance.id }}</code></h3>
       {% if instance.is_enabled %}<span class="badge good">enabled</span>
       {% else %}<span class="badge bad">disabled</span>{% endif %}
+      {% if let Some(kind) = instance.pending %}<span class="badge waiting">not {{ kind.short_name() }} in your receiver</span>{% endif %}
       {% if instance.loses_next_reply %}<span class="badge waiting">next reply will be lost</span>{% endif %}
     </div>
     <dl>

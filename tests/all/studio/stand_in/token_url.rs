@@ -109,6 +109,49 @@ async fn without_an_id_the_token_is_for_the_oldest_instance() {
 }
 
 #[tokio::test]
+async fn only_local_pages_may_list_the_instances() {
+    let studio = LocalStudio::start(EXTENSION).await.unwrap();
+    let list = || client().get(format!("{}/local/instances", studio.url()));
+    assert_eq!(
+        sharing(list().header("origin", "http://localhost")).await,
+        (200, Some("http://localhost".into()))
+    );
+    assert_eq!(sharing(list().header("origin", "https://site.example")).await, (403, None));
+    assert_eq!(sharing(list().header("host", "site.example")).await, (403, None));
+}
+
+#[tokio::test]
+async fn the_list_says_why_the_receiver_lacks_an_instance() {
+    let world = World::new().await;
+    let (studio, signer) = (&world.studio, world.studio.signer());
+    studio.set_attempts(1);
+    studio.set_role("p", &studio.user_id(), Some("external"));
+    world.deliver(|signer| signer.removed("i")).await;
+    world.deliver(|signer| signer.added("b").context("project", "p").variant_key("pro").enabled(false)).await;
+    world.deliver(|signer| signer.added("i")).await;
+    assert!(
+        !studio.deliver(&world.receiver, signer.added("a").extension_id("other")).await.is_acknowledged()
+    );
+    world.deliver(|signer| signer.updated("a")).await;
+
+    let list = call(client().get(format!("{}/local/instances", studio.url()))).await.1;
+    let first = json!({
+        "id": "b", "context": "project", "contextId": "p", "contextName": "My local project", "role": "external",
+        "variantKey": "pro", "enabled": false, "added": true, "lastAnswer": null,
+    });
+    assert_eq!(list[0], first);
+    assert_eq!(list[1]["contextName"], "My local project", "only `serve` numbers them");
+    assert_eq!(
+        json!([list[1]["added"], list[1]["lastAnswer"]]),
+        json!([false, "ignored: the instance was removed"])
+    );
+    assert!(
+        list[2]["added"] == false && list[2]["lastAnswer"].as_str().unwrap().starts_with("403: "),
+        "{list}"
+    );
+}
+
+#[tokio::test]
 #[ignore = "needs chromium and chromedriver"]
 async fn a_browser_reads_a_token_from_another_local_site() {
     let studio = LocalStudio::start(EXTENSION).await.unwrap();
