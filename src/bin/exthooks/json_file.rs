@@ -4,7 +4,8 @@ use std::{fs::File, io::Read, path::Path};
 
 use crate::capture::decode_checked;
 
-const MAX_FILE_BYTES: usize = 4 << 20;
+/// For the files that people type.
+pub const MAX_MEBIBYTES: usize = 4;
 
 /// What a file must hold.
 pub struct Expected {
@@ -13,12 +14,13 @@ pub struct Expected {
     /// `list` or `object`.
     pub name: &'static str,
     pub example: &'static str,
+    pub max_mebibytes: usize,
 }
 
 /// The text, in any Unicode encoding. An error names the cause, but not the file.
 pub fn read(path: &Path, expected: &Expected) -> Result<String, String> {
-    let Expected { opening, name, example } = expected;
-    let text = read_text(path)?;
+    let Expected { opening, name, example, max_mebibytes } = expected;
+    let text = read_text(path, *max_mebibytes)?;
     match text.trim_start().chars().next() {
         Some(first) if first == *opening => Ok(text),
         Some('`') => Err("begins with a Markdown fence: remove it".to_owned()),
@@ -28,13 +30,14 @@ pub fn read(path: &Path, expected: &Expected) -> Result<String, String> {
     }
 }
 
-fn read_text(path: &Path) -> Result<String, String> {
+fn read_text(path: &Path, max_mebibytes: usize) -> Result<String, String> {
+    let max_bytes = max_mebibytes << 20;
     let mut bytes = Vec::new();
     File::open(path)
-        .and_then(|file| file.take(MAX_FILE_BYTES as u64 + 1).read_to_end(&mut bytes))
+        .and_then(|file| file.take(max_bytes as u64 + 1).read_to_end(&mut bytes))
         .map_err(|error| format!("cannot be read: {error}"))?;
-    if bytes.len() > MAX_FILE_BYTES {
-        return Err("is over the limit of 4 MiB".to_owned());
+    if bytes.len() > max_bytes {
+        return Err(format!("is over the limit of {max_mebibytes} MiB"));
     }
     let (text, is_intact) = decode_checked(&bytes);
     // Old DOS tools end a file with Ctrl-Z, and some editors pad it.

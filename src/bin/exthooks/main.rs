@@ -4,7 +4,7 @@
 //! `send` and `serve` describe a delivery as an `order`, which the `relay` takes from one to the other.
 //! Its `outcome` comes back the same way.
 //! `verify` reads its input with `capture`, and explains a changed body with `hints`.
-//! `json_file` reads the files of `serve --answers` and `kiket send --payload`.
+//! `json_file` reads the files of `serve --answers`, `serve --state` and `kiket send --payload`.
 
 mod capture;
 mod check;

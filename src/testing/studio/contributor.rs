@@ -66,7 +66,7 @@ pub(super) async fn rotate_secret(world: &Mutex<World>, input: &Input) -> Result
     let execution = lock(world).executions.begin(&draft);
     let attempt = try_once(world, &to, &draft, &execution).await;
     if !attempt.is_acknowledged() && input.is_true("allowWebhookFailure") {
-        lock(world).make_secret_valid(&draft);
+        lock(world).acknowledge(&draft, false);
     }
     let mut result = json!({ "failure": !attempt.is_acknowledged() });
     if let Some(status) = attempt.status() {

@@ -8,6 +8,8 @@ use std::{
 
 use axum::Router;
 
+#[cfg(feature = "cli")]
+pub use super::saved::{SavedState, pending_instances};
 use super::{Attempt, LocalStudio, Report, destination, routes::Routes, server, world::World};
 pub use super::{
     browsers::is_public_name,

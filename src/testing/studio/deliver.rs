@@ -118,6 +118,7 @@ impl Place {
     fn take(world: &mut World, draft: &Draft, to: &Destination) -> Self {
         let id = draft.instance_id();
         world.before_delivery(id, draft, to);
+        world.report_change();
         let queue = world.queues.entry(id.to_owned()).or_default().clone();
         if draft.kind == EventKind::Removed {
             queue.removals.send_replace(());

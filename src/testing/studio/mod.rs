@@ -9,7 +9,8 @@
 //! - Answers: `credentials`, `resources`, `sign_in`, `oauth` and `contributor` make the built-in ones,
 //!   with `wire` and `lists`. A test adds its own with `answer`.
 //! - `names` holds the writes that reads can lag behind.
-//! - `controls` is what the `exthooks` command needs beyond the public API, such as an `overview`.
+//! - `controls` is what the `exthooks` command needs beyond the public API, such as an `overview`, and
+//!   the state that is `saved` between its runs.
 
 mod access;
 mod answer;
@@ -28,6 +29,8 @@ mod overview;
 mod pattern;
 mod resources;
 mod routes;
+#[cfg(feature = "cli")]
+mod saved;
 mod server;
 mod sign_in;
 mod silence;
@@ -185,8 +188,10 @@ impl LocalStudio {
     /// Gives any user a role in a project or customer; `None` ends their membership.
     /// By default, [the one user](Self::user_id) is every context's `owner` and only member.
     pub fn set_role(&self, context_id: &str, user_id: &str, role: Option<&str>) {
-        let roles = &mut lock(&self.world).roles;
-        roles.entry(context_id.to_owned()).or_default().insert(user_id.to_owned(), role.map(str::to_owned));
+        let world = &mut *lock(&self.world);
+        let roles = world.roles.entry(context_id.to_owned()).or_default();
+        roles.insert(user_id.to_owned(), role.map(str::to_owned));
+        world.report_change();
     }
 
     /// Makes the exchange of a session token require this extension secret. Default: none is needed.

@@ -31,7 +31,7 @@ pub struct Instance {
 }
 
 impl World {
-    fn describe(&self, id: &str, installed: &Installed) -> Instance {
+    pub(super) fn describe(&self, id: &str, installed: &Installed) -> Instance {
         let (state, (context_kind, context_id)) = (&installed.state, installed.context());
         let text = |value: &Value| value.as_str().unwrap_or_default().to_owned();
         Instance {
@@ -51,7 +51,7 @@ impl World {
     }
 
     /// Oldest first.
-    fn describe_all(&self) -> Vec<Instance> {
+    pub(super) fn describe_all(&self) -> Vec<Instance> {
         let mut all: Vec<_> = self.instances.iter().collect();
         all.sort_by_key(|(_, installed)| installed.number);
         all.into_iter().map(|(id, installed)| self.describe(id, installed)).collect()

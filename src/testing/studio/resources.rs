@@ -70,6 +70,7 @@ pub(super) fn update_project(world: &mut World, input: &Input) -> Result<Reply, 
 pub(super) fn rename_project(world: &mut World, input: &Input) -> Result<Reply, Reply> {
     input.require(&["description"])?;
     let etag = world.names.write(input.placeholder("id"), input.field("description"));
+    world.report_change();
     Ok(Reply::json(204, &Value::Null).with_header("etag", &etag))
 }
 

@@ -7,7 +7,7 @@ use std::{
 use chrono::{DateTime, Utc};
 use serde_json::Value;
 
-use super::{Destination, executions::Executions, names::Names};
+use super::{Destination, executions::Executions, names::Names, overview::Instance};
 use crate::{
     mstudio::event::EventKind,
     support::saturating_add,
@@ -32,6 +32,8 @@ pub(super) struct World {
     pub(super) enforces_scopes: bool,
     pub(super) instances: HashMap<String, Installed>,
     last_number: u64,
+    /// The removed instances that the receiver may still have.
+    pub(super) pending_removals: BTreeMap<String, Instance>,
     /// The instances that it has sent a secret or a removal for. It cannot judge the secret of any other.
     pub(super) announced: HashSet<String>,
     /// The instances whose next reply is to be lost.
@@ -47,7 +49,11 @@ pub(super) struct World {
     pub(super) token_lifetime: Duration,
     pub(super) attempts: u32,
     pub(super) extension_secret: Option<String>,
+    pub(super) on_change: Option<OnChange>,
 }
+
+/// Hears of each change to what `exthooks serve --state` keeps.
+type OnChange = Box<dyn Fn(&World) + Send>;
 
 pub(super) struct Installed {
     /// Higher than that of every instance that was installed before.
@@ -113,6 +119,7 @@ impl World {
             enforces_scopes: false,
             instances: HashMap::new(),
             last_number: 0,
+            pending_removals: BTreeMap::new(),
             announced: HashSet::new(),
             losing_next_reply: HashSet::new(),
             queues: HashMap::new(),
@@ -125,6 +132,13 @@ impl World {
             token_lifetime: Duration::from_secs(3600),
             attempts: 5,
             extension_secret: None,
+            on_change: None,
+        }
+    }
+
+    pub(super) fn report_change(&self) {
+        if let Some(on_change) = &self.on_change {
+            on_change(self);
         }
     }
 
@@ -193,9 +207,13 @@ impl World {
             self.announced.insert(id.to_owned());
         }
         if kind == EventKind::Removed {
-            self.instances.remove(id);
+            if let Some(installed) = self.instances.remove(id) {
+                let instance = Instance { pending: Some(kind), ..self.describe(id, &installed) };
+                self.pending_removals.insert(id.to_owned(), instance);
+            }
             return;
         }
+        self.pending_removals.remove(id);
         let last_delivery = (to.clone(), body["request"]["target"].clone());
         self.last_number += 1;
         let installed = self.instances.entry(id.to_owned()).or_insert_with(|| Installed {
@@ -221,6 +239,9 @@ impl World {
 
     /// Notes the receiver's 2xx for `draft`. Later changes may still be on their way.
     pub(super) fn acknowledge(&mut self, draft: &Draft, is_ignored: bool) {
+        if draft.kind == EventKind::Removed {
+            self.pending_removals.remove(draft.instance_id());
+        }
         if let Some(installed) = self.instances.get_mut(draft.instance_id())
             && installed.pending == Some(draft.kind)
             && !is_ignored
@@ -228,9 +249,10 @@ impl World {
             installed.pending = (draft.body != installed.state).then_some(EventKind::Updated);
         }
         self.make_secret_valid(draft);
+        self.report_change();
     }
 
-    pub(super) fn make_secret_valid(&mut self, draft: &Draft) {
+    fn make_secret_valid(&mut self, draft: &Draft) {
         let installed = self.instances.get_mut(draft.instance_id());
         if let (Some(installed), Some(secret)) = (installed, draft.body["secret"].as_str()) {
             installed.secrets.push((secret.to_owned(), saturating_add(Utc::now(), self.secret_delay)));

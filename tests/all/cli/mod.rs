@@ -6,6 +6,8 @@ mod playing;
 mod relay;
 mod serve;
 #[cfg(unix)]
+mod state;
+#[cfg(unix)]
 mod stop;
 
 use serde_json::Value;

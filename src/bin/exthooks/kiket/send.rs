@@ -104,7 +104,12 @@ impl Send {
 
     /// Puts the payload at `path` into the body of a delivery that has none.
     fn body_with(&self, path: &Path, blank_body: &[u8]) -> Result<String, BoxError> {
-        let expected = Expected { opening: '{', name: "object", example: r#"{"issue": {"title": "Hello"}}"# };
+        let expected = Expected {
+            opening: '{',
+            name: "object",
+            example: r#"{"issue": {"title": "Hello"}}"#,
+            max_mebibytes: json_file::MAX_MEBIBYTES,
+        };
         let text = json_file::read(path, &expected)?;
         let payload: Fields =
             serde_json::from_str(&text).map_err(|error| format!("is not valid JSON: {error}"))?;

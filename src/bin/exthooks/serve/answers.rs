@@ -47,7 +47,8 @@ impl Added {
 
 /// Gives each entry to `studio`. An error names the file, the entry and the cause.
 pub fn add_from_file(path: &Path, studio: &LocalStudio) -> Result<Added, String> {
-    let expected = Expected { opening: '[', name: "list", example: FORM };
+    let expected =
+        Expected { opening: '[', name: "list", example: FORM, max_mebibytes: json_file::MAX_MEBIBYTES };
     let added = json_file::read(path, &expected).and_then(|text| add_all(&text, studio));
     added.map_err(|problem| format!("{}: {problem}", path.display()))
 }

@@ -13,6 +13,7 @@ use futures_util::FutureExt;
 use percent_encoding::{AsciiSet, NON_ALPHANUMERIC, PercentEncode, utf8_percent_encode};
 use tokio::task::JoinHandle;
 
+use super::{MAX_INSTANCES, state_file::StateFile};
 use crate::{
     options::{InstanceOptions, Target},
     order::{Event, Order},
@@ -22,7 +23,6 @@ use crate::{
 
 /// About a minute of trying, so that a receiver can start or restart meanwhile.
 pub const PATIENT_ATTEMPTS: u32 = 35;
-const MAX_INSTANCES: usize = 1000;
 /// Many more would overrun a small receiver, and time out.
 pub const DELIVERIES_AT_ONCE: usize = 8;
 
@@ -40,6 +40,7 @@ pub struct Console {
     pub first_instance: InstanceOptions,
     pub output: Output,
     pub frontend: Frontend,
+    pub state_file: Option<Arc<StateFile>>,
     /// By instance. A link lasts for good, so each instance gets only one.
     sign_in_paths: Mutex<HashMap<String, String>>,
 }
@@ -50,16 +51,16 @@ impl Console {
         target: Target,
         first_instance: InstanceOptions,
         frontend: Frontend,
+        state_file: Option<Arc<StateFile>>,
         output: Output,
     ) -> Self {
-        Self {
-            studio: Arc::new(studio),
-            target,
-            first_instance,
-            output,
-            frontend,
-            sign_in_paths: Mutex::default(),
-        }
+        let (studio, sign_in_paths) = (Arc::new(studio), Mutex::default());
+        Self { studio, target, first_instance, output, frontend, state_file, sign_in_paths }
+    }
+
+    /// Why the last change is not in the state file.
+    pub fn state_failure(&self) -> Option<String> {
+        self.state_file.as_ref()?.failure()
     }
 
     /// Oldest first.

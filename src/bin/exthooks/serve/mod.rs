@@ -2,7 +2,8 @@
 //!
 //! The `console` is what its requests share. Behind the `guard`, a developer plays the customer with
 //! the `page` and its `forms`, or with `orders` from `exthooks send`. `template` is the page's HTML,
-//! and `fields` are what a form sends. `answers` adds routes to the API.
+//! and `fields` are what a form sends. `answers` adds routes to the API. `start` and `stop` make the
+//! first and last deliveries, and the `state_file` keeps the instances from one run to the next.
 
 mod answers;
 mod console;
@@ -11,6 +12,8 @@ mod forms;
 mod guard;
 mod orders;
 mod page;
+mod start;
+mod state_file;
 mod stop;
 mod template;
 
@@ -18,27 +21,26 @@ use std::{path::PathBuf, sync::Arc, time::Duration};
 
 use axum::{Router, extract::DefaultBodyLimit, middleware};
 use clap::Args;
-use console::{Console, Frontend, PATIENT_ATTEMPTS};
+use console::{Console, Frontend};
 use exthooks::{BoxError, testing::controls};
 use serde_json::json;
+use state_file::StateFile;
 use tokio::net::TcpListener;
 
 use crate::{
     Verdict,
     options::{InstanceOptions, Target},
-    order::{Event, Order},
     output::Output,
-    random,
 };
 
 const MAX_BODY_BYTES: usize = 64 << 10;
-const SESSION_TOKEN_HELP: &str =
-    r#"Each GET returns {"sessionToken": "…"}, valid for 60 seconds. Send that value as x-session-token."#;
+const MAX_INSTANCES: usize = 1000;
 
 /// Stay up as mStudio's API, install an instance, and show a page to change it
 #[derive(Args)]
 #[command(
-    after_help = "It tries the receiver for about a minute, so either can start first. Ctrl-C removes the instances.
+    after_help = "It tries the receiver for about a minute, so either can start first. Ctrl-C removes the instances,
+unless --state keeps them.
 
 Open http://127.0.0.1:PORT in a browser to add, change, disable and remove instances.
 `exthooks send` with the same --api-port does that from a script.
@@ -66,6 +68,9 @@ pub struct Serve {
     /// A JSON file with fixed answers for more of the API's routes
     #[arg(long, value_name = "FILE")]
     answers: Option<PathBuf>,
+    /// Keep the instances, their secrets and the roles in this file, and remove none at Ctrl-C
+    #[arg(long, value_name = "FILE")]
+    state: Option<PathBuf>,
 }
 
 impl Serve {
@@ -75,8 +80,11 @@ impl Serve {
         let stop = exthooks::stop_signal()?;
         let console = self.start(output).await?;
         tokio::select! {
-            failure = install_and_stay(&console) => failure,
-            () = stop => stop::remove_instances(&console).await,
+            failure = start::install_and_stay(&console) => failure,
+            () = stop => match &console.state_file {
+                Some(file) => file.failure().map_or(Ok(true), |failure| Err(failure.into())),
+                None => stop::remove_instances(&console).await,
+            },
         }
     }
 
@@ -99,12 +107,16 @@ impl Serve {
         if let Some(path) = &self.answers {
             answers::add_from_file(path, &studio)?.print(path, self.enforce_scopes, output);
         }
+        let state_file =
+            self.state.map(|path| StateFile::open(&path, &studio, &self.target.receiver.url, output));
+        let state_file = state_file.transpose()?;
 
         let frontend = match self.frontend_url {
             Some(url) => Frontend { url, is_given: true },
             None => Frontend { url: receiver_url.join("/")?.into(), is_given: false },
         };
-        let console = Arc::new(Console::new(studio, self.target, self.instance, frontend, output));
+        let console =
+            Arc::new(Console::new(studio, self.target, self.instance, frontend, state_file, output));
         let own_routes = Router::new().merge(page::routes()).merge(forms::routes()).merge(orders::routes());
         let router = own_routes
             .route_layer(DefaultBodyLimit::max(MAX_BODY_BYTES))
@@ -114,47 +126,6 @@ impl Serve {
         tokio::spawn(axum::serve(listener, router).into_future());
         Ok(console)
     }
-}
-
-/// Ends only if the first instance cannot be installed.
-async fn install_and_stay(console: &Console) -> Verdict {
-    let mut instance = console.first_instance.clone();
-    let id = instance.id.get_or_insert_with(random::id).clone();
-    let outcome =
-        console.carry_out(Order::new(Event::Added, &console.target, instance, PATIENT_ATTEMPTS)).await;
-    if !outcome.is_acknowledged() && !controls::was_removed(&console.studio, &id) {
-        return Ok(false);
-    }
-    print_ways_in(console, &id);
-    std::future::pending().await
-}
-
-fn print_ways_in(console: &Console, id: &str) {
-    let Console { studio, output, .. } = console;
-    let link = format!("{}{}", studio.url(), console.sign_in_path(id));
-    let tokens = format!("{}{}", studio.url(), console::session_token_path(id));
-    let caveat = match console.frontend.is_given {
-        true => "",
-        false => "\n  That is only for an extension with pages of its own. A fragment needs no sign-in.",
-    };
-    output.record(
-        &format!("Sign in:  {link}{caveat}\nSession tokens for fragments: {tokens}\n  {SESSION_TOKEN_HELP}"),
-        json!({ "signInLink": link, "sessionTokenUrl": tokens, "instance": id }),
-    );
-    if studio.extension_secret().is_none() {
-        output.for_people(
-            "  Exchanging one needs no secret here. To require one as mStudio does, pass --extension-secret.",
-        );
-    }
-
-    let signer = studio.signer();
-    let contributor = console.target.contributor_id.as_deref().unwrap_or(signer.contributor_id());
-    let token = studio.contributor_token();
-    output.record(
-        &format!("To ask for a new secret: contributor ID {contributor}, API token {token}"),
-        json!({ "contributorId": contributor, "contributorToken": token }),
-    );
-    output.for_people("Ctrl-C removes the instances and stops.");
 }
 
 fn not_blank(text: &str) -> Result<String, &'static str> {

@@ -33,6 +33,7 @@ use super::{
   Each change is delivered to <code>{{ console.target.receiver.url }}</code>.</p>
 </header>
 {{ refusal(alert) }}
+{% if let Some(failure) = console.state_failure() %}<p role="alert">Warning: {{ failure }}. The next change tries again.</p>{% endif %}
 
 <main>
 <section id="instances">
