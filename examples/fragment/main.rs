@@ -26,15 +26,14 @@
 //!
 //! For a project of your own, copy the Rust files to `src/`, and change `DEFAULT_UI_DIR`. They need
 //! `exthooks` (features `axum`, `extension`, `sqlite`), `axum`, `serde` (`derive`), `sqlx`, `tokio` (`full`),
-//! `tower-http` (`compression-gzip`, `fs`) and `tracing-subscriber`.
+//! `tower-http` (`fs`) and `tracing-subscriber`.
 
 mod api;
 mod notes;
 mod page;
 
-use std::{env, path::PathBuf, process::ExitCode};
+use std::{env, path::Path, process::ExitCode};
 
-use axum::middleware::map_response;
 use exthooks::{
     BoxError, Extension,
     store::{EncryptionKey, SqlStore},
@@ -57,17 +56,16 @@ async fn main() -> ExitCode {
 }
 
 async fn serve() -> Result<(), BoxError> {
-    let page = page::routes(&PathBuf::from(setting("UI_DIR", DEFAULT_UI_DIR)?))?;
-
     let database_url = setting("DATABASE_URL", DEFAULT_DATABASE_URL)?;
     if !database_url.starts_with("sqlite:") {
         return Err("DATABASE_URL: must start with sqlite://, since the notes' SQL is for SQLite".into());
     }
     let store = SqlStore::connect(&database_url, EncryptionKey::from_env()?).await?;
     let notes = Notes::open(store.pool().sqlx()?).await?;
+    let routes = page::beside(api::routes(notes), Path::new(&setting("UI_DIR", DEFAULT_UI_DIR)?))?;
 
     let extension = Extension::from_env(store)?.build().await?;
-    extension.serve(api::routes(notes).merge(page).layer(map_response(page::set_caching))).await
+    extension.serve(routes).await
 }
 
 fn setting(name: &str, default: &str) -> Result<String, BoxError> {

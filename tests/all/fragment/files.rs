@@ -12,6 +12,10 @@ async fn get(site: &Site, path: &str) -> Response {
     client().get(site.url(path)).send().await.unwrap()
 }
 
+fn navigate(site: &Site, path: &str) -> reqwest::RequestBuilder {
+    client().get(site.url(path)).header("accept", "text/html,application/xhtml+xml,*/*;q=0.8")
+}
+
 #[tokio::test]
 async fn the_page_is_served_to_anyone_and_in_any_frame() {
     let page = get(&Site::start().await, "/?projectId=pa&extensionInstanceId=a").await;
@@ -27,6 +31,43 @@ async fn the_page_is_never_cached() {
         let page = get(&site, path).await;
         assert_eq!(page.headers()["cache-control"], "no-store");
         assert_eq!(page.text().await.unwrap(), PAGE);
+    }
+}
+
+/// An image with fixed file times gives each deployment's page the same date.
+#[tokio::test]
+async fn a_new_page_is_sent_whatever_the_date_of_the_browsers_copy() {
+    let site = Site::start().await;
+    std::fs::write(site.folder.path().join("dist/index.html"), "the next deployment").unwrap();
+    for path in ["/", "/index.html", "/project/p"] {
+        let again = navigate(&site, path).header("if-modified-since", "Fri, 01 Jan 2100 00:00:00 GMT");
+        assert_eq!(again.send().await.unwrap().text().await.unwrap(), "the next deployment");
+    }
+}
+
+#[tokio::test]
+async fn at_any_path_the_pages_base_leads_to_the_root() {
+    let site = Site::start().await;
+    for path in
+        ["/project", "/project/p-1?a=/b/c", "/project/p/", "/domain/shop.example/dns", "/a%2Fb//c", "/assets"]
+    {
+        let page = navigate(&site, path).send().await.unwrap();
+        assert_eq!(page.headers()["cache-control"], "no-store");
+        let page = page.text().await.unwrap();
+        let base = page.split('"').nth(1).unwrap();
+        let behind_proxy = reqwest::Url::parse(&format!("https://host.example/prefix{path}")).unwrap();
+        assert_eq!(behind_proxy.join(base).unwrap().as_str(), "https://host.example/prefix/", "{path}");
+    }
+}
+
+#[tokio::test]
+async fn a_missing_file_or_route_for_data_is_not_answered_with_the_page() {
+    let site = Site::start().await;
+    for path in ["/api/unknown", "/assets/index-gone.js"] {
+        assert_eq!(navigate(&site, path).send().await.unwrap().status(), 404, "{path}");
+    }
+    for path in ["/favicon.ico", "/project/assets/index-1a2b3c.js", "/data"] {
+        assert_eq!(get(&site, path).await.status(), 404, "{path}");
     }
 }
 
@@ -53,17 +94,16 @@ async fn a_missing_file_is_not_cached() {
 }
 
 #[tokio::test]
-async fn a_file_is_compressed_for_a_browser_that_accepts_it() {
+async fn nothing_is_compressed_while_serving() {
     let site = Site::start().await;
     let file =
         client().get(site.url(SCRIPT_PATH)).header("accept-encoding", "gzip, br").send().await.unwrap();
-    assert_eq!(file.headers()["content-encoding"], "gzip");
-    assert_eq!(file.headers()["vary"], "accept-encoding");
-    assert!(file.bytes().await.unwrap().len() < script().len() / 10);
+    assert!(!file.headers().contains_key("content-encoding"));
+    assert_eq!(file.text().await.unwrap(), script());
 }
 
 #[tokio::test]
-async fn a_file_that_the_build_has_compressed_is_not_compressed_again() {
+async fn a_file_that_the_build_has_compressed_is_sent_so() {
     let site = Site::start().await;
     std::fs::write(site.folder.path().join(format!("dist{SCRIPT_PATH}.gz")), PAGE).unwrap();
     let file = client().get(site.url(SCRIPT_PATH)).header("accept-encoding", "gzip").send().await.unwrap();

@@ -16,7 +16,8 @@ use crate::common::{
 };
 
 const EXTENSION_SECRET: &str = "the extension's own secret";
-const PAGE: &str = r#"<!doctype html><script type="module" src="./assets/index-1a2b3c.js"></script>"#;
+const PAGE: &str =
+    r#"<!doctype html><base href="./"><script type="module" src="./assets/index-1a2b3c.js"></script>"#;
 const SCRIPT_PATH: &str = "/assets/index-1a2b3c.js";
 
 fn script() -> String {

@@ -13,6 +13,8 @@ export function preview(): Plugin {
       define: { BACKEND_URL: JSON.stringify(backendUrl), STUDIO_URL: JSON.stringify(studioUrl) },
       server: { host: "127.0.0.1", open: true, proxy: { "/api/": toBackend } },
     }),
+    // In the build, that is the backend's job.
+    transformIndexHtml: (html) => html.replace('<base href="./"', '<base href="/"'),
     configureServer: (server) => void server.middlewares.use(leadToPreview),
   };
 }
