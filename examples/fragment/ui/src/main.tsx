@@ -1,5 +1,4 @@
-// The bridge must be loaded before `RemoteRoot` connects.
-import "@mittwald/ext-bridge/browser";
+import "./bridge";
 import { RemoteRoot } from "@mittwald/flow-remote-react-components/RemoteRoot";
 import { createRoot } from "react-dom/client";
 import { App } from "./App";
