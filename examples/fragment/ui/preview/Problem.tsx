@@ -1,11 +1,27 @@
-import { Alert, Content, Heading } from "@mittwald/flow-react-components";
-import type { PropsWithChildren, ReactNode } from "react";
+import { Alert, Content, Heading, InlineCode, Text } from "@mittwald/flow-react-components";
+import type { ReactNode } from "react";
+import type { Obstacle } from "./obstacles";
 
-export function Problem({ title, children }: PropsWithChildren<{ title: string }>): ReactNode {
+export function Problem({ title = "The preview failed", message, command }: Obstacle): ReactNode {
   return (
     <Alert status="warning">
       <Heading>{title}</Heading>
-      <Content>{children}</Content>
+      <Content>
+        <Text>
+          {message} {command && "For the example, run this in the checkout of exthooks:"}
+        </Text>
+        {command && (
+          <>
+            <pre style={{ fontFamily: "monospace", whiteSpace: "pre-wrap", margin: "1em 0" }}>
+              {command.forExample}
+            </pre>
+            <Text>
+              In a project of your own, use <InlineCode>{command.forOwnProject}</InlineCode> with these
+              settings. This page goes on by itself.
+            </Text>
+          </>
+        )}
+      </Content>
     </Alert>
   );
 }
