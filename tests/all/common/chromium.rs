@@ -11,7 +11,7 @@ use crate::common::{
     process::{Server, command, free_port},
 };
 
-const FLAGS: [&str; 10] = [
+const FLAGS: [&str; 11] = [
     "--headless",
     "--window-size=1200,1000",
     "--disable-gpu",
@@ -21,6 +21,8 @@ const FLAGS: [&str; 10] = [
     "--disable-component-update",
     "--disable-sync",
     "--no-proxy-server",
+    // With third-party cookies blocked, a frame on another site then has no `localStorage` either.
+    "--disable-features=ThirdPartyStoragePartitioning",
     "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE localhost, EXCLUDE 127.0.0.1",
 ];
 
@@ -40,7 +42,10 @@ pub async fn with_chromium(test: impl AsyncFnOnce(&Chromium)) {
     let mut program = command("chromedriver");
     let driver = Server::start_on(program.arg(format!("--port={port}")).stdout(Stdio::null()), port).await;
     let flags: Vec<&str> = FLAGS.into_iter().chain(is_root().then_some("--no-sandbox")).collect();
-    let wanted = json!({ "capabilities": { "alwaysMatch": { "goog:chromeOptions": { "args": flags } } } });
+    // Blocks third-party cookies, as a fresh profile of Debian's Chromium does.
+    let profile = json!({ "profile.cookie_controls_mode": 1 });
+    let options = json!({ "args": flags, "prefs": profile });
+    let wanted = json!({ "capabilities": { "alwaysMatch": { "goog:chromeOptions": options } } });
     let opened = drive(&format!("{}/session", driver.origin), wanted).await;
     let id = opened["sessionId"].as_str().unwrap_or_else(|| panic!("{opened}"));
     let chromium = Chromium { session_url: format!("{}/session/{id}", driver.origin) };
@@ -88,6 +93,43 @@ impl Chromium {
         // WebDriver's own `clear` sends no input event, so a script on the page would miss it.
         let keys = format!("{SELECT_ALL}{BACKSPACE}{text}");
         self.act_on(selector, "value", json!({ "text": keys })).await;
+    }
+
+    pub async fn choose_file(&self, selector: &str, file: &Path) {
+        self.act_on(selector, "value", json!({ "text": file })).await;
+    }
+
+    /// Presses each key in turn, wherever the focus is.
+    pub async fn press(&self, keys: &str) {
+        let strokes =
+            keys.chars().flat_map(|key| ["keyDown", "keyUp"].map(|way| json!({ "type": way, "value": key })));
+        self.perform("key", strokes.collect()).await;
+    }
+
+    pub async fn hover(&self, selector: &str) {
+        // A page may ignore a pointer that only appears.
+        self.move_mouse_away().await;
+        let origin = json!({ ELEMENT_KEY: self.element(selector).await.replace("element/", "") });
+        self.perform("pointer", json!([{ "type": "pointerMove", "origin": origin, "x": 0, "y": 0 }])).await;
+    }
+
+    pub async fn move_mouse_away(&self) {
+        self.perform("pointer", json!([{ "type": "pointerMove", "x": 1, "y": 1 }])).await;
+    }
+
+    async fn perform(&self, device: &str, actions: Value) {
+        let answer = self
+            .send("actions", json!({ "actions": [{ "type": device, "id": device, "actions": actions }] }))
+            .await;
+        assert!(answer.is_null(), "{answer}");
+    }
+
+    /// Runs a script in the page's first frame.
+    pub async fn run_in_frame(&self, script: &str) -> Value {
+        self.send("frame", json!({ "id": 0 })).await;
+        let result = self.run(script).await;
+        self.send("frame", json!({ "id": null })).await;
+        result
     }
 
     /// A field's current text.

@@ -3,6 +3,9 @@
 mod data;
 mod files;
 mod preview;
+mod scenes;
+mod troubles;
+mod vite;
 
 use std::{path::Path, process::Stdio};
 

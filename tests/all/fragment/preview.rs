@@ -1,93 +1,18 @@
-//! The page in Chromium, drawn by the preview from another site.
+//! The example's page in Chromium, drawn by the preview.
 
-use std::{fs, os::unix::fs::symlink, path::PathBuf};
+use std::fs;
 
-use tokio::sync::{Mutex, MutexGuard};
-
-use super::*;
-use crate::common::{
-    chromium::{Chromium, with_chromium},
-    process::{command, free_port},
+use axum::{
+    Router,
+    extract::Request,
+    http::StatusCode,
+    response::{Html, IntoResponse},
+    routing::put,
 };
+use serde_json::{Value, json};
 
-const NOTE_FIELD: &str = "form input";
-const SAVE_BUTTON: &str = "form button[type=submit]";
-
-fn ui() -> PathBuf {
-    let ui = Path::new(env!("CARGO_MANIFEST_DIR")).join("examples/fragment/ui");
-    assert!(ui.join("dist").exists(), "run `npm ci && npm run build` in {ui:?}");
-    ui
-}
-
-/// The preview's server, on a copy of the sources that a test may change.
-struct Preview {
-    server: Server,
-    copy: PathBuf,
-    _turn: MutexGuard<'static, ()>,
-}
-
-impl Preview {
-    async fn of(site: &Site) -> Self {
-        Self::start(&site.backend.origin, site.studio.url()).await
-    }
-
-    async fn start(backend_url: &str, studio_url: &str) -> Self {
-        // All tests use one copy, so that Vite prepares the dependencies only once.
-        static TURN: Mutex<()> = Mutex::const_new(());
-        let turn = TURN.lock().await;
-        let copy = Path::new(env!("CARGO_TARGET_TMPDIR")).join("fragment-ui");
-        copy_project(&ui(), &copy);
-
-        // This is `npm run preview`. Killing npm would leave its child running.
-        let port = free_port();
-        let mut vite = command(copy.join("node_modules/.bin/vite"));
-        vite.args(["--strictPort", "--port", &port.to_string()]).current_dir(&copy).stdout(Stdio::null());
-        vite.envs([("BACKEND_URL", backend_url), ("MITTWALD_API_URL", studio_url), ("BROWSER", "none")]);
-        Self { server: Server::start_on(&mut vite, port).await, copy, _turn: turn }
-    }
-
-    /// Opens the address that Vite prints.
-    async fn open(&self, chromium: &Chromium, query: &str) {
-        chromium.open_tab(&format!("{}/{query}", self.server.origin)).await;
-    }
-
-    /// Replaces the body of the fragment's component. It can use `Flow.…` and `useState`.
-    fn write_app(&self, body: &str) {
-        let imports = r#"import * as Flow from "@mittwald/flow-remote-react-components";
-            import { useState } from "react";"#;
-        fs::write(self.copy.join("src/App.tsx"), format!("{imports}\nexport const App = () => {body};"))
-            .unwrap();
-    }
-}
-
-/// Copies the sources. Packages are linked one by one, so that the copy has Vite's cache to itself.
-fn copy_project(from: &Path, to: &Path) {
-    fs::create_dir_all(to).unwrap();
-    for entry in fs::read_dir(from).unwrap() {
-        let entry = entry.unwrap();
-        let (source, target) = (entry.path(), to.join(entry.file_name()));
-        if source.ends_with("dist") || source.ends_with(".vite") || source.ends_with(".vite-temp") {
-            continue;
-        }
-        if from.ends_with("node_modules") {
-            fs::remove_file(&target).ok();
-            symlink(source, target).unwrap();
-        } else if source.is_dir() {
-            copy_project(&source, &target);
-        } else {
-            fs::copy(source, target).unwrap();
-        }
-    }
-}
-
-async fn site_with_build() -> Site {
-    Site::start_with(|program| program.env_remove("UI_DIR")).await
-}
-
-async fn save(chromium: &Chromium, text: &str) {
-    chromium.type_into(NOTE_FIELD, text).await;
-    chromium.click_in_place(SAVE_BUTTON).await;
-}
+use super::{vite::*, *};
+use crate::common::{chromium::with_chromium, client, eventually, serve};
 
 #[tokio::test]
 #[ignore = "needs chromium, chromedriver and the built examples/fragment/ui"]
@@ -96,9 +21,12 @@ async fn the_build_loads_from_another_site_saves_a_note_and_has_it_after_a_reloa
     let preview = Preview::of(&site).await;
     with_chromium(async |chromium| {
         preview.open(chromium, "?built").await;
-        chromium.wait_for_text("My local project").await;
+        chromium.wait_for_text("My local project\nNote").await;
         let frame = chromium.run("return document.querySelector('iframe').src").await;
         assert_eq!(frame, site.url("/").replace("127.0.0.1", "localhost"));
+
+        let is_blocked = "try { localStorage; return false } catch { return true }";
+        assert_eq!(chromium.run_in_frame(is_blocked).await, true, "the browser allows third-party cookies");
 
         let note = "Grüße <b>& \"more\"</b>";
         save(chromium, note).await;
@@ -152,7 +80,7 @@ async fn a_change_to_the_sources_is_drawn_without_asking() {
     let preview = Preview::of(&site).await;
     with_chromium(async |chromium| {
         preview.open(chromium, "").await;
-        chromium.wait_for_text("My local project").await;
+        chromium.wait_for_text("My local project\nNote").await;
         preview.write_app("<Flow.Text>Something new</Flow.Text>");
         chromium.wait_for_text("Something new").await;
     })
@@ -161,133 +89,123 @@ async fn a_change_to_the_sources_is_drawn_without_asking() {
 
 #[tokio::test]
 #[ignore = "needs chromium, chromedriver and the built examples/fragment/ui"]
-async fn icons_styles_plain_tags_lists_and_dialogs_are_drawn() {
+async fn it_stays_on_its_instance_when_that_is_removed_and_offers_the_others() {
     let site = Site::start().await;
+    site.save("b", "of b").await;
     let preview = Preview::of(&site).await;
-    preview.write_app(
-        r#"{ const List = Flow.typedList(); return <Flow.Section>
-            <Flow.Text>one<br /><strong style={{ textTransform: "uppercase" }}>two</strong></Flow.Text>
-            <Flow.IconStar />
-            <Flow.Markdown>{"**three**"}</Flow.Markdown>
-            <List.List aria-label="Numbers">
-                <List.StaticData data={["four"]} />
-                <List.Item textValue={String}>{(item) => <Flow.Text>{item}</Flow.Text>}</List.Item>
-            </List.List>
-            <Flow.ModalTrigger>
-                <Flow.Button id="open">Open</Flow.Button>
-                <Flow.Modal><Flow.Heading>five</Flow.Heading></Flow.Modal>
-            </Flow.ModalTrigger>
-        </Flow.Section> }"#,
-    );
     with_chromium(async |chromium| {
         preview.open(chromium, "").await;
-        chromium.wait_for_text("four").await;
-        chromium.screenshot("preview-components").await;
-        chromium.assert_shows(&["one\nTWO", "\nthree\n"]).await;
-        assert_eq!(chromium.run("return !!document.querySelector('section svg path')").await, true);
-        chromium.click_in_place("#open").await;
-        chromium.wait_for_text("five").await;
+        chromium.wait_for_text("Instance a in My local project. Your role: owner.").await;
+        chromium.wait_for_text("Note").await;
+        site.deliver(site.studio.signer().removed("a")).await;
+        save(chromium, "of a").await;
+        chromium.wait_for_text("Not saved\nThe local mStudio has no instance a: it was removed").await;
+        chromium.wait_for_text("This instance does not exist").await;
+        chromium.screenshot("preview-removed").await;
+        assert_eq!(
+            (chromium.value_of(NOTE_FIELD).await, site.note("b").await),
+            ("of a".into(), json!("of b"))
+        );
+
+        chromium.reload().await;
+        chromium.wait_for_text("The local mStudio has no instance a").await;
+        chromium.click("a[href$='extensionInstanceId=b']").await;
+        assert_eq!(chromium.value_of(NOTE_FIELD).await, "of b");
     })
     .await;
 }
 
 #[tokio::test]
 #[ignore = "needs chromium, chromedriver and the built examples/fragment/ui"]
-async fn an_event_with_the_browsers_own_data_reaches_the_fragment() {
+async fn the_address_adds_to_the_config_and_sets_the_path() {
     let site = Site::start().await;
+    site.deliver(site.studio.signer().added("c").context("customer", "cc").variant_key("pro")).await;
     let preview = Preview::of(&site).await;
     preview.write_app(
         r#"{
-            const [key, setKey] = useState("");
-            const field = <Flow.TextField aria-label="Key" onKeyDown={(event) => setKey(event.key)} />;
-            return <Flow.Section>{field}<Flow.Text>Pressed {key}</Flow.Text></Flow.Section>;
+            const [config, setConfig] = React.useState();
+            React.useEffect(() => void getConfig().then(setConfig), []);
+            const seen = { ...config, sessionId: undefined, at: location.pathname };
+            return <Flow.Text>{config && `Seen:${JSON.stringify(seen)}`}</Flow.Text>;
         }"#,
     );
     with_chromium(async |chromium| {
-        preview.open(chromium, "").await;
-        chromium.type_into("input", "x").await;
-        chromium.wait_for_text("Pressed x").await;
+        preview.open(chromium, "?extensionInstanceId=c&path=/c/:customerId/d/:domainId&domainId=a.b/%C3%BC").await;
+        chromium.wait_for_text("Seen:").await;
+        let seen: Value = serde_json::from_str(chromium.text().await.split_once("Seen:").unwrap().1).unwrap();
+        let expected = json!({
+            "userId": site.studio.user_id(), "extensionId": EXTENSION, "extensionInstanceId": "c", "customerId": "cc",
+            "variantKey": "pro", "domainId": "a.b/ü", "at": "/c/cc/d/a.b%2F%C3%BC",
+        });
+        assert_eq!(seen, expected);
     })
     .await;
 }
 
+/// The instance has no variant, so the config also has a null.
 #[tokio::test]
 #[ignore = "needs chromium, chromedriver and the built examples/fragment/ui"]
-async fn a_tag_that_mstudio_does_not_draw_is_named() {
-    let site = Site::start().await;
-    let preview = Preview::of(&site).await;
-    preview.write_app("<marquee>Hello</marquee>");
-    with_chromium(async |chromium| {
-        preview.open(chromium, "").await;
-        chromium.wait_for_text("The fragment cannot be drawn").await;
-        chromium.assert_shows(&["marquee"]).await;
-    })
-    .await;
-}
-
-#[tokio::test]
-#[ignore = "needs chromium, chromedriver and the built examples/fragment/ui"]
-async fn an_error_in_the_fragment_is_shown() {
-    let site = Site::start().await;
-    let preview = Preview::of(&site).await;
-    preview.write_app(r#"{ throw new Error("out of ink") }"#);
-    with_chromium(async |chromium| {
-        preview.open(chromium, "").await;
-        chromium.wait_for_text("out of ink").await;
-    })
-    .await;
-}
-
-#[tokio::test]
-#[ignore = "needs chromium, chromedriver and the built examples/fragment/ui"]
-async fn it_says_what_to_start_and_goes_on_once_that_runs() {
-    let (backend_port, api_port) = (free_port(), free_port());
-    let (backend_url, api_url) =
-        (format!("http://127.0.0.1:{backend_port}"), format!("http://127.0.0.1:{api_port}"));
-    let preview = Preview::start(&backend_url, &api_url).await;
-    with_chromium(async |chromium| {
-        preview.open(chromium, "").await;
-        chromium.wait_for_text("Start the backend").await;
-        chromium.screenshot("preview-nothing-runs").await;
-        let serve = format!("serve {backend_url}/webhooks");
-        chromium.assert_shows(&["--example fragment", &serve, &format!("--api-port {api_port}")]).await;
-
-        let folder = folder_with_page();
-        let backend =
-            Server::start_on(backend(folder.path()).env("MITTWALD_API_URL", &api_url), backend_port).await;
-        let mut studio = command(env!("CARGO_BIN_EXE_exthooks"));
-        studio.args(["serve", &backend.webhooks(), "--extension-id", EXTENSION]);
-        let _studio =
-            studio.args(["--api-port", &api_port.to_string()]).stdout(Stdio::null()).spawn().unwrap();
-        chromium.wait_for_text("My local project").await;
-    })
-    .await;
-}
-
-#[tokio::test]
-#[ignore = "needs chromium, chromedriver and the built examples/fragment/ui"]
-async fn a_backend_that_has_stopped_since_is_named() {
-    let mut site = Site::start().await;
+async fn sources_and_build_load_and_save_at_a_registered_path() {
+    let site = site_with_build().await;
     let preview = Preview::of(&site).await;
     with_chromium(async |chromium| {
-        preview.open(chromium, "").await;
-        chromium.wait_for_text("Note").await;
-        site.backend.child.kill().await.unwrap();
-        save(chromium, "to nobody").await;
-        chromium.wait_for_text(&format!("The backend does not answer at {}", site.backend.origin)).await;
+        for address in ["?path=/project/:projectId", "?built&path=/project/:projectId/notes/", "project/pa"] {
+            preview.open(chromium, address).await;
+            chromium.wait_for_text("Note").await;
+            assert!(
+                chromium
+                    .run_in_frame("return location.pathname")
+                    .await
+                    .as_str()
+                    .unwrap()
+                    .starts_with("/project/pa")
+            );
+            let sent = chromium.run_in_frame("return mwExtBridge.config").await;
+            assert!(sent["projectId"] == "pa" && sent.get("variantKey").is_none(), "{sent}");
+            save(chromium, address).await;
+            eventually("the note is saved", async || site.note("a").await == address).await;
+        }
     })
     .await;
 }
 
+/// A proxy that has the backend below `/prefix`, and answers a save with the next of `answers`.
+async fn proxy(site: &Site, answers: Vec<(u16, &'static str)>) -> String {
+    let (backend, answers) =
+        (site.backend.origin.clone(), std::sync::Arc::new(std::sync::Mutex::new(answers)));
+    let pass_on = async move |request: Request| {
+        let Some(path) = request.uri().path().strip_prefix("/prefix") else {
+            return StatusCode::NOT_FOUND.into_response();
+        };
+        let answer =
+            client().get(format!("{backend}{path}")).headers(request.headers().clone()).send().await.unwrap();
+        (answer.status(), answer.headers().clone(), answer.bytes().await.unwrap()).into_response()
+    };
+    let refuse = async move || {
+        let (status, content_type) = answers.lock().unwrap().remove(0);
+        let page = Html("<html><h1>Gateway</h1></html>");
+        (StatusCode::from_u16(status).unwrap(), [("content-type", content_type)], page)
+    };
+    serve(Router::new().route("/prefix/api/note", put(refuse).get(pass_on.clone())).fallback(pass_on)).await
+}
+
 #[tokio::test]
 #[ignore = "needs chromium, chromedriver and the built examples/fragment/ui"]
-async fn a_page_that_never_connects_is_reported_when_mstudio_would_give_up() {
-    let site = Site::start().await;
-    let preview = Preview::of(&site).await;
+async fn the_build_loads_below_a_proxys_path_and_never_shows_its_pages() {
+    let site = site_with_build().await;
+    let proxy =
+        proxy(&site, vec![(502, "text/html"), (200, "text/html; charset=utf-8"), (503, "application/xml")])
+            .await;
+    let preview = Preview::start(&proxy, site.studio.url()).await;
     with_chromium(async |chromium| {
-        preview.open(chromium, "?built").await;
-        chromium.wait_for_text("has not connected within 10 seconds").await;
-        chromium.screenshot("preview-not-connected").await;
+        preview.open(chromium, "?built&path=/prefix/project/:projectId").await;
+        for message in
+            ["backend's answer (status 502)", "backend's answer (status 200)", "answered with status 503"]
+        {
+            save(chromium, "lost").await;
+            chromium.wait_for_text(message).await;
+            assert!(!chromium.text().await.contains("Gateway"));
+        }
     })
     .await;
 }
