@@ -8,16 +8,17 @@
 //! npm start --prefix examples/fragment/ui
 //! ```
 //! ```sh
-//! EXTENSION_ID=my-extension MITTWALD_API_URL=http://127.0.0.1:4000 \
+//! EXTENSION_ID=my-extension EXTENSION_SECRET=local MITTWALD_API_URL=http://127.0.0.1:4000 \
 //! ENCRYPTION_MASTER_PASSWORD=local ENCRYPTION_SALT=local \
 //! cargo run --all-features --example fragment
 //! ```
 //! ```sh
-//! cargo run --all-features -- serve http://127.0.0.1:3000/webhooks --extension-id my-extension --api-port 4000
+//! cargo run --all-features -- serve http://127.0.0.1:3000/webhooks --extension-id my-extension \
+//!     --extension-secret local --api-port 4000 --state fragment-mstudio.json
 //! ```
 //!
 //! It reads the variables of `Extension::from_env`, and two more. It needs no cookie secret. mStudio
-//! itself also wants `EXTENSION_SECRET` before it gives out the project's name.
+//! wants `EXTENSION_SECRET` before it gives out the project's name.
 //!
 //! | Setting | Meaning |
 //! |---|---|

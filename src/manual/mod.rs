@@ -29,6 +29,7 @@ pages! {
     local_mstudio = "docs/local-mstudio.md",
     mitthooks = "docs/mitthooks.md",
     performance = "docs/performance.md",
+    preview = "docs/preview.md",
     recovery = "docs/recovery.md",
     security = "SECURITY.md",
     stored_format = "docs/stored-format.md",

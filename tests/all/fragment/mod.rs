@@ -2,6 +2,7 @@
 
 mod data;
 mod files;
+mod guide;
 mod preview;
 mod scenes;
 mod troubles;
