@@ -96,7 +96,7 @@ async fn all_is_there_again_after_a_stop_or_a_crash() {
         assert_eq!(playing.read("i", "/v2/projects/p/memberships/self").await, user);
         assert!(playing.accepts("i", &playing.secret("i")).await);
         assert!(playing.printed.contains("count only for new ones"), "{}", playing.printed);
-        assert!(!playing.get("/").await.1.contains("<li>"), "nothing is delivered again");
+        assert!(playing.get("/").await.1.contains("None in this run"), "nothing is delivered again");
 
         playing.submit("enable", "instance=b").await;
         assert_eq!(playing.stored("b"), json!(["customer", "c", ["a", "b"], "pro", true]));

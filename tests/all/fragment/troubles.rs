@@ -1,6 +1,12 @@
 //! What the preview refuses, and what it says when it cannot draw.
 
-use axum::{Router, response::Html};
+use axum::{
+    Router,
+    extract::Request,
+    middleware::{Next, from_fn},
+    response::Html,
+};
+use tower_http::services::ServeDir;
 
 use super::{vite::*, *};
 use crate::common::{
@@ -33,6 +39,10 @@ async fn what_mstudio_would_refuse_is_refused_with_the_cause() {
         ("<strong style={{ color: 'red' }}>Hello</strong>", "mStudio fails on <strong> with a style"),
         ("{ throw new Error('out of ink') }", "The fragment failed\nout of ink"),
         ("null; throw new Error('while loading')", "while loading"),
+        (
+            "{ setTimeout(() => location.assign('/other'), 1000); return <Flow.Text>Leaving</Flow.Text> }",
+            "Its frame has loaded another page",
+        ),
         ("null", "The fragment drew nothing within 10 seconds"),
     ])
     .await;
@@ -253,6 +263,33 @@ async fn a_build_that_never_connects_is_reported_with_its_fault() {
             chromium.assert_shows(&["has not connected within 10 seconds"]).await;
         }
         chromium.screenshot("preview-not-connected").await;
+    })
+    .await;
+}
+
+#[tokio::test]
+#[ignore = "needs chromium, chromedriver and the built examples/fragment/ui"]
+async fn a_build_that_connects_after_mstudio_would_have_given_up_keeps_its_warning() {
+    let site = Site::start().await;
+    let (release, released) = tokio::sync::watch::channel(false);
+    let hold_scripts = move |request: Request, next: Next| {
+        let mut released = released.clone();
+        async move {
+            if request.uri().path().ends_with(".js") {
+                released.wait_for(|is_released| *is_released).await.ok();
+            }
+            next.run(request).await
+        }
+    };
+    let backend =
+        Router::new().fallback_service(ServeDir::new(ui().join("dist"))).layer(from_fn(hold_scripts));
+    let preview = Preview::start(&serve(backend).await, site.studio.url()).await;
+    with_chromium(async |chromium| {
+        preview.open(chromium, "?built").await;
+        chromium.wait_for_text("has not connected within 10 seconds").await;
+        release.send_replace(true);
+        chromium.wait_for_text("The note could not be loaded").await;
+        chromium.assert_shows(&["The build took more than 10 seconds"]).await;
     })
     .await;
 }

@@ -9,7 +9,7 @@ export interface Obstacle {
 }
 
 /** How long the preview waits for an answer from a program on this machine. */
-export const PATIENCE_SECONDS = 3;
+export const PATIENCE_SECONDS = 5;
 
 export const backendIsDown: Obstacle = {
   title: "Start the backend",

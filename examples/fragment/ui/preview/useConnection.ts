@@ -5,13 +5,16 @@ import { useCallback, useState } from "react";
 import type { Session } from "./session";
 import { sessionTokenFor } from "./studio";
 
+const LEFT_ITS_PAGE =
+  "Its frame has loaded another page, which mStudio does not connect to. Change what you render in its place.";
+
 /** How far the fragment's page has come. */
 export interface Progress {
   isConnected?: boolean;
   hasDrawn?: boolean;
   /** It has asked for mStudio's own placeholder, as it does while a component is suspended. */
   isLoading?: boolean;
-  /** What it threw while rendering. */
+  /** Why it has ended, such as what it threw while rendering. */
   failure?: string;
   /** An error that nothing in its frame caught. A frame on another site keeps these to itself. */
   uncaught?: string;
@@ -37,6 +40,8 @@ export function useConnection({ instanceId, config }: Session): Connection {
       const note = (news: Progress): void => setProgress((before) => ({ ...before, ...news }));
       receiver.subscribe(receiver.root, () => receiver.root.children.length > 0 && note({ hasDrawn: true }));
       iframe.contentWindow?.addEventListener("error", (event) => note({ uncaught: event.message }));
+      const onNextPage = (): void => note({ failure: LEFT_ITS_PAGE });
+      iframe.addEventListener("load", () => iframe.addEventListener("load", onNextPage), { once: true });
       connectRemoteIframe({
         iframe,
         connection: receiver.connection,

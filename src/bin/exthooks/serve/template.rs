@@ -129,6 +129,8 @@ use super::{
       <code>{{ delivery.instance_id }}</code>
       {% if let Some(failure) = delivery.last_failure %}<p class="note">Last failure: {{ failure }}</p>{% endif %}
     </li>
+    {% else %}
+    <li class="note">None in this run.</li>
     {% endfor %}
   </ol>
   <p class="note">Newest first, with times in UTC. The forms try a delivery for about a minute, but a rotation only once.
