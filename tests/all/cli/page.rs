@@ -137,8 +137,13 @@ async fn adds_that_arrive_together_stop_at_the_limit() {
 #[tokio::test]
 async fn of_adds_with_one_id_that_arrive_together_one_is_taken() {
     let playing = Playing::start(&[]).await;
-    let answers = join_all((0..40).map(|_| text(playing.form("add", "instance=j")))).await;
-    assert_eq!(answers.iter().filter(|(status, _)| *status == 303).count(), 1);
+    let (client, url) = (client(), playing.url("/local/add"));
+    // From the second round on the connections are open, so the forms do arrive together.
+    for round in 0..5 {
+        let answers =
+            join_all((0..40).map(|_| text(client.post(&url).body(format!("instance={round}"))))).await;
+        assert_eq!(answers.iter().filter(|(status, _)| *status == 303).count(), 1);
+    }
 }
 
 fn refusing_updates(builder: exthooks::ReceiverBuilder) -> exthooks::ReceiverBuilder {

@@ -1,12 +1,10 @@
 //! What `serve` does at Ctrl-C.
 
+use std::process::Stdio;
+
 use axum::{Router, extract::State};
 
-use super::{
-    deliver::aimed,
-    playing::Playing,
-    serve::{start, text},
-};
+use super::{deliver::aimed, playing::Playing, serve::text};
 use crate::common::{
     process::{free_port, signal},
     *,
@@ -35,17 +33,22 @@ async fn with_hanging_removals() -> (tokio::process::Child, Trail) {
     };
     let (removals, port) = (Trail::default(), free_port());
     let url = serve(Router::new().fallback(receive).with_state(removals.clone())).await;
-    let (serving, _) = start(aimed(&["serve"], &url, port).stderr(std::process::Stdio::piped())).await;
+    let serving =
+        aimed(&["serve"], &url, port).stdout(Stdio::piped()).stderr(Stdio::piped()).spawn().unwrap();
+    let page = format!("http://127.0.0.1:{port}");
+    eventually("it serves", async || client().get(&page).send().await.is_ok()).await;
     for _ in 1..40 {
-        assert_eq!(text(client().post(format!("http://127.0.0.1:{port}/local/add"))).await.0, 303);
+        assert_eq!(text(client().post(format!("{page}/local/add"))).await.0, 303);
     }
     (serving, removals)
 }
 
-async fn assert_leaves_all(serving: tokio::process::Child) {
+/// How many removals timed out before it ended, with all instances left.
+async fn timeouts_of(serving: tokio::process::Child) -> usize {
     let ended = serving.wait_with_output().await.unwrap();
     let log = String::from_utf8(ended.stderr).unwrap();
     assert!(ended.status.code() == Some(1) && log.contains("not confirmed 40 of the removals"), "{log}");
+    String::from_utf8(ended.stdout).unwrap().matches("no answer").count()
 }
 
 #[tokio::test]
@@ -54,16 +57,14 @@ async fn a_second_stop_ends_at_once() {
     signal(&serving, "INT").await;
     eventually("the first removals arrive", async || removals.len() >= 8).await;
     signal(&serving, "INT").await;
-    assert_leaves_all(serving).await;
-    assert_eq!(removals.len(), 8, "none has timed out and made room for another");
+    assert_eq!(timeouts_of(serving).await, 0);
 }
 
 #[tokio::test]
 async fn a_receiver_that_hangs_is_waited_for_only_once() {
-    let (serving, removals) = with_hanging_removals().await;
+    let (serving, _) = with_hanging_removals().await;
     signal(&serving, "INT").await;
-    assert_leaves_all(serving).await;
-    assert!(removals.len() < 16, "{}", removals.len());
+    assert_eq!(timeouts_of(serving).await, 8);
 }
 
 #[tokio::test]

@@ -114,13 +114,9 @@ async fn play_all(pages @ [previewed, direct]: [&Chromium; 2], file: &Path) {
     // The fragment then stands where Flow draws it.
     previewed.run("document.getElementById('controls').style.display = 'none'").await;
     let scenes = direct.run("return JSON.parse(JSON.stringify(stage.scenes))").await;
-    let mut failures = Vec::new();
     for (name, scene) in scenes.as_object().unwrap() {
-        if let Err(failure) = play(pages, name, scene, file).await {
-            failures.push(format!("the scene {name}, {failure}"));
-        }
+        play(pages, name, scene, file).await.unwrap_or_else(|failure| panic!("the scene {name}: {failure}"));
     }
-    assert!(failures.is_empty(), "{}", failures.join("\n\n"));
     assert_eq!(previewed.run("return frames[0].coverage()").await, json!({ "all": 121, "unused": [] }));
 }
 
