@@ -84,6 +84,16 @@ impl Preview {
     }
 }
 
+/// Vite does not start while an earlier one exists for the same folder, even if only as a zombie.
+impl Drop for Preview {
+    fn drop(&mut self) {
+        self.server.child.start_kill().ok();
+        while matches!(self.server.child.try_wait(), Ok(None)) {
+            std::thread::sleep(std::time::Duration::from_millis(10));
+        }
+    }
+}
+
 /// Copies the sources. Packages are linked one by one, so that the copy has Vite's cache to itself.
 pub fn copy_project(from: &Path, to: &Path) {
     fs::create_dir_all(to).unwrap();
