@@ -146,7 +146,7 @@ impl FragmentSession {
     /// Checks that the instance is in your storage and enabled there, and gives it as stored.
     ///
     /// # Errors
-    /// [`SignInError::NotStoredYet`] if its webhook has not arrived; others if it is disabled or storage fails.
+    /// [`SignInError::NotStoredYet`] if storage lacks it; others if it is disabled or storage fails.
     #[deprecated(since = "0.1.1", note = "use `Visit::require_fragment_user`")]
     pub async fn require_stored(
         &self,

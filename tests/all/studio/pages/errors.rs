@@ -60,7 +60,7 @@ async fn the_programs_error_page_covers_landings_extractors_and_handlers_but_not
         browser_with(|builder| builder.error_page(|error| format!("<h1>{}", error.status()))).await;
     let handler = browser.get("/fail/io").await;
     let fragment = browser.send("GET", "/fail/guard", &[("x-session-token", "t")]).await;
-    assert!(fragment.text.starts_with("this extension is still"), "{fragment:?}");
+    assert!(fragment.text.starts_with("this extension does not know"), "{fragment:?}");
     browser.cookies.clear();
     let (extractor, landing) = (browser.get("/").await, browser.get("/?atrek=used&userId=u").await);
     for (page, status) in [(handler, 500), (extractor, 401), (landing, 401)] {
