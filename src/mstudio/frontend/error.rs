@@ -29,8 +29,8 @@ pub enum SignInError {
         scopes: Vec<String>,
     },
     /// Storage lacks the instance. If its webhook has not arrived yet, trying again helps. But a session
-    /// token also outlasts its instance's removal, and storage cannot tell the two cases apart.
-    #[error("this extension does not know the instance: it was removed, or is still being set up")]
+    /// token also outlasts its instance's removal, so with axum a fragment is told of both causes.
+    #[error("this extension is still being set up: try again in a moment")]
     NotStoredYet,
     /// A guard could not read the instance from storage. Trying again may help.
     #[error("this extension's storage is unavailable")]

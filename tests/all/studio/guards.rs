@@ -78,10 +78,11 @@ impl App {
 
     async fn ask(&self, path: &str, instance: &str) -> String {
         let studio = &self.world.studio;
-        let request = client()
-            .get(format!("{}{path}", self.origin))
-            .header("cookie", studio.session_cookie(&self.frontend, instance).await.unwrap())
-            .header("x-session-token", studio.session_token(instance));
+        let request = client().get(format!("{}{path}", self.origin));
+        let request = match path.starts_with("/page/") {
+            true => request.header("cookie", studio.session_cookie(&self.frontend, instance).await.unwrap()),
+            false => request.header("x-session-token", studio.session_token(instance)),
+        };
         let response = request.send().await.unwrap();
         format!("{} {}", response.status().as_u16(), response.text().await.unwrap())
     }
@@ -116,8 +117,8 @@ async fn a_webhook_that_has_not_arrived_is_told_from_a_disabled_instance_and_a_b
     let (studio, elsewhere) = (&app.world.studio, Mock::answering(200, json!({})).await);
     let late = studio.signer().added("late").scopes(ALL_SCOPES);
     assert!(studio.deliver(&elsewhere.url, late.clone()).await.is_acknowledged());
-    let unknown = "409 this extension does not know the instance: it was removed, or is still being set up";
-    app.both_answer("stored", "late", unknown).await;
+    app.both_answer("stored", "late", "409 this extension is still being set up: try again in a moment")
+        .await;
     // Only storage has it as disabled.
     assert!(late.enabled(false).send(&app.world.receiver).await.is_success());
     app.both_answer("stored", "late", "403 access denied: the instance is disabled").await;

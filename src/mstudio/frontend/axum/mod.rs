@@ -49,13 +49,30 @@ impl Frontend {
         else {
             return response;
         };
-        *response.body_mut() = render(error).into();
-        let headers = response.headers_mut();
-        headers.insert(CONTENT_TYPE, HeaderValue::from_static("text/html; charset=utf-8"));
-        headers.remove(CONTENT_LENGTH);
-        headers.remove(CONTENT_ENCODING);
+        let page = render(error);
+        replace_body(&mut response, page, "text/html; charset=utf-8");
         response
     }
+}
+
+/// A session token outlasts its instance's removal, so a fragment's user may wait for a set-up in vain.
+fn with_words_for_fragment(mut response: Response) -> Response {
+    const PLAIN_TEXT: &str = "text/plain; charset=utf-8";
+    let is_not_stored = matches!(response.extensions().get(), Some(SignInError::NotStoredYet));
+    // A body of another type is the program's own.
+    if is_not_stored && response.headers().get(CONTENT_TYPE).is_some_and(|kind| kind == PLAIN_TEXT) {
+        let words = "this extension does not know the instance: it was removed, or is still being set up";
+        replace_body(&mut response, words.to_owned(), PLAIN_TEXT);
+    }
+    response
+}
+
+fn replace_body(response: &mut Response, body: String, content_type: &'static str) {
+    *response.body_mut() = body.into();
+    let headers = response.headers_mut();
+    headers.insert(CONTENT_TYPE, HeaderValue::from_static(content_type));
+    headers.remove(CONTENT_LENGTH);
+    headers.remove(CONTENT_ENCODING);
 }
 
 async fn serve(State(frontend): State<Frontend>, mut request: Request, next: Next) -> Response {
@@ -81,7 +98,11 @@ async fn serve(State(frontend): State<Frontend>, mut request: Request, next: Nex
         }
     };
     append_cookies(response.headers_mut(), set_cookies);
-    if visit.is_from_fragment() { response } else { frontend.with_error_page(response) }
+    if visit.is_from_fragment() {
+        with_words_for_fragment(response)
+    } else {
+        frontend.with_error_page(response)
+    }
 }
 
 fn head_of(request: &Request) -> inbound::Request {

@@ -22,7 +22,8 @@ async fn failing(Path(kind): Path<String>, session: Session) -> Result<(), PageE
 
 async fn browser_with(configure: impl FnOnce(FrontendBuilder) -> FrontendBuilder) -> Browser {
     let mut browser = Browser::with(|builder, _| configure(builder)).await;
-    browser.add(Router::new().route("/fail/{kind}", any(failing)));
+    let as_json = async || ([("content-type", "application/json")], SignInError::NotStoredYet);
+    browser.add(Router::new().route("/fail/{kind}", any(failing)).route("/json", any(as_json)));
     browser.open("a").await;
     browser
 }
@@ -69,6 +70,16 @@ async fn the_programs_error_page_covers_landings_extractors_and_handlers_but_not
         assert!(page.headers.get("content-length").is_none_or(|length| length == "7"));
     }
     assert_eq!(browser.get("/public").await.text, "public");
+}
+
+#[tokio::test]
+async fn only_a_fragments_plain_409_names_a_removal() {
+    let mut browser = browser_with(|builder| builder).await;
+    let token = [("x-session-token", "t")];
+    let released = (409, "this extension is still being set up: try again in a moment");
+    assert_eq!(browser.get("/fail/guard").await.shows(), released);
+    assert_eq!(browser.send("GET", "/json", &token).await.shows(), released);
+    assert!(browser.send("GET", "/fail/guard", &token).await.text.contains("it was removed"));
 }
 
 #[tokio::test]
