@@ -55,15 +55,21 @@ impl Service {
         Ok(Self { base, client })
     }
 
-    /// For the local mStudio's calls to `url`. To it, a name below `.localhost` is this machine.
+    /// For the local mStudio's calls to `url`.
+    #[cfg(feature = "testing")]
+    pub(crate) fn at_origin_of(url: &Url) -> Result<Self, ConfigError> {
+        Self::new("url", &url.origin().ascii_serialization(), None)
+    }
+
+    /// For the command's calls to `url`. To it, a name below `.localhost` is this machine.
     ///
     /// The library's own calls do look such a name up, since it can be that of another container.
     #[cfg(feature = "testing")]
-    pub(crate) fn for_stand_in(url: &Url) -> Result<Self, ConfigError> {
+    pub(crate) fn for_command(url: &Url) -> Result<Self, ConfigError> {
         use std::net::{Ipv4Addr, Ipv6Addr, SocketAddr};
 
         let Some(name) = url.host_str().filter(|_| loopback::is_below_localhost(url)) else {
-            return Self::new("url", &url.origin().ascii_serialization(), None);
+            return Self::at_origin_of(url);
         };
         // The port 0 stands for that of the URL.
         let addresses: [SocketAddr; 2] = [(Ipv4Addr::LOCALHOST, 0).into(), (Ipv6Addr::LOCALHOST, 0).into()];

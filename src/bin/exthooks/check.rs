@@ -2,7 +2,7 @@ use chrono::{TimeDelta, Utc};
 use clap::Args;
 use exthooks::{
     Request,
-    testing::{Attempt, Destination, Draft, LocalStudio, Signer},
+    testing::{Attempt, Draft, LocalStudio, Signer, controls},
 };
 use serde_json::json;
 
@@ -78,8 +78,12 @@ impl Check {
             }
         }
         for (instance, was_accepted) in made {
-            let removal =
-                studio.deliver(&self.target.receiver.url, self.address(signer.removed(&instance))).await;
+            let removal = studio
+                .deliver(
+                    controls::destination(&self.target.receiver.url),
+                    self.address(signer.removed(&instance)),
+                )
+                .await;
             if was_accepted && !removal.is_acknowledged() {
                 output.record(
                     &format!("could not remove instance {instance}"),
@@ -111,7 +115,7 @@ impl Check {
             Case::Forged => request.with_header(SERIAL, signer.serial()),
             _ => request,
         };
-        Destination::from(&self.target.receiver.url)
+        controls::destination(&self.target.receiver.url)
             .attempt(&self.address(draft.secret(&secret)), tamper)
             .await
     }

@@ -10,7 +10,13 @@ use axum::Router;
 
 #[cfg(feature = "cli")]
 pub use super::saved::{SavedState, pending_instances};
-use super::{Attempt, LocalStudio, Report, destination, routes::Routes, server, world::World};
+use super::{
+    Attempt, Destination, LocalStudio, Report,
+    destination::{self, Caller},
+    routes::Routes,
+    server,
+    world::World,
+};
 pub use super::{
     browsers::is_public_name,
     executions::{Phase, Record},
@@ -45,7 +51,12 @@ pub fn deliver(
     draft: Draft,
     attempts: u32,
 ) -> impl Future<Output = Report> + Send + use<> {
-    studio.announce(url.into(), draft, Some(attempts))
+    studio.announce(destination(url), draft, Some(attempts))
+}
+
+/// `url`, where a name below `.localhost` is this machine.
+pub fn destination(url: &str) -> Destination {
+    Destination::of_command(url)
 }
 
 pub fn was_aborted(report: &Report) -> bool {
@@ -62,7 +73,7 @@ pub fn silence(attempt: &Attempt) -> Option<Silence> {
 
 /// Sends `request` to `url`, and gives the status and body of the answer, or why there was none.
 pub async fn call(url: &str, request: &Request, time: Duration) -> Result<(u16, String), String> {
-    destination::call(url, request, time).await.map_err(|error| describe(&*error))
+    destination::call(url, request, time, Caller::Command).await.map_err(|error| describe(&*error))
 }
 
 /// Newest first, without dry runs.

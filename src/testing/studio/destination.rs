@@ -31,14 +31,21 @@ pub struct Destination(Place);
 
 #[derive(Clone, Debug)]
 enum Place {
-    Url(String),
+    Url(String, Caller),
     InProcess(Receiver),
     Router(Router),
 }
 
+/// To the command, a name below `.localhost` is this machine. A test looks it up: it may be a container's.
+#[derive(Clone, Copy, Debug)]
+pub(super) enum Caller {
+    Test,
+    Command,
+}
+
 impl<T: AsRef<str> + ?Sized> From<&T> for Destination {
     fn from(url: &T) -> Self {
-        Self(Place::Url(url.as_ref().to_owned()))
+        Self(Place::Url(url.as_ref().to_owned(), Caller::Test))
     }
 }
 
@@ -55,6 +62,10 @@ impl From<Router> for Destination {
 }
 
 impl Destination {
+    pub(super) fn of_command(url: &str) -> Self {
+        Self(Place::Url(url.to_owned(), Caller::Command))
+    }
+
     /// Sends `draft` once, addressed to this destination, and lets `tamper` change the signed request first.
     pub async fn attempt(&self, draft: &Draft, tamper: impl FnOnce(Request) -> Request) -> Attempt {
         let answer = match &self.0 {
@@ -66,13 +77,13 @@ impl Destination {
                 let answer = tokio::time::timeout(BOUNDS.time, route(router.clone(), draft, tamper)).await;
                 answer.unwrap_or_else(|elapsed| Err(elapsed.into()))
             }
-            Place::Url(template) => {
+            Place::Url(template, caller) => {
                 let mut url = fill_placeholders(template, |name| placeholder(&draft.body, name));
                 let request = tamper(draft.clone().target_url(&url).sign());
                 if draft.dry_run {
                     url = with_query(&url, &dry_run_query());
                 }
-                call(&url, &request, BOUNDS.time).await
+                call(&url, &request, BOUNDS.time, *caller).await
             }
         };
         match answer {
@@ -113,9 +124,17 @@ async fn route(
 }
 
 /// Sends `request` to `url`, and gives the status and body of the answer, which may have 1 MiB.
-pub(super) async fn call(url: &str, request: &Request, time: Duration) -> Result<(u16, String), BoxError> {
+pub(super) async fn call(
+    url: &str,
+    request: &Request,
+    time: Duration,
+    caller: Caller,
+) -> Result<(u16, String), BoxError> {
     let url = Url::parse(url)?;
-    let service = Service::for_stand_in(&url)?;
+    let service = match caller {
+        Caller::Test => Service::at_origin_of(&url)?,
+        Caller::Command => Service::for_command(&url)?,
+    };
     let mut outgoing = service.request(request.method().parse()?, url);
     for (name, value) in request.headers() {
         outgoing = outgoing.header(name, value);

@@ -7,7 +7,7 @@ use std::{collections::HashSet, hash::Hash};
 use chrono::Utc;
 use serde::{Deserialize, Serialize};
 
-use super::{LocalStudio, overview::Instance, world::World};
+use super::{Destination, LocalStudio, overview::Instance, world::World};
 use crate::{mstudio::event::EventKind, support::lock};
 
 #[doc(hidden)]
@@ -137,7 +137,7 @@ impl SavedInstance {
 
     /// Plays its events again, without delivering them.
     fn restore(self, world: &mut World, url: &str) {
-        let (id, to) = (&self.id, url.into());
+        let (id, to) = (&self.id, Destination::of_command(url));
         let draft = world.signer.added(id).context(&self.context, &self.context_id);
         let mut draft = draft.contributor_id(&self.contributor_id).scopes(self.scopes).enabled(self.enabled);
         if let Some(variant) = &self.variant {
