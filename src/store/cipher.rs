@@ -2,7 +2,10 @@
 
 use std::{fmt, sync::Arc};
 
-use aes_gcm::{Aes256Gcm, KeyInit, Nonce, aead::Aead};
+use aes_gcm::{
+    Aes256Gcm, KeyInit, Nonce,
+    aead::{Aead, Payload},
+};
 use base64::{Engine, prelude::BASE64_STANDARD};
 use zeroize::Zeroizing;
 
@@ -10,6 +13,8 @@ use crate::support::{ConfigError, Secret, env};
 
 const NONCE_BYTES: usize = 12;
 const TAG_BYTES: usize = 16;
+/// mitthooks binds a secret to nothing.
+pub(super) const UNBOUND: &str = "";
 
 /// The key under which secrets are stored, and any others that they may be read with.
 ///
@@ -87,7 +92,7 @@ impl EncryptionKey {
     /// # Errors
     /// If the system gives no random numbers.
     pub fn encrypt(&self, secret: &Secret) -> Result<String, CipherError> {
-        self.encrypt_with(KeyIndex::WRITING, secret)
+        self.encrypt_with(KeyIndex::WRITING, secret, UNBOUND)
     }
 
     /// The secret in what [`encrypt`](Self::encrypt) gave.
@@ -95,7 +100,7 @@ impl EncryptionKey {
     /// # Errors
     /// If it is under none of these keys, or damaged.
     pub fn decrypt(&self, stored: &str) -> Result<Secret, CipherError> {
-        Ok(self.open(stored).ok_or(UNREADABLE)?.0)
+        Ok(self.open(stored, UNBOUND).ok_or(UNREADABLE)?.0)
     }
 
     /// The same secret under the writing key, or `None` if it is under that already.
@@ -105,29 +110,36 @@ impl EncryptionKey {
     /// # Errors
     /// As for the two above.
     pub fn reencrypt(&self, stored: &str) -> Result<Option<String>, CipherError> {
-        let (secret, key) = self.open(stored).ok_or(UNREADABLE)?;
+        let (secret, key) = self.open(stored, UNBOUND).ok_or(UNREADABLE)?;
         (key != KeyIndex::WRITING).then(|| self.encrypt(&secret)).transpose()
     }
 
-    pub(super) fn encrypt_with(&self, key: KeyIndex, secret: &Secret) -> Result<String, CipherError> {
+    /// The result opens only with the same `binding`, which is the cipher's associated data.
+    pub(super) fn encrypt_with(
+        &self,
+        key: KeyIndex,
+        secret: &Secret,
+        binding: &str,
+    ) -> Result<String, CipherError> {
         let mut nonce = [0; NONCE_BYTES];
         getrandom::fill(&mut nonce).map_err(|_| CipherError("the system gives no random numbers"))?;
         let sealed = self.ciphers[key.0]
-            .encrypt(&nonce.into(), secret.expose().as_bytes())
+            .encrypt(&nonce.into(), Payload { msg: secret.expose().as_bytes(), aad: binding.as_bytes() })
             .map_err(|_| CipherError("the secret is too long to encrypt"))?;
         let (ciphertext, tag) = sealed.split_at(sealed.len() - TAG_BYTES);
         Ok([&nonce, ciphertext, tag].map(|part| BASE64_STANDARD.encode(part)).join(":"))
     }
 
     /// The secret and the key that opened it, or `None` if none does or the text is damaged.
-    pub(super) fn open(&self, stored: &str) -> Option<(Secret, KeyIndex)> {
+    pub(super) fn open(&self, stored: &str, binding: &str) -> Option<(Secret, KeyIndex)> {
         let decode = |part: &str| BASE64_STANDARD.decode(part).ok();
         let (nonce, rest) = stored.split_once(':')?;
         let (ciphertext, tag) = rest.split_once(':')?;
         let nonce = Nonce::try_from(decode(nonce)?.as_slice()).ok()?;
         let sealed = [decode(ciphertext)?, decode(tag)?].concat();
         self.ciphers.iter().enumerate().find_map(|(index, cipher)| {
-            let plain = Zeroizing::new(cipher.decrypt(&nonce, sealed.as_slice()).ok()?);
+            let payload = Payload { msg: &sealed, aad: binding.as_bytes() };
+            let plain = Zeroizing::new(cipher.decrypt(&nonce, payload).ok()?);
             Some((Secret::new(str::from_utf8(&plain).ok()?), KeyIndex(index)))
         })
     }

@@ -8,6 +8,7 @@
 //! | `SqlLedger` | the same | | yes |
 //! | `RedisLedger` | `redis` | | yes |
 //!
+//! `SqlStore` and `ProtectedStorage` also keep values of yours for each instance, through `InstanceValues`.
 //! With the feature `encryption`, storage of your own can use the SQL store's `EncryptionKey`.
 
 // `write` and `history` hold the rules that `memory` and `sql` share. `startup` waits for a server.
@@ -38,4 +39,6 @@ pub use memory::MemoryStore;
 #[cfg(feature = "redis")]
 pub use redis::RedisLedger;
 #[cfg(any(feature = "sqlite", feature = "postgres-own-tls", feature = "mysql-own-tls"))]
-pub use sql::{Instances, ProtectedStorage, Reencryption, SqlLedger, SqlPool, SqlStore};
+pub use sql::{
+    InstanceValues, Instances, ProtectedStorage, Reencryption, SqlLedger, SqlPool, SqlStore, ValueError,
+};

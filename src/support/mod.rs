@@ -1,7 +1,7 @@
 //! Small parts that every layer uses and that use nothing else in the crate.
 //!
-//! `secret`, `error` and `clock` are basic types. `env` and `address` read settings, and `blank` refuses
-//! empty secrets. `budget`, `single_flight` and `cache` limit and share calls to other services.
+//! `secret`, `error`, `refusal` and `clock` are basic types. `env` and `address` read settings, and `blank`
+//! refuses empty secrets. `budget`, `single_flight` and `cache` limit and share calls to other services.
 //! `json` and `jwt` parse without quoting their input. A `dependency` is what a health check asks.
 
 #[cfg(any(feature = "axum", feature = "extension"))]
@@ -20,6 +20,13 @@ mod error;
 pub(crate) mod json;
 #[cfg(any(feature = "frontend", feature = "kiket"))]
 pub(crate) mod jwt;
+#[cfg(any(
+    feature = "frontend",
+    feature = "sqlite",
+    feature = "postgres-own-tls",
+    feature = "mysql-own-tls"
+))]
+mod refusal;
 mod secret;
 mod single_flight;
 
@@ -34,6 +41,13 @@ pub(crate) use clock::{Clock, saturating_add};
 pub(crate) use dependency::{Dependency, check_health};
 pub use error::{BoxError, ConfigError};
 pub(crate) use error::{describe, required_id};
+#[cfg(any(
+    feature = "frontend",
+    feature = "sqlite",
+    feature = "postgres-own-tls",
+    feature = "mysql-own-tls"
+))]
+pub(crate) use refusal::Refusal;
 pub use secret::Secret;
 pub(crate) use single_flight::SingleFlight;
 

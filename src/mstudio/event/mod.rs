@@ -4,6 +4,8 @@
 
 mod envelope;
 mod id;
+#[cfg(feature = "follow-ups")]
+mod last_steps;
 
 use std::{fmt, ops::Deref, str::FromStr};
 
@@ -207,6 +209,8 @@ impl SecretRotated {
 #[derive(Clone, Debug)]
 pub struct InstanceRemoved {
     pub(super) envelope: Envelope,
+    #[cfg(feature = "follow-ups")]
+    pub(crate) last_steps: last_steps::LastSteps,
 }
 
 /// An event from a later mStudio. Read its content with [`Envelope::field`].

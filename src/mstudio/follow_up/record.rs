@@ -27,7 +27,10 @@ impl Handler<Delivery> for FollowUps {
             _ if delivery.is_dry_run() => {}
             Event::Added(event) => self.record(&delivery, event.into()).await?,
             Event::Updated(event) => self.record(&delivery, event.into()).await?,
-            Event::Removed(event) => self.record(&delivery, as_removed(event)).await?,
+            Event::Removed(event) => {
+                self.record(&delivery, as_removed(event)).await?;
+                event.last_steps.note_follow_up();
+            }
             Event::Rotated(event) => self.end_wait(event.instance_id()).await,
             Event::Unknown(_) => {}
         }

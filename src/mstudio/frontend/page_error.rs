@@ -1,9 +1,9 @@
-use std::fmt;
+use std::{error::Error, fmt, iter::successors};
 
 use super::SignInError;
 use crate::{
     outbound::client::ApiError,
-    support::{BoxError, describe},
+    support::{BoxError, Refusal, describe},
 };
 
 /// Why a page or fragment failed. The `?` operator converts any error into it.
@@ -42,6 +42,9 @@ impl<E: Into<BoxError>> From<E> for PageError {
         if let Some(error) = error.downcast_ref::<SignInError>() {
             return Self(error.clone());
         }
+        if let Some(Refusal { status, words }) = refusal_in(&*error) {
+            return Self::new(*status, *words);
+        }
         if let Some(error) = error.downcast_ref::<ApiError>().filter(|error| is_refusal_or_outage(error)) {
             tracing::warn!(target: "exthooks", cause = describe(error), "a page's call to mStudio failed");
             return Self(error.clone().into());
@@ -49,6 +52,10 @@ impl<E: Into<BoxError>> From<E> for PageError {
         tracing::error!(target: "exthooks", cause = describe(&*error), "a page failed");
         Self(SignInError::Internal(error.into()))
     }
+}
+
+fn refusal_in<'a>(error: &'a (dyn Error + 'static)) -> Option<&'a Refusal> {
+    successors(Some(error), |&error| error.source()).take(16).find_map(|error| error.downcast_ref())
 }
 
 /// The rest, such as a 400 or an answer of another type, are the program's own faults.

@@ -48,7 +48,11 @@ pub(super) fn event(body: &Bytes) -> Result<Event, Rejection> {
         EventKind::Rotated => {
             Event::Rotated(SecretRotated { envelope: envelope()?, secret: fields.secret()? })
         }
-        EventKind::Removed => Event::Removed(InstanceRemoved { envelope: envelope()? }),
+        EventKind::Removed => Event::Removed(InstanceRemoved {
+            envelope: envelope()?,
+            #[cfg(feature = "follow-ups")]
+            last_steps: Default::default(),
+        }),
         EventKind::Unknown => return fields.unknown(API_VERSION.into(), body),
     })
 }

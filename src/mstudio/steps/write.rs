@@ -26,6 +26,21 @@ impl<S: ExtensionStorage> WriteToStorage<S> {
 #[async_trait]
 impl<S: ExtensionStorage> Handler<Delivery> for WriteToStorage<S> {
     async fn handle(&self, delivery: Delivery, next: Next<Delivery>) -> Outcome {
+        #[cfg(feature = "follow-ups")]
+        if let Event::Removed(event) = delivery.event() {
+            event.last_steps.expect();
+            let reply = self.write(&delivery, next).await?;
+            if reply.is_success() {
+                event.last_steps.run().await?;
+            }
+            return Ok(reply);
+        }
+        self.write(&delivery, next).await
+    }
+}
+
+impl<S: ExtensionStorage> WriteToStorage<S> {
+    async fn write(&self, delivery: &Delivery, next: Next<Delivery>) -> Outcome {
         // Through the `Arc`'s own methods, each future would be boxed once more.
         let storage: &S = &self.0;
         match delivery.event() {
@@ -36,6 +51,6 @@ impl<S: ExtensionStorage> Handler<Delivery> for WriteToStorage<S> {
             Event::Unknown(_) => return Err(unknown_event()),
         }
         delivery.request().note(Disposition::Applied);
-        acknowledging_rotation(&self.0, &delivery, next.run(delivery.clone())).await
+        acknowledging_rotation(&self.0, delivery, next.run(delivery.clone())).await
     }
 }

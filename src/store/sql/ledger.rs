@@ -189,6 +189,11 @@ pub(super) fn pruner(pool: &SqlPool) -> Pruner {
     Pruner::new(pool, &[&expired("exthooks_ledger", "entry")])
 }
 
+/// The entry by which the follow-ups remember that they have recorded an instance's removal.
+pub(super) fn follow_up_mark(instance_id: &str) -> String {
+    ["f/", instance_id].concat()
+}
+
 pub(super) const INSERT_ENTRY: &str =
     "INSERT INTO exthooks_ledger (entry, applied_at, removed, last_id, holder, lease_until, expires_at)";
 

@@ -2,8 +2,9 @@
 //! per database, and `schema` creates and migrates the tables.
 //!
 //! - `store` opens a `SqlStore` and writes to it, with the SQL in `table`; `read` reads it.
-//! - `protected` is the `ProtectedStorage`. It shares the next two points with the store, through `secret_tables`.
+//! - `protected` is the `ProtectedStorage`. It shares the next three points with the store, through `secret_tables`.
 //! - `fallback` keeps the secret that a rotation replaces.
+//! - `values` keeps what the user stores for each instance.
 //! - `key_check`, `reencrypt` and `lost_key` look after the encryption key; the last two walk `sealed_rows`.
 //! - `ledger` is the `SqlLedger`, `follow_up` keeps the follow-ups, and `prune` deletes what has expired.
 
@@ -22,6 +23,7 @@ mod sealed_rows;
 mod secret_tables;
 mod store;
 mod table;
+mod values;
 
 pub use driver::SqlPool;
 pub use ledger::SqlLedger;
@@ -29,3 +31,4 @@ pub use protected::ProtectedStorage;
 pub use read::Instances;
 pub use reencrypt::Reencryption;
 pub use store::SqlStore;
+pub use values::{InstanceValues, ValueError};

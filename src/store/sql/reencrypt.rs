@@ -1,5 +1,8 @@
+use std::collections::HashSet;
+
 use super::{
-    SqlPool, SqlStore, driver::Value::Text, key_check, sealed_rows::SealedRows, secret_tables::SecretTables,
+    InstanceValues, SqlPool, SqlStore, driver::Value::Text, key_check, sealed_rows::SealedRows,
+    secret_tables::SecretTables,
 };
 use crate::{
     mstudio::event::Id,
@@ -20,33 +23,34 @@ pub struct Reencryption {
 }
 
 impl Reencryption {
-    /// Whether every secret is now under the writing key, so that the others can go.
+    /// Whether every secret and value is now under the writing key, so that the others can go.
     pub fn is_complete(&self) -> bool {
         self.unreadable.is_empty() && !self.contended
     }
 
-    /// How many secrets this call moved to the writing key.
+    /// How many secrets and values this call moved to the writing key.
     pub fn rewritten(&self) -> u64 {
         self.rewritten
     }
 
-    /// The instances whose secret no key opens. They were left as they are.
+    /// The instances with a secret or value that no key opens. They were left as they are.
     pub fn unreadable(&self) -> &[Id] {
         &self.unreadable
     }
 }
 
 impl SqlStore {
-    /// Moves every secret to the writing key. Call it once all replicas write with that key.
+    /// Moves every secret and [value](Self::values) to the writing key. Call it once all replicas write
+    /// with that key.
     ///
-    /// It is safe beside live deliveries: a row is rewritten only if its secret has not changed
+    /// It is safe beside live deliveries: a row is rewritten only if it has not changed
     /// since it was read. If it is interrupted or not complete, call it again; finished rows are
     /// skipped.
     ///
     /// # Errors
     /// If the database fails.
     pub async fn reencrypt(&self) -> Result<Reencryption, StoreError> {
-        reencrypt(self.pool(), SecretTables::OF_A_STORE, &self.0.key).await
+        reencrypt(self.pool(), SecretTables::OF_A_STORE, &self.0.key, &self.0.values).await
     }
 }
 
@@ -54,40 +58,53 @@ pub(super) async fn reencrypt(
     pool: &SqlPool,
     tables: &SecretTables,
     key: &EncryptionKey,
+    values: &InstanceValues,
 ) -> Result<Reencryption, StoreError> {
+    let has_values = values.prepare_if_present().await?;
+    let pass = async |rows: SealedRows<'_>| one_pass(pool, rows, key).await.map_err(StoreError::Database);
     let mut report = Reencryption::default();
     for _ in 0..MAX_PASSES {
-        let current = one_pass(pool, tables.current, key).await.map_err(StoreError::Database)?;
-        let fallbacks = one_pass(pool, tables.fallbacks, key).await.map_err(StoreError::Database)?;
+        let current = pass(SealedRows::of_secrets(pool, tables.current)).await?;
+        let fallbacks = pass(SealedRows::of_secrets(pool, tables.fallbacks)).await?;
+        let values = match has_values {
+            true => pass(SealedRows::of_values(pool, tables.values)).await?,
+            false => Reencryption::default(),
+        };
         // Fallbacks are not counted, and an unreadable one holds nothing up: no key would help it.
         report = Reencryption {
-            rewritten: report.rewritten + current.rewritten,
-            unreadable: current.unreadable,
-            contended: current.contended || fallbacks.contended,
+            rewritten: report.rewritten + current.rewritten + values.rewritten,
+            unreadable: [current.unreadable, values.unreadable].concat(),
+            contended: current.contended || fallbacks.contended || values.contended,
         };
         if !report.contended {
             break;
         }
     }
+    let mut listed: HashSet<Id> = HashSet::new();
+    report.unreadable.retain(|id| listed.insert(id.clone()));
     if report.is_complete() {
         let only_reads = |index: Option<KeyIndex>| index.is_some_and(|index| index != KeyIndex::WRITING);
-        key_check::retire(pool, tables, key, only_reads).await.map_err(StoreError::database)?;
+        key_check::retire(pool, tables, key, has_values, only_reads).await.map_err(StoreError::database)?;
     }
     Ok(report)
 }
 
-async fn one_pass(pool: &SqlPool, table: &str, key: &EncryptionKey) -> Result<Reencryption, BoxError> {
-    let swap = format!("UPDATE {table} SET secret = :new WHERE id = :id AND secret = :old");
+async fn one_pass(
+    pool: &SqlPool,
+    mut rows: SealedRows<'_>,
+    key: &EncryptionKey,
+) -> Result<Reencryption, BoxError> {
+    let swap = format!("UPDATE {} SET secret = :new WHERE {}", rows.table, rows.if_unchanged);
     let swap = [pool.dialect().statement(&swap)];
     let mut report = Reencryption::default();
-    let mut rows = SealedRows::of(pool, table);
-    while let Some((id, old)) = rows.next().await? {
-        match key.open(&old) {
-            None => report.unreadable.push(id.into()),
+    while let Some(row) = rows.next().await? {
+        let binding = row.binding();
+        match key.open(&row.ciphertext, &binding) {
+            None => report.unreadable.push(row.id.into()),
             Some((_, KeyIndex::WRITING)) => {}
             Some((secret, _)) => {
-                let new = key.encrypt(&secret)?;
-                let params = [("id", Text(&id)), ("old", Text(&old)), ("new", Text(&new))];
+                let new = key.encrypt_with(KeyIndex::WRITING, &secret, &binding)?;
+                let params = [&row.params()[..], &[("new", Text(&new))]].concat();
                 let swapped = pool.execute(&swap, &params).await?;
                 report.rewritten += swapped;
                 report.contended |= swapped == 0;

@@ -5,7 +5,7 @@ use chrono::Utc;
 use sqlx::error::ErrorKind;
 
 use super::{
-    SqlLedger, SqlPool,
+    InstanceValues, SqlLedger, SqlPool,
     driver::{Value::*, has_code},
     fallback::{DELETE_ORPHANS, Fallbacks, Rotation},
     key_check,
@@ -13,6 +13,7 @@ use super::{
     schema::{Part, Setup},
     secret_tables::SecretTables,
     table::Table,
+    values::deletion,
 };
 use crate::{
     mstudio::{
@@ -28,6 +29,7 @@ use crate::{
     support::BoxError,
 };
 
+const TABLES: &SecretTables = SecretTables::OF_A_STORE;
 const INVALID_ENUM_VALUE: &str = "22P02";
 
 /// Instances in SQLite, PostgreSQL or MySQL, with encrypted secrets and a durable ledger.
@@ -57,6 +59,7 @@ pub(super) struct Shared {
     pub(super) key: EncryptionKey,
     pub(super) table: Table,
     pub(super) fallbacks: Fallbacks,
+    pub(super) values: InstanceValues,
     ledger: SqlLedger,
     pruner: Pruner,
 }
@@ -79,15 +82,17 @@ impl SqlStore {
         let pool = pool.into();
         let mut setup = Setup::begin(&pool, Part::OF_A_STORE).await?;
         let table = Table::open(&mut setup).await?;
-        key_check::verify_and_record(&mut setup, SecretTables::OF_A_STORE, &key).await?;
+        let has_values = setup.include_if_present(TABLES.value_part).await?;
+        key_check::verify_and_record(&mut setup, TABLES, &key, has_values).await?;
         setup.finish().await?;
+        let values = InstanceValues::start(&pool, TABLES, &key, None, has_values);
         let ledger = SqlLedger::migrated(pool.clone());
-        let fallbacks = Fallbacks::new(&pool, SecretTables::OF_A_STORE, &key);
+        let fallbacks = Fallbacks::new(&pool, TABLES, &key);
         let pruner = Pruner::new(
             &pool,
             &[&expired("exthooks_version", "id"), &expired("exthooks_secret", "id"), DELETE_ORPHANS],
         );
-        Ok(Self(Arc::new(Shared { pool, key, table, fallbacks, ledger, pruner })))
+        Ok(Self(Arc::new(Shared { pool, key, table, fallbacks, values, ledger, pruner })))
     }
 
     /// Checks that the database would take a delivery, for a health check.
@@ -96,6 +101,15 @@ impl SqlStore {
     /// As for [`SqlPool::ping`].
     pub async fn ping(&self) -> Result<(), StoreError> {
         self.0.pool.ping().await
+    }
+
+    /// Your own values for each instance, such as its settings. The first call on a database creates
+    /// their tables, so call it at start.
+    ///
+    /// # Errors
+    /// As for [`open`](Self::open).
+    pub async fn values(&self) -> Result<InstanceValues, StoreError> {
+        self.0.values.prepare().await
     }
 
     /// The connections: for [tables of your own](SqlPool::sqlx), or to [close](SqlPool::close) them.
@@ -191,7 +205,8 @@ impl ExtensionStorage for SqlStore {
             ("never", Int(NEVER)),
             ("expires_at", Int(now + REMOVAL_MEMORY)),
         ];
-        self.0.pool.execute(&self.0.table.remove, &params).await.map_err(StoreError::database)?;
+        let removal = deletion::remove_instance(self.pool(), TABLES, event, &self.0.table.remove, &params);
+        removal.await.map_err(StoreError::database)?;
         self.0.pruner.run_if_due(now);
         Ok(())
     }

@@ -22,6 +22,7 @@ use super::{
     ledger,
     prune::Pruner,
     schema::{Part, Setup},
+    values::deletion,
 };
 use crate::{
     mstudio::{
@@ -114,7 +115,7 @@ impl SqlQueue {
 
     /// Runs statements about one instance, and says whether the last one matched a row.
     async fn write(&self, statements: &[Statement], id: &str, more: Params<'_>) -> Result<bool, BoxError> {
-        let mark = ["f/", id].concat();
+        let mark = ledger::follow_up_mark(id);
         // The ledger's table is pruned by the process's clock.
         let expires_at = Utc::now().timestamp_micros() + self.skipped.micros() + REMOVAL_MEMORY;
         let mut params = self.params(more);
@@ -244,7 +245,8 @@ impl Queue for SqlQueue {
     }
 
     async fn forget(&self, id: &str, holder: i64) -> Result<(), BoxError> {
-        self.write(&self.writes.forget, id, &[("holder", Int(holder))]).await?;
+        let statements = [&self.writes.forget[..], &deletion::after_clean_up(&self.pool).await?].concat();
+        self.write(&statements, id, &[("holder", Int(holder))]).await?;
         // If the receiver's ledger is in Redis or in memory, nothing else prunes the `f/ID` rows.
         self.pruner.run_if_due(Utc::now().timestamp_micros());
         Ok(())
@@ -275,7 +277,9 @@ impl Queue for SqlQueue {
         if !self.write(&self.writes.delete, id, &[]).await? {
             return self.write(&self.writes.clear, id, &[]).await;
         }
-        self.write(&self.writes.mark_removed, id, &[]).await?;
+        let statements =
+            [&self.writes.mark_removed[..], &deletion::after_clean_up(&self.pool).await?].concat();
+        self.write(&statements, id, &[]).await?;
         Ok(true)
     }
 }

@@ -93,7 +93,7 @@ impl ExtensionStorage for ProtectedStorage {
     }
 
     async fn remove_instance(&self, event: &InstanceRemoved) -> Result<(), BoxError> {
-        self.0.records.remove(event.instance_id()).await?;
+        self.0.records.remove(event).await?;
         self.0.own.remove_instance(event).await
     }
 

@@ -11,7 +11,7 @@ use std::{fmt, sync::Arc, time::Duration};
 use records::Records;
 
 use super::{
-    Reencryption, SqlLedger, SqlPool, key_check,
+    InstanceValues, Reencryption, SqlLedger, SqlPool, key_check,
     ledger::Prefixes,
     lost_key::drop_unreadable,
     reencrypt::reencrypt,
@@ -24,12 +24,7 @@ use crate::{
     support::Budget,
 };
 
-const TABLES: &SecretTables = &SecretTables {
-    current: "exthooks_protected",
-    times: "exthooks_protected",
-    fallbacks: "exthooks_protected_secret",
-    keys: "exthooks_protected_key",
-};
+const TABLES: &SecretTables = SecretTables::OF_A_PROTECTION;
 
 /// Your own storage, with what makes a [`SqlStore`](super::SqlStore) safe: a durable ledger, and
 /// encrypted secrets that outlast refused rotations, lost replies, crashes and late writes. Clones
@@ -66,8 +61,9 @@ const TABLES: &SecretTables = &SecretTables {
 pub struct ProtectedStorage(Arc<Shared>);
 
 struct Shared {
-    own: Box<dyn ReadableStorage>,
+    own: Arc<dyn ReadableStorage>,
     records: Records,
+    values: InstanceValues,
     ledger: SqlLedger,
     late_write_warnings: Budget,
 }
@@ -86,14 +82,26 @@ impl ProtectedStorage {
         let pool = pool.into();
         let mut setup = Setup::begin(&pool, Part::OF_A_PROTECTION).await?;
         setup.check_writable(TABLES.fallbacks, "id").await?;
-        key_check::verify_and_record(&mut setup, TABLES, &key).await?;
+        let has_values = setup.include_if_present(TABLES.value_part).await?;
+        key_check::verify_and_record(&mut setup, TABLES, &key, has_values).await?;
         setup.finish().await?;
+        let own = Arc::new(storage);
         Ok(Self(Arc::new(Shared {
-            own: Box::new(storage),
+            values: InstanceValues::start(&pool, TABLES, &key, Some(own.clone()), has_values),
+            own,
             ledger: SqlLedger::with_prefixes(pool.clone(), Prefixes::OF_A_PROTECTION),
             records: Records::new(pool, key),
             late_write_warnings: Budget::new(3, Duration::from_secs(60)),
         })))
+    }
+
+    /// Your own values for each instance, as [`SqlStore::values`](super::SqlStore::values) gives them.
+    /// They live in the protection's database. Setting one first reads the instance from your storage.
+    ///
+    /// # Errors
+    /// As for [`open`](Self::open).
+    pub async fn values(&self) -> Result<InstanceValues, StoreError> {
+        self.0.values.prepare().await
     }
 
     /// The connections that the protection uses.
@@ -101,16 +109,16 @@ impl ProtectedStorage {
         &self.0.records.pool
     }
 
-    /// Moves every secret that the protection keeps to the writing key, as
+    /// Moves every secret and value that the protection keeps to the writing key, as
     /// [`SqlStore::reencrypt`](super::SqlStore::reencrypt) does.
     ///
     /// # Errors
     /// If the database fails.
     pub async fn reencrypt(&self) -> Result<Reencryption, StoreError> {
-        reencrypt(self.pool(), TABLES, &self.0.records.key).await
+        reencrypt(self.pool(), TABLES, &self.0.records.key, &self.0.values).await
     }
 
-    /// **Erases every secret of the protection that `key` cannot read**, as
+    /// **Erases every secret and value of the protection that `key` cannot read**, as
     /// [`SqlStore::dangerously_drop_unreadable_secrets`](super::SqlStore::dangerously_drop_unreadable_secrets)
     /// does. Your own storage is not touched.
     ///

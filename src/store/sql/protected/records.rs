@@ -9,13 +9,14 @@ use super::{
     unfinished::{self, Attempt},
 };
 use crate::{
-    mstudio::REMOVAL_MEMORY,
+    mstudio::{REMOVAL_MEMORY, event::InstanceRemoved},
     store::{
         EncryptionKey, StoreError,
         sql::{
             driver::{SqlPool, Statement, Value::*},
             fallback::{Fallbacks, Rotation},
             prune::{Pruner, expired},
+            values::deletion,
         },
         write::{NEVER, Write},
     },
@@ -146,15 +147,16 @@ impl Records {
         self.pool.execute(statements, &params).await.map(drop).map_err(StoreError::database)
     }
 
-    pub(super) async fn remove(&self, id: &str) -> Result<(), StoreError> {
+    pub(super) async fn remove(&self, event: &InstanceRemoved) -> Result<(), StoreError> {
         let now = Utc::now().timestamp_micros();
         let params = [
-            ("id", Text(id)),
+            ("id", Text(event.instance_id())),
             ("never", Int(NEVER)),
             ("expires_at", Int(now + REMOVAL_MEMORY)),
             ("for_ever", Int(i64::MAX)),
         ];
-        self.pool.execute(&self.remove, &params).await.map_err(StoreError::database)?;
+        let removal = deletion::remove_instance(&self.pool, TABLES, event, &self.remove, &params);
+        removal.await.map_err(StoreError::database)?;
         self.pruner.run_if_due(now);
         Ok(())
     }

@@ -4,7 +4,7 @@
 
 mod parts;
 
-pub(super) use parts::{INSTANCE_TABLE, Part};
+pub(super) use parts::{INSTANCE_TABLE, Part, PartsPresent};
 
 use super::driver::{Dialect, Session, SqlPool, Value::*, with_remedy};
 use crate::store::StoreError;
@@ -37,15 +37,29 @@ impl Setup {
         pool.log_location();
         let mut setup =
             Self { session, dialect: pool.dialect(), pool: pool.clone(), health_checks: Vec::new() };
-        setup.migrate(parts).await?;
-        for Part { written: (table, key), .. } in parts {
-            setup.check_writable(table, key).await?;
-        }
+        setup.include(parts).await?;
         if parts.iter().any(|part| part.name == Part::LEDGER.name) {
             setup.health_checks.push(WRITE_AND_TAKE_BACK.to_owned());
         }
         setup.warn_unless_durable().await.map_err(with_remedy)?;
         Ok(setup)
+    }
+
+    /// Takes in a part that is made only on demand, if any process has made it. Returns whether one has.
+    pub(super) async fn include_if_present(&mut self, part: Part) -> Result<bool, StoreError> {
+        let is_present = self.version(part.name).await.map_err(with_remedy)? > 0;
+        if is_present {
+            self.include(&[part]).await?;
+        }
+        Ok(is_present)
+    }
+
+    async fn include(&mut self, parts: &[Part]) -> Result<(), StoreError> {
+        self.migrate(parts).await?;
+        for Part { written: (table, key), .. } in parts {
+            self.check_writable(table, key).await?;
+        }
+        Ok(())
     }
 
     pub(super) async fn finish(mut self) -> Result<(), StoreError> {

@@ -1,0 +1,8 @@
+CREATE TABLE exthooks_value (
+    id text NOT NULL,
+    name text COLLATE "C" NOT NULL,
+    held_until bigint NOT NULL,
+    secret text NOT NULL,
+    PRIMARY KEY (id, name)
+);
+CREATE TABLE exthooks_value_key (sample text PRIMARY KEY);

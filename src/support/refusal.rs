@@ -1,0 +1,11 @@
+/// The source of an error that a route's caller has brought about, and not a fault of the program.
+///
+/// As a source it stays in sight behind the user's own error types, and needs no import from its maker's layer.
+#[derive(Debug, thiserror::Error)]
+#[error("{words}")]
+#[allow(dead_code, reason = "the stores make it and the frontend reads it, and either may be off")]
+pub(crate) struct Refusal {
+    pub(crate) status: u16,
+    /// Fit to show to the caller.
+    pub(crate) words: &'static str,
+}
