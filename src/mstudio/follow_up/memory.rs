@@ -38,8 +38,8 @@ struct Row {
     owner: Option<Owner>,
     /// When the sender made the state.
     state_at: i64,
-    /// Whether a rotation has come since the latest claim.
-    has_new_secret: bool,
+    /// Whether its wait was ended since the latest claim, as by a rotation.
+    skips_its_wait: bool,
 }
 
 impl Content {
@@ -66,7 +66,7 @@ impl Content {
             done_at: now,
             read_at: now,
         };
-        let new = Row { entry, owner: None, state_at: update.state_at, has_new_secret: false };
+        let new = Row { entry, owner: None, state_at: update.state_at, skips_its_wait: false };
         Some((self.rows.entry(update.id.clone()).or_insert(new), is_new))
     }
 }
@@ -193,9 +193,20 @@ impl Queue for MemoryQueue {
         let waits = |row: &Row| row.entry.phase != Phase::Done && !row.entry.removed;
         self.update(id, waits, |row| {
             make_due(&mut row.entry, self.now());
-            row.has_new_secret = true;
+            row.skips_its_wait = true;
         });
         Ok(())
+    }
+
+    async fn hurry(&self, id: &str) -> Result<bool, BoxError> {
+        let applies = |row: &Row| self.shows(row) && !row.entry.removed;
+        Ok(self.update(id, applies, |row| {
+            if has_work(&row.entry) {
+                make_due(&mut row.entry, self.now());
+            }
+            row.skips_its_wait = true;
+            row.entry.yields = false;
+        }))
     }
 
     async fn upcoming(&self, search: Search) -> Result<Vec<Entry>, BoxError> {
@@ -219,7 +230,7 @@ impl Queue for MemoryQueue {
     async fn claim(&self, seen: &Entry, attempts: i64, standing: &Standing) -> Result<Option<i64>, BoxError> {
         let holder = seen.holder + 1;
         let lease = |row: &mut Row| {
-            row.has_new_secret = false;
+            row.skips_its_wait = false;
             let entry = &mut row.entry;
             entry.phase = Phase::Running { until: self.now() + LEASE };
             entry.holder = holder;
@@ -264,7 +275,7 @@ impl Queue for MemoryQueue {
                     entry.attempts = 0;
                     entry.requests = i64::from(entry.requests > claimed.requests);
                     clear(entry);
-                    entry.yields = entry.requests > 0 && !is_outdated;
+                    entry.yields = entry.requests > 0 && !is_outdated && !row.skips_its_wait;
                     entry.requests > 0
                 }
                 Verdict::Again(due, standing) => {
@@ -275,7 +286,7 @@ impl Queue for MemoryQueue {
                     entry.phase = Phase::Waiting { due_at };
                     entry.standing = standing.clone();
                     entry.requests = claimed.requests;
-                    row.has_new_secret
+                    row.skips_its_wait
                 }
             };
             if is_due_now || is_outdated {

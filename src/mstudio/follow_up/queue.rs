@@ -110,6 +110,10 @@ pub(crate) trait Queue: Send + Sync + 'static {
     /// Makes an entry that waits due now, or after its run, unless its instance was removed.
     async fn end_wait(&self, id: &str) -> Result<(), BoxError>;
 
+    /// [`end_wait`](Self::end_wait) for an entry that this view shows, whose work then no longer yields.
+    /// Returns false if the instance was removed, or the view does not show it.
+    async fn hurry(&self, id: &str) -> Result<bool, BoxError>;
+
     /// At least the first `limit` entries of each line, due or not. Entries that have something to do
     /// stand in four lines, by whether they fail and whether they yield. With a period, those that are
     /// done form a fifth. `with_stranded` adds entries from beyond the horizons, which may repeat some.
@@ -131,7 +135,7 @@ pub(crate) trait Queue: Send + Sync + 'static {
     /// Ends the run of `claimed.holder`, if that still has the lease, and stores the verdict.
     ///
     /// The entry is due now if a change came during the run, or a request during one that succeeded,
-    /// or a new secret during one that did not.
+    /// or the end of its wait during one that did not. Such a request yields, unless the wait was ended too.
     async fn settle(&self, claimed: &Entry, verdict: &Verdict) -> Result<(), BoxError>;
 
     /// Deletes a removed instance's entry, if `holder` was the last to claim it.

@@ -77,6 +77,7 @@ impl FollowUps {
     /// copy overwrites nothing. For an instance that was removed within the last day, nothing happens.
     ///
     /// Real changes go first. If the instance waits for a retry, that retry is the run, and comes no sooner.
+    /// For a run that a user is waiting for, call [`run_now`](Self::run_now).
     ///
     /// On the list [of one extension](Self::for_extension), this makes an instance without an owner that
     /// extension's. It does nothing for an instance that another extension owns.
@@ -84,12 +85,33 @@ impl FollowUps {
     /// # Errors
     /// If the database fails.
     pub async fn request(&self, instance: &Instance) -> Result<(), BoxError> {
+        self.store_request(instance).await?;
+        self.wake_workers();
+        Ok(())
+    }
+
+    /// Has your function run for the instance at once: after a user has saved its settings, say. It
+    /// returns when that is recorded, and does not wait for the run.
+    ///
+    /// This is a [`request`](Self::request) that counts as a real change. So it ends the wait for a retry,
+    /// and goes before repeats. If a run is under way, another follows as soon as that ends, however it ends.
+    ///
+    /// Returns false if there will be no run, because the instance was removed or is another extension's.
+    ///
+    /// # Errors
+    /// If the database fails.
+    pub async fn run_now(&self, instance: &Instance) -> Result<bool, BoxError> {
+        self.store_request(instance).await?;
+        let will_run = self.0.queue.hurry(instance.id()).await?;
+        self.wake_workers();
+        Ok(will_run)
+    }
+
+    async fn store_request(&self, instance: &Instance) -> Result<(), BoxError> {
         let state = state_json::encode(instance).to_string();
         // Any delivery is newer than this.
         let update = Update { id: instance.id(), state: &state, state_at: i64::MIN, removed: false };
-        self.0.queue.request(update).await?;
-        self.wake_workers();
-        Ok(())
+        self.0.queue.request(update).await
     }
 
     /// Ends an entry's wait. Returns false if nothing waits for this instance, or it is running.

@@ -97,6 +97,10 @@ impl Queue for Flaky {
         self.now().end_wait(id).await
     }
 
+    async fn hurry(&self, id: &str) -> Result<bool, BoxError> {
+        self.now().hurry(id).await
+    }
+
     async fn upcoming(&self, search: Search) -> Result<Vec<Entry>, BoxError> {
         self.now().upcoming(search).await
     }

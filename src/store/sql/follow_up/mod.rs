@@ -195,6 +195,10 @@ impl Queue for SqlQueue {
         self.write(&self.writes.end_wait, id, &[]).await.map(drop)
     }
 
+    async fn hurry(&self, id: &str) -> Result<bool, BoxError> {
+        self.write(&self.writes.hurry, id, &[]).await
+    }
+
     async fn upcoming(&self, search: Search) -> Result<Vec<Entry>, BoxError> {
         let mut found = self.heads_of_lines(search).await?;
         let Some(period) = search.period else { return Ok(found) };

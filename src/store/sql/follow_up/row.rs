@@ -7,7 +7,7 @@
 //! |---|---|
 //! | how often in a row a run was lost | `last_error` is [`LOST_ONCE`] or [`LOST_AGAIN`] |
 //! | since when the entry has waited | `holder` is that time, plus 1 for each claim |
-//! | a new secret came during the run | `state` ends in a space, which means nothing in JSON |
+//! | its wait was ended during the run, as by a new secret | `state` ends in a space, which means nothing in JSON |
 //! | a run was requested | `attempts` includes the `requests` |
 
 use std::{borrow::Cow, ops::Range};

@@ -15,7 +15,7 @@ use crate::{
 /// due. After a quiet time it believes that index empty, and in a backlog would read it whole for each row.
 const DUE_AT: &str = "COALESCE(due_at, :never)";
 const HELD: &str = "id = :id AND running AND holder = :holder";
-/// No delivery has changed the instance. The mark of a new secret is no change.
+/// No delivery has changed the instance. The mark that ends a wait is no change.
 const UNCHANGED: &str = "(RTRIM(state) = :state AND removed = :removed)";
 const REQUESTED: &str = "attempts <> :seen_attempts";
 const CLEARED: &str = "holder = 0, running = FALSE, failing = FALSE, last_error = NULL";
@@ -32,6 +32,7 @@ pub(super) struct Writes {
     pub(super) record: [Statement; 2],
     pub(super) request: [Statement; 1],
     pub(super) end_wait: [Statement; 1],
+    pub(super) hurry: [Statement; 1],
     pub(super) claim: [Statement; 1],
     pub(super) renew: [Statement; 1],
     pub(super) cut_lease: [Statement; 1],
@@ -63,16 +64,17 @@ impl Writes {
         );
         let waits = format!("id = :id AND {DUE_AT} <> :never");
         let idle = format!("{waits} AND (NOT running OR {DUE_AT} <= {now}) AND {SHOWN}");
+        // A run under way may fail on the old secret or settings, and must not wait then. A worker of any
+        // release takes the space for news when the run ends, and makes the entry due.
+        let end_wait = format!(
+            "due_at = CASE WHEN NOT running AND due_at > {now} THEN {now} ELSE due_at END,
+             state = CASE WHEN running THEN CONCAT(RTRIM(state), ' ') ELSE state END"
+        );
         Self {
             record: [record(dialect, &now), mark_removed.clone()],
             request: [request(dialect, &now)],
-            // A run under way may fail on the old secret, and must not wait then. A worker of any
-            // release takes the space for news when the run ends, and makes the entry due.
-            end_wait: update(&format!(
-                "due_at = CASE WHEN running OR due_at <= {now} THEN due_at ELSE {now} END,
-                 state = CASE WHEN running THEN CONCAT(state, ' ') ELSE state END
-                 WHERE {waits} AND NOT removed"
-            )),
+            end_wait: update(&format!("{end_wait} WHERE {waits} AND NOT removed")),
+            hurry: update(&format!("{end_wait}, yields = FALSE WHERE id = :id AND NOT removed AND {SHOWN}")),
             claim: update(&format!(
                 "holder = :holder, running = TRUE, due_at = {now} + {LEASE}, state = :state, yields = :yields,
                  attempts = :attempts, requests = :seen_requests, failing = :failing, last_error = :last_error
@@ -84,7 +86,7 @@ impl Writes {
             date: update(&date(dialect, &now)),
             succeed: update(&format!(
                 "due_at = CASE WHEN {UNCHANGED} AND NOT {REQUESTED} THEN NULL ELSE {now} END,
-                 yields = ({UNCHANGED} AND {REQUESTED}),
+                 yields = (state = :state AND removed = :removed AND {REQUESTED}),
                  requests = CASE WHEN {REQUESTED} THEN 1 ELSE 0 END,
                  attempts = CASE WHEN {REQUESTED} THEN 1 ELSE 0 END,
                  done_at = CASE WHEN :has_run THEN {now} ELSE done_at END,
@@ -124,8 +126,7 @@ fn record(dialect: &Dialect, now: &str) -> Statement {
     let replaces_state = format!("NOT {TABLE}.removed AND NOT :removed AND {TABLE}.state_at <= :state_at");
     let changes_state = format!("{replaces_state} AND RTRIM({TABLE}.state) <> :state");
     let is_news = format!("(:removed OR ({changes_state}))");
-    let new_secret_mark =
-        format!("CASE WHEN {TABLE}.running AND {TABLE}.state LIKE '% ' THEN ' ' ELSE '' END");
+    let no_wait_mark = format!("CASE WHEN {TABLE}.running AND {TABLE}.state LIKE '% ' THEN ' ' ELSE '' END");
     // An install is a real change, even if a request has brought the same state first.
     let still_yields = format!("{TABLE}.yields AND NOT {is_news} AND {TABLE}.told IS NOT NULL");
     let assignments = format!(
@@ -134,7 +135,7 @@ fn record(dialect: &Dialect, now: &str) -> Statement {
             WHEN {is_news} THEN {now}
             ELSE {TABLE}.due_at END,
          yields = ({still_yields}),
-         state = CASE WHEN {changes_state} THEN CONCAT(:state, {new_secret_mark}) ELSE {TABLE}.state END,
+         state = CASE WHEN {changes_state} THEN CONCAT(:state, {no_wait_mark}) ELSE {TABLE}.state END,
          state_at = CASE WHEN {replaces_state} THEN :state_at ELSE {TABLE}.state_at END,
          removed = ({TABLE}.removed OR :removed),
          extension_id = :owner"
