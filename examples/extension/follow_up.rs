@@ -60,5 +60,5 @@ fn seats(instance: &Instance) -> u32 {
 fn can_read_project(instance: &Instance) -> bool {
     instance.is_enabled()
         && *instance.context().kind() == ContextKind::Project
-        && instance.scopes().iter().any(|scope| scope == "project:read")
+        && instance.has_scope("project:read")
 }

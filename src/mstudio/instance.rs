@@ -68,6 +68,11 @@ impl Instance {
         &self.scopes
     }
 
+    /// Whether the user consented to exactly this scope, such as `project:read`.
+    pub fn has_scope(&self, scope: &str) -> bool {
+        self.scopes.iter().any(|consented| consented == scope)
+    }
+
     /// The booked price variant.
     pub fn variant_key(&self) -> Option<&str> {
         self.variant_key.as_deref()
