@@ -1,7 +1,7 @@
 //! Recognise the users of your fragments and pages.
 //!
-//! A handler takes a [`Visit`] and calls one of its guards, such as
-//! [`require_fragment_user`](Visit::require_fragment_user). An `Extension` has the [`Frontend`] that makes
+//! A fragment's handler takes a [`FragmentUser`]. For more, a handler takes a [`Visit`] and calls one of its
+//! guards, such as [`require_role`](Visit::require_role). An `Extension` has the [`Frontend`] that makes
 //! visits. The [manual](crate::manual::frontend) compares the guards, and covers sign-in links and OAuth2.
 
 // A request becomes a `visit`. A page's visit has a `session`, from the browser's `sign_in`, and a

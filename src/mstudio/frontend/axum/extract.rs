@@ -1,13 +1,17 @@
-//! Visits and sessions as extractors.
+//! Visits, sessions and a fragment's user as extractors.
 
 use axum::extract::{FromRef, FromRequestParts, OptionalFromRequestParts};
 use http::{Extensions, request::Parts};
 
-use crate::mstudio::frontend::{FragmentSession, Fragments, Session, SignInError, Visit};
+use crate::mstudio::frontend::{FragmentSession, FragmentUser, Fragments, Session, SignInError, Visit};
+
+/// The visit, without any effect on a page's address.
+fn arrived(extensions: &Extensions) -> Result<&Visit, SignInError> {
+    extensions.get().ok_or(SignInError::Setup("this route is not inside `Frontend::wrap_axum`"))
+}
 
 async fn visit(extensions: &Extensions) -> Result<&Visit, SignInError> {
-    let outside = SignInError::Setup("this route is not inside `Frontend::wrap_axum`");
-    let visit: &Visit = extensions.get().ok_or(outside)?;
+    let visit = arrived(extensions)?;
     if !visit.is_from_fragment() {
         visit.tab.note_visit();
         visit.tab.interrupt_for(visit.tab.detour_before_write()).await?;
@@ -47,6 +51,15 @@ impl<S: Sync> OptionalFromRequestParts<S> for Session {
             Err(SignInError::NotSignedIn | SignInError::CrossOrigin) => Ok(None),
             session => session.map(Some),
         }
+    }
+}
+
+/// [`Visit::require_fragment_user`], before any of the body is read. It works with any state.
+impl<S: Sync> FromRequestParts<S> for FragmentUser {
+    type Rejection = SignInError;
+
+    async fn from_request_parts(parts: &mut Parts, _: &S) -> Result<Self, SignInError> {
+        arrived(&parts.extensions)?.require_fragment_user().await
     }
 }
 

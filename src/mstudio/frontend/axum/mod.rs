@@ -27,7 +27,8 @@ use crate::inbound;
 
 impl Frontend {
     /// Runs [`visit`](Self::visit) for each request to `pages`, sends its redirects and cookies,
-    /// and makes [`Visit`](super::Visit) and [`Session`](super::Session) extractors there.
+    /// and makes [`Visit`](super::Visit), [`Session`](super::Session) and
+    /// [`FragmentUser`](super::FragmentUser) extractors there.
     ///
     /// A route that asks for no session, user or link keeps its URL and its redirects.
     pub fn wrap_axum<S: Clone + Send + Sync + 'static>(&self, pages: Router<S>) -> Router<S> {

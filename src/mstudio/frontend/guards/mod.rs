@@ -50,6 +50,8 @@ impl Visit {
     /// The user behind a fragment's request, if its instance is stored and enabled. It makes no call
     /// to mStudio, which has signed the token, so it suits a handler that needs only your own data.
     ///
+    /// With axum, take a [`FragmentUser`] as an extractor in its place, which runs before the body is read.
+    ///
     /// A token lasts a minute, so a user who loses access is let in for up to that long.
     ///
     /// # Errors

@@ -48,7 +48,10 @@ impl User {
     }
 }
 
-/// The user of a fragment whose instance is stored and enabled. [`Visit::require_fragment_user`](super::Visit::require_fragment_user) gives it.
+/// The user of a fragment whose instance is stored and enabled.
+///
+/// With axum, take it as an argument of your handler: anyone else is then refused before the body is read.
+/// Elsewhere [`Visit::require_fragment_user`](super::Visit::require_fragment_user) gives it.
 #[derive(Clone, Debug)]
 pub struct FragmentUser {
     pub(super) id: Id,
