@@ -3,8 +3,11 @@
 use askama::Template;
 use axum::{
     Form, Json, Router,
-    extract::State,
-    http::header::{CACHE_CONTROL, CONTENT_SECURITY_POLICY},
+    extract::{FromRequestParts, State},
+    http::{
+        header::{CACHE_CONTROL, CONTENT_SECURITY_POLICY},
+        request::Parts,
+    },
     middleware::map_response,
     response::{Html, IntoResponse, Redirect, Response},
     routing::{get, post},
@@ -54,15 +57,29 @@ struct NoteForm {
 async fn save_note(
     State(accounts): State<Accounts>,
     visit: Visit,
+    OwnAccount(account): OwnAccount,
     Form(form): Form<NoteForm>,
 ) -> Result<Redirect, PageError> {
-    let (_, account) = owner(&visit, &accounts).await?;
     if form.note.chars().count() > MAX_NOTE_CHARS {
         let advice = format!("A note may have {MAX_NOTE_CHARS} characters. Go back and shorten it.");
         return Err(PageError::new(400, advice));
     }
     accounts.set_note(&account, &form.note).await?;
     Ok(Redirect::to(&visit.link("/")))
+}
+
+/// The guard as an extractor, which runs before the body is read. In the handler it would come after
+/// that, and anyone could fill the memory with forms that never end.
+struct OwnAccount(Account);
+
+impl FromRequestParts<Accounts> for OwnAccount {
+    type Rejection = PageError;
+
+    async fn from_request_parts(parts: &mut Parts, accounts: &Accounts) -> Result<Self, PageError> {
+        let visit = Visit::from_request_parts(parts, accounts).await?;
+        let (_, account) = owner(&visit, accounts).await?;
+        Ok(Self(account))
+    }
 }
 
 async fn owner(visit: &Visit, accounts: &Accounts) -> Result<(User, Account), PageError> {
