@@ -1,19 +1,15 @@
 //! The data that the page asks for. Each request brings a session token, which names user and instance.
 
-use axum::{
-    Json, Router,
-    extract::{State, rejection::JsonRejection},
-    http::StatusCode,
-    routing::get,
-};
+use axum::{Json, Router, extract::State, http::StatusCode, routing::get};
 use exthooks::{
     event::ContextKind,
-    frontend::{PageError, Visit},
+    frontend::{FragmentUser, PageError, Visit},
+    store::InstanceValues,
 };
 use serde::{Deserialize, Serialize};
 
-use crate::notes::Notes;
-
+/// The name of the instance's value. The store deletes that when the instance is removed.
+const NOTE: &str = "note";
 const MAX_NOTE_CHARS: usize = 1000;
 
 #[derive(Deserialize, Serialize)]
@@ -22,16 +18,16 @@ struct Project {
     name: String,
 }
 
-#[derive(Deserialize, Serialize)]
+#[derive(Default, Deserialize, Serialize)]
 struct Note {
     text: String,
 }
 
-pub fn routes(notes: Notes) -> Router {
+pub fn routes(values: InstanceValues) -> Router {
     Router::new()
         .route("/api/project", get(read_project))
         .route("/api/note", get(read_note).put(save_note))
-        .with_state(notes)
+        .with_state(values)
 }
 
 /// Two calls to mStudio: the guard trades the session token for an access token, and that reads the project.
@@ -45,24 +41,22 @@ async fn read_project(visit: Visit) -> Result<Json<Project>, PageError> {
 }
 
 /// No call to mStudio: the token's signature proves who asks.
-async fn read_note(State(notes): State<Notes>, visit: Visit) -> Result<Json<Note>, PageError> {
-    let user = visit.require_fragment_user().await?;
-    Ok(Json(Note { text: notes.read(user.instance()).await? }))
+async fn read_note(
+    State(values): State<InstanceValues>,
+    user: FragmentUser,
+) -> Result<Json<Note>, PageError> {
+    Ok(Json(values.get(user.instance().id(), NOTE).await?.unwrap_or_default()))
 }
 
-/// Whoever sees the fragment may save. `require_role` would narrow that, for two calls to mStudio.
+/// Whoever sees the fragment may save. Anyone else gets a 401 before the body is read.
 async fn save_note(
-    State(notes): State<Notes>,
-    visit: Visit,
-    body: Result<Json<Note>, JsonRejection>,
+    State(values): State<InstanceValues>,
+    user: FragmentUser,
+    Json(note): Json<Note>,
 ) -> Result<StatusCode, PageError> {
-    let user = visit.require_fragment_user().await?;
-    // Judged after the guard, so that a request without a token always gets the 401.
-    let Json(note) =
-        body.map_err(|refusal| PageError::new(refusal.status().as_u16(), refusal.body_text()))?;
     if note.text.chars().count() > MAX_NOTE_CHARS {
         return Err(PageError::new(400, format!("A note may have {MAX_NOTE_CHARS} characters.")));
     }
-    notes.save(user.instance(), &note.text).await?;
+    values.set(user.instance().id(), NOTE, &note).await?;
     Ok(StatusCode::NO_CONTENT)
 }

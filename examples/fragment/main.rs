@@ -22,15 +22,14 @@
 //!
 //! | Setting | Meaning |
 //! |---|---|
-//! | `DATABASE_URL` | `sqlite://PATH`, by default `sqlite://fragment.db`. The notes' SQL is for SQLite only. |
+//! | `DATABASE_URL` | `sqlite://PATH`, by default `sqlite://fragment.db`; or `postgres://…` or `mysql://…`, with that feature. |
 //! | `UI_DIR` | the built page, by default `ui/dist` beside this file. Anyone can read all of that folder. |
 //!
 //! For a project of your own, copy the Rust files to `src/`, and change `DEFAULT_UI_DIR`. They need
-//! `exthooks` (features `axum`, `extension`, `sqlite`), `axum`, `serde` (`derive`), `sqlx`, `tokio` (`full`),
+//! `exthooks` (features `axum`, `extension`, `sqlite`), `axum`, `serde` (`derive`), `tokio` (`full`),
 //! `tower-http` (`fs`) and `tracing-subscriber`.
 
 mod api;
-mod notes;
 mod page;
 
 use std::{env, path::Path, process::ExitCode};
@@ -39,7 +38,6 @@ use exthooks::{
     BoxError, Extension,
     store::{EncryptionKey, SqlStore},
 };
-use notes::Notes;
 
 const DEFAULT_DATABASE_URL: &str = "sqlite://fragment.db";
 const DEFAULT_UI_DIR: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/examples/fragment/ui/dist");
@@ -58,12 +56,9 @@ async fn main() -> ExitCode {
 
 async fn serve() -> Result<(), BoxError> {
     let database_url = setting("DATABASE_URL", DEFAULT_DATABASE_URL)?;
-    if !database_url.starts_with("sqlite:") {
-        return Err("DATABASE_URL: must start with sqlite://, since the notes' SQL is for SQLite".into());
-    }
     let store = SqlStore::connect(&database_url, EncryptionKey::from_env()?).await?;
-    let notes = Notes::open(store.pool().sqlx()?).await?;
-    let routes = page::beside(api::routes(notes), Path::new(&setting("UI_DIR", DEFAULT_UI_DIR)?))?;
+    let values = store.values().await?;
+    let routes = page::beside(api::routes(values), Path::new(&setting("UI_DIR", DEFAULT_UI_DIR)?))?;
 
     let extension = Extension::from_env(store)?.build().await?;
     extension.serve(routes).await

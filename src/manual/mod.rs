@@ -56,7 +56,7 @@ pub mod examples {
         actix = "" ["actix.rs"],
         demo = "" ["demo.rs"],
         extension = "extension/" ["main.rs", "pages.rs", "views.rs", "accounts.rs", "follow_up.rs", "metrics.rs", "tests.rs"],
-        fragment = "fragment/" ["main.rs", "api.rs", "notes.rs", "page.rs"],
+        fragment = "fragment/" ["main.rs", "api.rs", "page.rs"],
         frontend = "" ["frontend.rs"],
         kiket_extension = "" ["kiket_extension.rs"],
         own_handlers = "" ["own_handlers.rs"],
