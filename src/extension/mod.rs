@@ -17,9 +17,10 @@ pub use builder::ExtensionBuilder;
 use crate::{
     inbound::Receiver,
     mstudio::{
+        Instance,
         api::ApiClient,
         follow_up::{FollowUps, Worker},
-        frontend::Frontend,
+        frontend::{Frontend, SignInError},
     },
     support::{BoxError, ConfigError, ListenAddress},
 };
@@ -73,6 +74,19 @@ impl Extension {
     /// [`visit`](Frontend::visit).
     pub fn frontend(&self) -> &Frontend {
         &self.0.frontend
+    }
+
+    /// The instance with this ID, if it is stored and enabled. This is for a route without a user, such as
+    /// one that another service calls back. It makes no call to mStudio.
+    ///
+    /// **An ID proves nothing about the caller.** Check a [token](crate::manual::values#a-callback-with-a-token) too.
+    ///
+    /// # Errors
+    /// One to end the route with: a 404 if the instance is unknown, a 403 if it is disabled, and a 503 if
+    /// storage fails or takes over 10 seconds.
+    pub async fn enabled_instance(&self, instance_id: &str) -> Result<Instance, SignInError> {
+        let found = self.api().enabled_instance(instance_id).await;
+        found.map_err(|error| SignInError::of_instance(&error).unwrap_or_else(|| error.into()))
     }
 
     /// What the follow-up function has yet to do.

@@ -26,6 +26,7 @@ pub struct AccessToken {
     secret: Secret,
     expires_at: DateTime<Utc>,
     actor: Actor,
+    is_for_instance: bool,
     successor: Option<Arc<dyn Successor>>,
 }
 
@@ -37,7 +38,13 @@ pub(super) trait Successor: Send + Sync {
 
 impl AccessToken {
     pub(super) fn new(service: &Service, secret: Secret, expires_at: DateTime<Utc>, actor: Actor) -> Self {
-        Self { service: service.clone(), secret, expires_at, actor, successor: None }
+        Self { service: service.clone(), secret, expires_at, actor, is_for_instance: false, successor: None }
+    }
+
+    /// For an instance's token, whose errors then say so.
+    #[cfg(feature = "api")]
+    pub(super) fn for_instance(self) -> Self {
+        Self { is_for_instance: true, ..self }
     }
 
     /// For a user's token, which a refresh can end while a request still uses it.
@@ -122,7 +129,7 @@ impl Caller for AccessToken {
         {
             return token.send(call).await;
         }
-        result
+        if self.is_for_instance { result.map_err(ApiError::for_instance) } else { result }
     }
 
     fn paging(&self) -> Paging {

@@ -10,7 +10,7 @@ use tokio::time::{Instant, sleep, timeout};
 
 use super::{AccessToken, ApiError, Audit};
 use crate::{
-    mstudio::{InstanceReader, MAX_FALLBACKS, access_token::OwnWrites, instance::in_time},
+    mstudio::{Instance, InstanceReader, MAX_FALLBACKS, access_token::OwnWrites, instance::in_time},
     outbound::{Service, client::Call},
     support::{BoxError, Secret, describe},
 };
@@ -88,11 +88,13 @@ impl Exchange {
         }
     }
 
-    async fn round(&self, id: &str) -> Result<Round, ApiError> {
+    pub(super) async fn enabled_instance(&self, id: &str) -> Result<Instance, ApiError> {
         let instance = read(self.instances.read_instance(id)).await?.ok_or(ApiError::UnknownInstance)?;
-        if !instance.is_enabled() {
-            return Err(ApiError::InstanceDisabled);
-        }
+        if instance.is_enabled() { Ok(instance) } else { Err(ApiError::InstanceDisabled) }
+    }
+
+    async fn round(&self, id: &str) -> Result<Round, ApiError> {
+        let instance = self.enabled_instance(id).await?;
         let mut offered = Vec::new();
         if let Some(secret) = instance.secret
             && let Some(token) = self.offer(id, &secret, &mut offered).await?
@@ -130,7 +132,7 @@ impl Exchange {
         let call = offered.iter().fold(call, Call::hiding);
         match AccessToken::obtain(&self.service, call, self.writes.actor(id)).await {
             Err(ApiError::Status { status: 400, .. }) => Ok(None),
-            result => result.map(Some),
+            result => result.map(|token| Some(token.for_instance())).map_err(ApiError::for_instance),
         }
     }
 

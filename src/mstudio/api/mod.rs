@@ -53,6 +53,11 @@ impl ApiClient {
         InstanceClient::new(self.clone(), instance_id.into())
     }
 
+    #[cfg(feature = "extension")]
+    pub(crate) async fn enabled_instance(&self, id: &str) -> Result<super::Instance, ApiError> {
+        self.0.exchange.enabled_instance(id).await
+    }
+
     /// A [`suffix`](crate::ReceiverBuilder::suffix) handler that drops an instance's token and
     /// cached reads at each of its lifecycle events. Add it before handlers that might fail.
     pub fn invalidator(&self) -> impl Handler<Delivery> + use<> {

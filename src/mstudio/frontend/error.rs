@@ -105,6 +105,27 @@ impl SignInError {
         error.into()
     }
 
+    /// The answer that fits if it is an instance that could not act, whoever has called the route.
+    pub(crate) fn of_instance(error: &ApiError) -> Option<Self> {
+        let custom = |status: u16, words: &str| Some(Self::Custom { status, message: words.to_owned() });
+        let refused = || custom(503, "mStudio does not accept this extension's credentials for the instance");
+        match error {
+            ApiError::Status { status: 401, is_for_instance: true, .. } => refused(),
+            ApiError::Status { status: 403 | 404, is_for_instance: true, .. } => {
+                Some(Self::Forbidden("mStudio does not allow the instance to do this"))
+            }
+            #[cfg(feature = "api")]
+            ApiError::SecretRefused => refused(),
+            #[cfg(feature = "api")]
+            ApiError::UnknownInstance => custom(404, "this extension has no such instance"),
+            #[cfg(feature = "api")]
+            ApiError::InstanceDisabled => Some(Self::Forbidden("the instance is disabled")),
+            #[cfg(feature = "api")]
+            ApiError::Storage(cause) => Some(Self::Storage(cause.clone())),
+            _ => None,
+        }
+    }
+
     /// Takes the API's "no" as `refusal`, and any other failure as an outage.
     pub(super) fn from_api(error: ApiError, refusal: Self) -> Self {
         match error {

@@ -6,15 +6,20 @@ use crate::{
     support::{BoxError, Refusal, describe},
 };
 
-/// Why a page or fragment failed. The `?` operator converts any error into it.
+/// Why a page, a fragment or a callback failed. The `?` operator converts any error into it.
 ///
 /// A [`SignInError`] stays what it is, and an [`ApiError`] becomes one if it is a refusal or an
-/// outage. Any other error is logged, and the user gets a 500 that does not quote it.
+/// outage. So does a value that is too large, or whose instance is gone. Any other error is logged, and the
+/// user gets a 500 that does not quote it.
 /// [`new`](Self::new) makes one with a status and a message of your own.
 ///
 /// With axum it is a response. Elsewhere, convert it with `SignInError::from`.
 #[derive(Clone, Debug)]
-pub struct PageError(SignInError);
+pub struct PageError {
+    error: SignInError,
+    /// The better answer to anyone but a signed-in page, whose answers must stay as they were released.
+    pub(super) outside_pages: Option<SignInError>,
+}
 
 impl PageError {
     /// Your own refusal, such as a 400 for a note that is too long, or a 404. The user gets `message`
@@ -32,7 +37,22 @@ impl PageError {
         if !(400..600).contains(&status) {
             return Self::from(format!("`PageError::new` needs a status from 400 to 599, and got {status}"));
         }
-        Self(SignInError::Custom { status, message: message.into() })
+        Self::of(SignInError::Custom { status, message: message.into() })
+    }
+
+    /// Blames a failed call *as an instance* on that instance, and not on the caller or the program: 404 if it
+    /// is unknown, 403 if it is disabled or lacks a right, and 503 if mStudio refuses its credentials.
+    /// Any other error stays as it is.
+    ///
+    /// An `Extension`'s router and `wrap_axum` do this for every request but those of a signed-in page.
+    /// Elsewhere, call it for the routes of callbacks and fragments.
+    #[must_use]
+    pub fn blaming_the_instance(self) -> Self {
+        Self::of(self.outside_pages.unwrap_or(self.error))
+    }
+
+    fn of(error: SignInError) -> Self {
+        Self { error, outside_pages: None }
     }
 }
 
@@ -40,17 +60,19 @@ impl<E: Into<BoxError>> From<E> for PageError {
     fn from(error: E) -> Self {
         let error: BoxError = error.into();
         if let Some(error) = error.downcast_ref::<SignInError>() {
-            return Self(error.clone());
+            return Self::of(error.clone());
         }
         if let Some(Refusal { status, words }) = refusal_in(&*error) {
             return Self::new(*status, *words);
         }
-        if let Some(error) = error.downcast_ref::<ApiError>().filter(|error| is_refusal_or_outage(error)) {
+        let api_error: Option<&ApiError> = error.downcast_ref();
+        let outside_pages = api_error.and_then(SignInError::of_instance);
+        if let Some(error) = api_error.filter(|error| is_refusal_or_outage(error)) {
             tracing::warn!(target: "exthooks", cause = describe(error), "a page's call to mStudio failed");
-            return Self(error.clone().into());
+            return Self { error: error.clone().into(), outside_pages };
         }
         tracing::error!(target: "exthooks", cause = describe(&*error), "a page failed");
-        Self(SignInError::Internal(error.into()))
+        Self { error: SignInError::Internal(error.into()), outside_pages }
     }
 }
 
@@ -65,12 +87,12 @@ fn is_refusal_or_outage(error: &ApiError) -> bool {
 
 impl From<PageError> for SignInError {
     fn from(error: PageError) -> Self {
-        error.0
+        error.error
     }
 }
 
 impl fmt::Display for PageError {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        self.0.fmt(f)
+        self.error.fmt(f)
     }
 }

@@ -31,6 +31,9 @@ pub enum ApiError {
         message: String,
         /// What the API found wrong with the request, field by field; up to 20 entries.
         validation_errors: Vec<ValidationError>,
+        /// Whether an instance made the call, so that a refusal says nothing about a route's user.
+        #[doc(hidden)]
+        is_for_instance: bool,
     },
     /// The API answered 429 and asks for a longer wait than a call allows.
     #[error("the API's rate limit is used up for {} s", retry_after.as_secs())]
@@ -113,7 +116,17 @@ impl ApiError {
                     message: clean(entry["message"].as_str()),
                 })
                 .collect(),
+            is_for_instance: false,
         }
+    }
+
+    /// Notes that an instance made the call.
+    #[cfg(any(feature = "api", feature = "frontend"))]
+    pub(crate) fn for_instance(mut self) -> Self {
+        if let Self::Status { is_for_instance, .. } = &mut self {
+            *is_for_instance = true;
+        }
+        self
     }
 
     /// For a call that several callers shared and that panicked.

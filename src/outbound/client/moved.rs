@@ -49,5 +49,5 @@ fn keep_parameters(from: &Url, to: &mut Url) {
 }
 
 fn not_followed(message: String) -> ApiError {
-    ApiError::Status { status: 308, message, validation_errors: Vec::new() }
+    ApiError::Status { status: 308, message, validation_errors: Vec::new(), is_for_instance: false }
 }

@@ -3,6 +3,7 @@
 mod detour;
 mod extract;
 mod respond;
+mod reword;
 mod shared_body;
 
 use axum::{
@@ -14,12 +15,12 @@ use axum::{
 };
 use http::{
     HeaderMap, HeaderValue,
-    header::{CACHE_CONTROL, CONTENT_ENCODING, CONTENT_LENGTH, CONTENT_TYPE, SET_COOKIE},
+    header::{CACHE_CONTROL, SET_COOKIE},
 };
 use tokio::sync::mpsc::unbounded_channel;
 
 use super::{
-    Frontend, SignInError,
+    Frontend,
     sign_in::cookies::{self, SESSION},
     visit::arrival::{arrive, cookie_header},
 };
@@ -43,37 +44,6 @@ impl Frontend {
             frontend.finish_oauth(head.target(), &cookie_header(&head)).await
         })
     }
-
-    /// Puts the program's own page in the place of an error's plain text.
-    fn with_error_page(&self, mut response: Response) -> Response {
-        let (Some(render), Some(error)) = (&self.0.error_page, response.extensions().get::<SignInError>())
-        else {
-            return response;
-        };
-        let page = render(error);
-        replace_body(&mut response, page, "text/html; charset=utf-8");
-        response
-    }
-}
-
-/// A session token outlasts its instance's removal, so a fragment's user may wait for a set-up in vain.
-fn with_words_for_fragment(mut response: Response) -> Response {
-    const PLAIN_TEXT: &str = "text/plain; charset=utf-8";
-    let is_not_stored = matches!(response.extensions().get(), Some(SignInError::NotStoredYet));
-    // A body of another type is the program's own.
-    if is_not_stored && response.headers().get(CONTENT_TYPE).is_some_and(|kind| kind == PLAIN_TEXT) {
-        let words = "this extension does not know the instance: it was removed, or is still being set up";
-        replace_body(&mut response, words.to_owned(), PLAIN_TEXT);
-    }
-    response
-}
-
-fn replace_body(response: &mut Response, body: String, content_type: &'static str) {
-    *response.body_mut() = body.into();
-    let headers = response.headers_mut();
-    headers.insert(CONTENT_TYPE, HeaderValue::from_static(content_type));
-    headers.remove(CONTENT_LENGTH);
-    headers.remove(CONTENT_ENCODING);
 }
 
 async fn serve(State(frontend): State<Frontend>, mut request: Request, next: Next) -> Response {
@@ -81,7 +51,7 @@ async fn serve(State(frontend): State<Frontend>, mut request: Request, next: Nex
     let (interrupter, interruptions) = unbounded_channel();
     let visit = match arrive(&frontend, &head, Some(interrupter)).await {
         Ok(visit) => visit,
-        Err(error) => return frontend.with_error_page(error.into_response()),
+        Err(error) => return reword::with_error_page(&frontend, error.into_response()),
     };
     if let Some(landing) = visit.redirect() {
         return landing.clone().into_response();
@@ -99,11 +69,7 @@ async fn serve(State(frontend): State<Frontend>, mut request: Request, next: Nex
         }
     };
     append_cookies(response.headers_mut(), set_cookies);
-    if visit.is_from_fragment() {
-        with_words_for_fragment(response)
-    } else {
-        frontend.with_error_page(response)
-    }
+    reword::for_visit(&visit, response)
 }
 
 fn head_of(request: &Request) -> inbound::Request {

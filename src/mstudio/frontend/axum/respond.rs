@@ -14,6 +14,10 @@ use crate::{
     support::describe,
 };
 
+/// What an error's response should say to anyone but a signed-in page.
+#[derive(Clone)]
+pub(super) struct OutsidePages(pub(super) SignInError);
+
 impl IntoResponse for Redirect {
     fn into_response(self) -> Response {
         let status = StatusCode::from_u16(self.status()).unwrap_or(StatusCode::SEE_OTHER);
@@ -45,6 +49,7 @@ impl IntoResponse for SignInError {
 
 impl IntoResponse for PageError {
     fn into_response(self) -> Response {
-        SignInError::from(self).into_response()
+        let outside_pages = self.outside_pages.clone().map(|error| Extension(OutsidePages(error)));
+        (outside_pages, SignInError::from(self)).into_response()
     }
 }

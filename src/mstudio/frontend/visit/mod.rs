@@ -111,6 +111,12 @@ impl Visit {
         self.session_token.is_some()
     }
 
+    /// Whether the request brought a session cookie.
+    #[cfg(feature = "axum")]
+    pub(super) fn has_sign_in(&self) -> bool {
+        self.sign_ins.last_opened().is_some()
+    }
+
     /// This visit, for an instance that your route names in its own way, as in its path. Nothing is
     /// checked yet. Once you ask it for its user or session, the page and its redirects are for that instance.
     #[must_use]
