@@ -7,7 +7,7 @@ mod broken;
     feature = "axum",
     feature = "api"
 ))]
-mod databases;
+pub mod databases;
 mod fallback;
 mod memory;
 pub mod simulation;

@@ -8,7 +8,7 @@ use std::{
 use chrono::TimeDelta;
 use exthooks::{
     BoxError, ExtensionAdded, ExtensionStorage, Instance, InstanceReader, InstanceRemoved, InstanceUpdated,
-    Receiver, Request, SecretRotated, async_trait,
+    Receiver, ReceiverBuilder, Request, SecretRotated, async_trait,
     event::Context,
     replay::Ledger,
     testing::{Draft, Signer},
@@ -105,15 +105,8 @@ pub async fn run(
 async fn live(seed: u64, store: impl ExtensionStorage + InstanceReader + Clone, ledger: impl Ledger + Clone) {
     let (mut rng, signer, stalled, id) =
         (Rng::with_seed(seed), Signer::new(EXTENSION), Stalled::default(), unique());
-    let receivers: Vec<Receiver> = (0..3)
-        .map(|_| {
-            let storage = Meddled { store: store.clone(), meddle: trouble(rng.fork(), stalled.clone()) };
-            let builder =
-                Receiver::builder(storage, EXTENSION).key_provider(signer.keys()).ledger(ledger.clone());
-            builder.deadline(Duration::from_secs(1)).build().unwrap()
-        })
-        .collect();
-    let mut sender = Sender { rng: rng.fork(), receivers, made: Vec::new(), echoes: JoinSet::new() };
+    let set_up = |builder: ReceiverBuilder| builder.key_provider(signer.keys()).ledger(ledger.clone());
+    let mut sender = Sender::new(rng.fork(), &store, &stalled, set_up);
 
     let mut expected = Some(Instance::new(id.as_str(), Context::new("project", "p")));
     let steps = rng.usize(2..7);
@@ -135,10 +128,7 @@ async fn live(seed: u64, store: impl ExtensionStorage + InstanceReader + Clone, 
         }
         assert_eq!(store.read_instance(&id).await.unwrap(), expected, "seed {seed}, step {step}");
     }
-    sender.echoes.join_all().await;
-    for request in sender.made {
-        drop(sender.receivers[0].receive(request).await);
-    }
+    sender.replay_all().await;
     land(&stalled).await;
     assert_eq!(store.read_instance(&id).await.unwrap(), expected, "seed {seed}, at the end");
 }
@@ -164,7 +154,8 @@ pub fn trouble(rng: Rng, stalled: Stalled) -> Box<dyn Fn(Write) -> Write + Send 
     })
 }
 
-struct Sender {
+/// Plays mStudio and a bad network in front of three receivers, whose writes meet `trouble`.
+pub struct Sender {
     rng: Rng,
     receivers: Vec<Receiver>,
     made: Vec<Request>,
@@ -172,7 +163,27 @@ struct Sender {
 }
 
 impl Sender {
-    async fn deliver(&mut self, draft: Draft) {
+    pub fn new(
+        mut rng: Rng,
+        store: &(impl ExtensionStorage + Clone),
+        stalled: &Stalled,
+        set_up: impl Fn(ReceiverBuilder) -> ReceiverBuilder,
+    ) -> Self {
+        let receivers = (0..3).map(|_| {
+            let storage = Meddled { store: store.clone(), meddle: trouble(rng.fork(), stalled.clone()) };
+            set_up(Receiver::builder(storage, EXTENSION)).deadline(Duration::from_secs(1)).build().unwrap()
+        });
+        Self { receivers: receivers.collect(), rng, made: Vec::new(), echoes: JoinSet::new() }
+    }
+
+    pub async fn replay_all(self) {
+        self.echoes.join_all().await;
+        for request in self.made {
+            drop(self.receivers[0].receive(request).await);
+        }
+    }
+
+    pub async fn deliver(&mut self, draft: Draft) {
         for _ in 0..200 {
             let request = draft
                 .clone()

@@ -26,7 +26,7 @@ mod proxy;
 mod recovery;
 mod redis;
 mod released;
-mod servers;
+pub mod servers;
 mod sql;
 mod start;
 mod stop;
@@ -34,6 +34,7 @@ mod syncs;
 mod take_over;
 mod urls;
 mod users_pool;
+mod values;
 
 use std::time::Duration;
 

@@ -3,7 +3,7 @@
 mod crashes;
 mod late_writes;
 mod lives;
-mod plain;
+pub mod plain;
 
 use exthooks::{
     InstanceReader,
