@@ -7,6 +7,7 @@ pub mod promises;
 pub mod repeats;
 pub mod requests;
 pub mod rules;
+pub mod run_now;
 pub mod setbacks;
 #[cfg(all(feature = "axum", feature = "sqlite"))]
 mod sidecar;

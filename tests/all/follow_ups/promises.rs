@@ -50,6 +50,15 @@ macro_rules! for_all_promises {
             a_request_does_not_make_a_change_yield,
             a_request_during_a_run_yields
         );
+        $make!(run_now:
+            it_gives_one_run_with_or_without_an_entry,
+            it_ends_a_wait,
+            it_spares_the_wait_after_a_run_that_is_about_to_fail,
+            it_does_not_yield,
+            during_a_run_it_gives_another_that_does_not_yield,
+            it_says_that_a_removed_instance_gets_no_run,
+            it_leaves_another_extensions_instance_alone
+        );
         $make!(repeats:
             a_repeat_comes_a_period_after_the_last_success,
             a_change_starts_the_period_anew,

@@ -10,7 +10,7 @@ pub async fn request(scene: &Scene, id: &str, variant: &str) {
 }
 
 /// Requests runs for more instances than a worker looks at in one search, and lets a second pass.
-async fn request_many(scene: &Scene) {
+pub async fn request_many(scene: &Scene) {
     for id in ["many-1", "many-2", "many-3"] {
         request(scene, id, "1").await;
     }
