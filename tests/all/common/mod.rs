@@ -3,6 +3,7 @@ pub mod logs;
 pub mod mock;
 pub mod process;
 pub mod tls;
+pub mod upload;
 
 use std::{
     sync::{Arc, Mutex},

@@ -15,6 +15,7 @@ use tokio::{
 use crate::common::{
     EXTENSION, client, eventually,
     process::{Server, build_example, command, free_port, run, signal, with_settings},
+    upload::Upload,
 };
 
 /// `cargo test` builds an example that has `test = true` only as a test, so this builds the program.
@@ -100,5 +101,15 @@ async fn a_bad_setting_stops_its_start_with_the_cause() {
     ] {
         let (code, output) = run(extension(data_dir.path()).await.env(name, value)).await;
         assert!(code == 1 && output.contains(cause) && !output.contains("hunter2"), "{name}: {output}");
+    }
+}
+
+#[tokio::test]
+async fn a_form_from_someone_who_is_not_signed_in_is_not_waited_for() {
+    let data_dir = tempfile::tempdir().unwrap();
+    let server = Server::start(extension(data_dir.path()).await.stdout(Stdio::null())).await;
+    for claim in ["Accept: text/html", "Cookie: __Host-exthooks-session=forged", "X-Session-Token: forged"] {
+        let headers = format!("Content-Type: application/x-www-form-urlencoded\r\n{claim}");
+        assert_eq!(Upload::begin(&server.origin, "POST /note", &headers, 99).await.status().await, 401);
     }
 }

@@ -1,5 +1,6 @@
 //! The one object, and the example that is built on it.
 
+mod callbacks;
 mod connections;
 mod example;
 mod joints;

@@ -5,7 +5,7 @@ use reqwest::{Method, RequestBuilder};
 use serde_json::{Value, json};
 
 use super::*;
-use crate::common::{client, in_seconds};
+use crate::common::{client, in_seconds, upload::Upload};
 
 const ROUTES: [(Method, &str); 3] =
     [(Method::GET, "/api/project"), (Method::GET, "/api/note"), (Method::PUT, "/api/note")];
@@ -31,10 +31,11 @@ impl Site {
             .await
     }
 
-    async fn stored_notes(&self) -> Vec<String> {
+    /// The instance and the ciphertext of each note.
+    async fn stored_notes(&self) -> Vec<(String, String)> {
         let pool = SqlPool::connect_sqlite(self.folder.path().join("fragment.db")).await.unwrap();
         let pool: sqlx::SqlitePool = pool.sqlx().unwrap();
-        sqlx::query_scalar("SELECT text FROM instance_note").fetch_all(&pool).await.unwrap()
+        sqlx::query_as("SELECT id, secret FROM exthooks_value").fetch_all(&pool).await.unwrap()
     }
 }
 
@@ -110,7 +111,7 @@ async fn an_organisation_is_told_that_it_is_no_project() {
 #[tokio::test]
 async fn each_instance_has_its_own_note() {
     let site = Site::start().await;
-    let text = "'); DROP TABLE instance_note; -- <b>\"Grüße\"\0\n";
+    let text = "'); DROP TABLE exthooks_value; -- <b>\"Grüße\"\0\n";
     assert_eq!(site.save("a", "first").await.0, 204);
     assert_eq!(site.save("a", text).await.0, 204);
     assert_eq!((site.note("a").await, site.note("b").await), (json!(text), json!("")));
@@ -156,5 +157,40 @@ async fn a_note_goes_with_its_instance() {
     site.save("a", "of a").await;
     site.save("b", "of b").await;
     site.deliver(site.studio.signer().removed("a")).await;
-    assert_eq!(site.stored_notes().await, ["of b"]);
+    let stored = site.stored_notes().await;
+    assert!(matches!(&stored[..], [(id, sealed)] if id == "b" && !sealed.contains("of b")), "{stored:?}");
+}
+
+#[tokio::test]
+async fn a_body_without_a_token_is_not_waited_for() {
+    let site = Site::start().await;
+    let mut upload =
+        Upload::begin(&site.backend.origin, "PUT /api/note", "Content-Type: application/json", 99).await;
+    assert_eq!(upload.status().await, 401);
+}
+
+/// The server's "100 Continue" shows that the guard has passed, and that the body is asked for only then.
+#[tokio::test]
+async fn the_guard_has_passed_before_a_slow_upload_and_a_removal_meanwhile_is_a_409() {
+    let site = Site::start().await;
+    let (token, body) = (site.studio.session_token("a"), r#"{"text":"late"}"#);
+    let headers =
+        format!("Content-Type: application/json\r\nExpect: 100-continue\r\nX-Session-Token: {token}");
+    let mut upload = Upload::begin(&site.backend.origin, "PUT /api/note", &headers, body.len()).await;
+    assert_eq!((upload.status().await, site.studio.calls("public-keys")), (100, 2));
+    site.deliver(site.studio.signer().removed("a")).await;
+    upload.send(body).await;
+    assert_eq!((upload.status().await, site.stored_notes().await), (409, vec![]));
+}
+
+#[tokio::test]
+#[cfg(all(feature = "postgres", feature = "mysql", feature = "redis"))]
+#[ignore = "needs PostgreSQL, and MySQL or MariaDB"]
+async fn the_note_is_kept_on_either_server() {
+    for dialect in ["postgres", "mysql"] {
+        let database = crate::stores::databases::servers::Database::new(dialect).await;
+        let site = Site::start_with(|program| program.env("DATABASE_URL", &database.url)).await;
+        assert_eq!((site.save("a", "kept").await.0, site.note("a").await), (204, json!("kept")));
+        assert_eq!(database.query("SELECT id FROM exthooks_value").await, ["a"]);
+    }
 }

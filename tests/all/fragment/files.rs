@@ -138,11 +138,11 @@ async fn a_missing_dist_stops_the_start_with_the_command_that_makes_it() {
 }
 
 #[tokio::test]
-async fn another_database_than_sqlite_stops_the_start() {
+async fn an_unknown_kind_of_database_stops_the_start() {
     let folder = folder_with_page();
-    let url = "postgres://me:hunter2@127.0.0.1:1";
+    let url = "oracle://me:hunter2@127.0.0.1:1";
     let output = refusal_of(backend(folder.path()).env("DATABASE_URL", url)).await;
-    assert!(output.contains("DATABASE_URL: must start with sqlite://"), "{output}");
+    assert!(output.contains("sqlite://"), "{output}");
     assert!(!output.contains("hunter2"));
 }
 
