@@ -36,7 +36,7 @@ use std::{env, path::Path, process::ExitCode};
 
 use exthooks::{
     BoxError, Extension,
-    store::{EncryptionKey, SqlStore},
+    store::{EncryptionKey, SqlPool, SqlStore},
 };
 
 const DEFAULT_DATABASE_URL: &str = "sqlite://fragment.db";
@@ -56,7 +56,9 @@ async fn main() -> ExitCode {
 
 async fn serve() -> Result<(), BoxError> {
     let database_url = setting("DATABASE_URL", DEFAULT_DATABASE_URL)?;
-    let store = SqlStore::connect(&database_url, EncryptionKey::from_env()?).await?;
+    let key = EncryptionKey::from_env()?;
+    let pool = SqlPool::connect(&database_url).await.map_err(|error| format!("DATABASE_URL: {error}"))?;
+    let store = SqlStore::open(pool, key).await?;
     let values = store.values().await?;
     let routes = page::beside(api::routes(values), Path::new(&setting("UI_DIR", DEFAULT_UI_DIR)?))?;
 

@@ -142,7 +142,7 @@ async fn an_unknown_kind_of_database_stops_the_start() {
     let folder = folder_with_page();
     let url = "oracle://me:hunter2@127.0.0.1:1";
     let output = refusal_of(backend(folder.path()).env("DATABASE_URL", url)).await;
-    assert!(output.contains("sqlite://"), "{output}");
+    assert!(output.contains("DATABASE_URL") && output.contains("sqlite://"), "{output}");
     assert!(!output.contains("hunter2"));
 }
 
