@@ -44,6 +44,16 @@ impl Scratch {
         Ok(Self { kind, url: url.into(), removal, _folder: None })
     }
 
+    /// What a database does by itself some time after these `tables` were filled.
+    pub async fn tidy_up(&self, pool: &SqlPool, tables: &str) -> Result<(), BoxError> {
+        let script = match self.kind {
+            "sqlite" => "PRAGMA wal_checkpoint(TRUNCATE)".to_owned(),
+            "postgres" => "VACUUM ANALYZE".to_owned(),
+            _ => format!("ANALYZE TABLE {tables}"),
+        };
+        execute(pool, script).await
+    }
+
     pub async fn remove(self) -> Result<(), BoxError> {
         match self.removal {
             Some((admin, statement)) => execute(&admin, statement).await,

@@ -1,7 +1,7 @@
 //! How cost grows with threads, body size, traffic and stored rows.
 //!
-//! Name the parts to run: `threads`, `body`, `memory`, `serials`, `sqlite`, `postgres`, `follow_ups`, `repeats`.
-//! `POSTGRES_URL` and `MYSQL_URL` name servers on which it may create databases. Memory figures need Linux.
+//! Name the parts to run: `threads`, `body`, `memory`, `serials`, `sqlite`, `postgres`, `follow_ups`, `repeats`,
+//! `values`. `POSTGRES_URL` and `MYSQL_URL` name servers on which it may create databases. Memory figures need Linux.
 
 #[path = "../common/mod.rs"]
 mod common;
@@ -11,6 +11,8 @@ mod follow_ups;
 #[path = "../../tests/all/stores/databases/proxy.rs"]
 mod proxy;
 mod repeats;
+mod turns;
+mod values;
 
 use std::{
     sync::{
@@ -49,6 +51,9 @@ fn main() -> Result<(), BoxError> {
     }
     if wanted("repeats") {
         runtime().block_on(repeats::everywhere(&rig))?;
+    }
+    if wanted("values") {
+        runtime().block_on(values::everywhere())?;
     }
     if wanted("threads") {
         threads(&rig)?;

@@ -14,11 +14,10 @@ use crate::{
     databases::{STATE, Scratch, execute, numbers},
     follow_ups::{idle_round_trips_per_second, nothing},
     proxy::Proxy,
+    turns::{PER_ROUND, compare},
 };
 
 const PERIOD: Duration = Duration::from_secs(86_400);
-const ROUNDS: u32 = 50;
-const PER_ROUND: u32 = 10;
 /// How long each of the due repeats takes, so that they outlast the measurement.
 const REPEAT_TAKES: Duration = Duration::from_millis(20);
 
@@ -48,12 +47,7 @@ impl Site {
             numbers(digits)
         );
         execute(site.store.pool(), fill).await?;
-        let tidy_up = match database.kind {
-            "sqlite" => "PRAGMA wal_checkpoint(TRUNCATE)",
-            "postgres" => "VACUUM ANALYZE",
-            _ => "ANALYZE TABLE exthooks_follow_up",
-        };
-        execute(site.store.pool(), tidy_up.to_owned()).await?;
+        database.tidy_up(site.store.pool(), "exthooks_follow_up").await?;
         Ok(site)
     }
 
@@ -68,7 +62,7 @@ pub async fn everywhere(rig: &Rig) -> Result<(), BoxError> {
     for (few, many) in few.into_iter().zip(many) {
         let kind = many.kind;
         let sites = [Site::filled(rig, &few, 3).await?, Site::filled(rig, &many, 5).await?];
-        compare(kind, "search", &sites, time_searches).await;
+        compare(&format!("repeats {kind}"), "search", &sites, time_searches).await;
         if kind != "sqlite" {
             let proxy = Proxy::to(&many.url).await;
             let worker = Site::open(rig, &proxy.url).await?.idle_worker();
@@ -76,7 +70,7 @@ pub async fn everywhere(rig: &Rig) -> Result<(), BoxError> {
             println!("repeats {kind}: idle_round_trips_per_second={rate:.2}");
         }
         let deliver = async |site: &Site| time_chain(&site.receiver, rig.batch(PER_ROUND as usize)).await;
-        compare(kind, "delivery", &sites, deliver).await;
+        compare(&format!("repeats {kind}"), "delivery", &sites, deliver).await;
         installs_among_repeats(rig, &many, &sites[1]).await?;
         for (site, database) in sites.into_iter().zip([few, many]) {
             site.store.pool().close().await;
@@ -93,24 +87,6 @@ async fn time_searches(site: &Site) -> Duration {
         assert_eq!(worker.run_due().await.expect("the database answers"), 0);
     }
     began.elapsed()
-}
-
-/// Measures the small and the large database in turns, and reports the median round of each.
-async fn compare(kind: &str, what: &str, sites: &[Site; 2], round: impl AsyncFn(&Site) -> Duration) {
-    let mut rounds = [Vec::new(), Vec::new()];
-    for _ in 0..ROUNDS {
-        for (times, site) in rounds.iter_mut().zip(sites) {
-            times.push(round(site).await);
-        }
-    }
-    let [small, large] = rounds.map(|mut times| {
-        times.sort();
-        (times[times.len() / 2] / PER_ROUND).as_secs_f64() * 1e6
-    });
-    println!(
-        "repeats {kind}: {what}_us_at_1000={small:.0} {what}_us_at_100000={large:.0} ratio={:.2}",
-        large / small
-    );
 }
 
 async fn installs_among_repeats(rig: &Rig, database: &Scratch, site: &Site) -> Result<(), BoxError> {
