@@ -194,6 +194,15 @@ pub(super) fn follow_up_mark(instance_id: &str) -> String {
     ["f/", instance_id].concat()
 }
 
+/// Whether a ledger in this database remembers a completed removal of the instance that the SQL expression `id` names.
+pub(super) fn has_completed_removal(id: &str) -> String {
+    let [usual, protected] = [Prefixes::USUAL.subject, Prefixes::OF_A_PROTECTION.subject];
+    format!(
+        "EXISTS (SELECT 1 FROM exthooks_ledger l
+                 WHERE l.entry IN (CONCAT('{usual}', {id}), CONCAT('{protected}', {id})) AND l.removed)"
+    )
+}
+
 pub(super) const INSERT_ENTRY: &str =
     "INSERT INTO exthooks_ledger (entry, applied_at, removed, last_id, holder, lease_until, expires_at)";
 

@@ -10,7 +10,7 @@ use crate::{
     mstudio::event::InstanceRemoved,
     store::sql::{
         driver::{Params, SqlPool, Statement, Value::*},
-        ledger::follow_up_mark,
+        ledger::{follow_up_mark, has_completed_removal},
         schema::{Part, PartsPresent},
         secret_tables::SecretTables,
     },
@@ -119,11 +119,11 @@ async fn delete_leftovers(pool: &SqlPool, tables: &SecretTables) -> sqlx::Result
         is_cleaned_up(tables, &parts, "v.id")
     );
     if parts.include(&Part::FOLLOW_UP) {
-        // An earlier release sets no hold. Its mark of the removal stands in, while the follow-ups have yet to hear.
-        select += &format!(
-            " AND NOT EXISTS (SELECT 1 FROM exthooks_follow_up f, {times} t
-                              WHERE f.id = v.id AND t.id = v.id AND t.expires_at > :now)"
+        // An earlier release sets no hold. Its mark of the removal stands in, if a follow-up may be yet to come.
+        let may_follow = format!(
+            "EXISTS (SELECT 1 FROM exthooks_follow_up f, {times} t WHERE f.id = v.id AND t.id = v.id AND t.expires_at > :now)"
         );
+        select += &format!(" AND (NOT {may_follow} OR {})", has_completed_removal("v.id"));
     }
     let leftovers = pool.fetch(&pool.dialect().statement(&select), &[now]).await?;
 

@@ -40,7 +40,7 @@ impl Error for ValueError {
             Self::NotStored => Some(&NOT_STORED),
             Self::TooLarge => Some(&TOO_LARGE),
             Self::Unusable(_) => None,
-            Self::Store(error) => Some(error),
+            Self::Store(error) => error.source(),
         }
     }
 }

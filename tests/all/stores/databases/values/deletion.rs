@@ -20,6 +20,7 @@ in_every_place!(
     a_write_that_races_with_the_removal_leaves_nothing,
     they_outlast_half_a_removal_by_an_earlier_release,
     they_go_at_the_start_after_an_earlier_releases_clean_up,
+    they_go_at_the_start_after_a_removal_by_an_earlier_release_without_follow_ups,
 );
 on_every_database!(a_gap_in_the_users_storage_deletes_nothing);
 
@@ -242,8 +243,9 @@ async fn what_a_releases_removal_leaves_goes_after_the_next_start() {
             let place = Place { database: &Database::new(dialect).await, is_protection: false };
             let new = place.start_with(password_key()).await.unwrap();
             let values = new.values().await;
+            let receiver = new.builder().follow_ups(&new.follow_ups().await).build().unwrap();
             for id in ["kept", "removed"] {
-                new.add(id).await;
+                assert!(new.signer.added(id).send(&receiver).await.is_success());
                 values.set(id, "key", id).await.unwrap();
             }
             let studio = LocalStudio::start(EXTENSION).await.unwrap();
@@ -267,8 +269,7 @@ async fn they_outlast_half_a_removal_by_an_earlier_release(place: &Place<'_>) {
     let (follow_ups, found) = (process.follow_ups().await, Trail::default());
     let receiver = process.builder().follow_ups(&follow_ups).build().unwrap();
     assert!(process.signer.updated("i").send(&receiver).await.is_success());
-    assert_eq!(process.remove("i", failing).await, 500);
-    place.database.query(&format!("UPDATE {} SET held_until = 0", place.table())).await;
+    place.as_in_an_earlier_release(async || assert_eq!(process.remove("i", failing).await, 500)).await;
     place.restart().await;
     assert!(process.signer.removed("i").send(&receiver).await.is_success());
     cleaning_up(&follow_ups, &values, &found, false).run_due().await.unwrap();
@@ -276,10 +277,22 @@ async fn they_outlast_half_a_removal_by_an_earlier_release(place: &Place<'_>) {
 }
 
 async fn they_go_at_the_start_after_an_earlier_releases_clean_up(place: &Place<'_>) {
-    let (process, _) = place.with_instances(&["i"]).await;
+    let (process, values) = place.with_instances(&["i"]).await;
     let follow_ups = process.follow_ups().await;
     process.remove("i", |builder| builder.follow_ups(&follow_ups)).await;
-    place.database.query("DELETE FROM exthooks_follow_up").await;
+    let worker = cleaning_up(&follow_ups, &values, &Trail::default(), false);
+    place.as_in_an_earlier_release(async || assert_eq!(worker.run_due().await.unwrap(), 1)).await;
+    assert_eq!(place.owners().await, ["i"]);
+    place.restart().await;
+    assert_eq!(place.owners().await, NOBODY);
+}
+
+async fn they_go_at_the_start_after_a_removal_by_an_earlier_release_without_follow_ups(place: &Place<'_>) {
+    let (process, _) = place.with_instances(&["i"]).await;
+    let receiver = process.builder().follow_ups(&process.follow_ups().await).build().unwrap();
+    assert!(process.signer.updated("i").send(&receiver).await.is_success());
+    place.as_in_an_earlier_release(async || assert_eq!(process.remove("i", |same| same).await, 200)).await;
+    assert_eq!(place.owners().await, ["i"]);
     place.restart().await;
     assert_eq!(place.owners().await, NOBODY);
 }

@@ -85,10 +85,8 @@ async fn a_damaged_one_keeps_the_old_key_required(place: &Place<'_>) {
 
 async fn an_earlier_releases_change_of_key_stops_the_start(place: &Place<'_>) {
     place.with_instances(&["i"]).await;
-    let part = &place.table()["exthooks_".len()..];
-    place.database.query(&format!("UPDATE exthooks_schema SET part = 'unknown' WHERE part = '{part}'")).await;
-    assert!(place.start_with(both()).await.unwrap().reencrypt().await.is_complete());
-    place.database.query(&format!("UPDATE exthooks_schema SET part = '{part}' WHERE part = 'unknown'")).await;
+    let change = async || assert!(place.start_with(both()).await.unwrap().reencrypt().await.is_complete());
+    place.as_in_an_earlier_release(change).await;
 
     assert!(place.refuses(key(2)).await && place.refuses(key(3).also_reading(key(2))).await);
     assert!(place.start_with(both()).await.unwrap().reencrypt().await.is_complete());

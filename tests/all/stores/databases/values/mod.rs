@@ -87,6 +87,18 @@ impl Place<'_> {
         }
     }
 
+    /// Meanwhile this code does not know of the values' part of the schema.
+    async fn as_in_an_earlier_release(&self, work: impl AsyncFnOnce()) {
+        let part = &self.table()["exthooks_".len()..];
+        self.database
+            .query(&format!("UPDATE exthooks_schema SET part = 'unknown' WHERE part = '{part}'"))
+            .await;
+        work().await;
+        self.database
+            .query(&format!("UPDATE exthooks_schema SET part = '{part}' WHERE part = 'unknown'"))
+            .await;
+    }
+
     /// The instances that have a value.
     async fn owners(&self) -> Vec<String> {
         self.database.query(&format!("SELECT DISTINCT id FROM {} ORDER BY 1", self.table())).await
