@@ -35,6 +35,7 @@ pages! {
     stored_format = "docs/stored-format.md",
     stores = "docs/stores.md",
     upgrading = "docs/upgrading.md",
+    values = "docs/values.md",
 }
 
 /// The Rust source of the programs in the `examples` folder.
