@@ -189,18 +189,15 @@ pub(super) fn pruner(pool: &SqlPool) -> Pruner {
     Pruner::new(pool, &[&expired("exthooks_ledger", "entry")])
 }
 
-/// The entry by which the follow-ups remember that they have recorded an instance's removal.
-pub(super) fn follow_up_mark(instance_id: &str) -> String {
-    ["f/", instance_id].concat()
-}
+/// With an instance's ID, the entry by which the follow-ups remember that they have recorded its removal.
+pub(super) const FOLLOW_UP_MARK: &str = "f/";
 
-/// Whether a ledger in this database remembers a completed removal of the instance that the SQL expression `id` names.
-pub(super) fn has_completed_removal(id: &str) -> String {
-    let [usual, protected] = [Prefixes::USUAL.subject, Prefixes::OF_A_PROTECTION.subject];
-    format!(
-        "EXISTS (SELECT 1 FROM exthooks_ledger l
-                 WHERE l.entry IN (CONCAT('{usual}', {id}), CONCAT('{protected}', {id})) AND l.removed)"
-    )
+/// Whether a removal is known to have got past storage: it was completed, or its follow-up was recorded.
+/// `id` is a SQL expression that names the instance.
+pub(super) fn removal_got_past_storage(id: &str) -> String {
+    let prefixes = [Prefixes::USUAL.subject, Prefixes::OF_A_PROTECTION.subject, FOLLOW_UP_MARK];
+    let entries = prefixes.map(|prefix| format!("CONCAT('{prefix}', {id})")).join(", ");
+    format!("EXISTS (SELECT 1 FROM exthooks_ledger l WHERE l.entry IN ({entries}) AND l.removed)")
 }
 
 pub(super) const INSERT_ENTRY: &str =

@@ -115,7 +115,7 @@ impl SqlQueue {
 
     /// Runs statements about one instance, and says whether the last one matched a row.
     async fn write(&self, statements: &[Statement], id: &str, more: Params<'_>) -> Result<bool, BoxError> {
-        let mark = ledger::follow_up_mark(id);
+        let mark = [ledger::FOLLOW_UP_MARK, id].concat();
         // The ledger's table is pruned by the process's clock.
         let expires_at = Utc::now().timestamp_micros() + self.skipped.micros() + REMOVAL_MEMORY;
         let mut params = self.params(more);

@@ -10,7 +10,7 @@ use crate::{
     mstudio::event::InstanceRemoved,
     store::sql::{
         driver::{Params, SqlPool, Statement, Value::*},
-        ledger::{follow_up_mark, has_completed_removal},
+        ledger::{FOLLOW_UP_MARK, removal_got_past_storage},
         schema::{Part, PartsPresent},
         secret_tables::SecretTables,
     },
@@ -86,7 +86,7 @@ async fn end_removal(
 
 async fn knows_of_follow_up(pool: &SqlPool, id: &str) -> sqlx::Result<bool> {
     let select = pool.dialect().statement("SELECT entry FROM exthooks_ledger WHERE entry = :mark");
-    Ok(!pool.fetch(&select, &[("mark", Text(&follow_up_mark(id)))]).await?.is_empty())
+    Ok(!pool.fetch(&select, &[("mark", Text(&[FOLLOW_UP_MARK, id].concat()))]).await?.is_empty())
 }
 
 /// The statements to run once the follow-ups' entry of the removed instance `:id` is deleted.
@@ -119,11 +119,12 @@ async fn delete_leftovers(pool: &SqlPool, tables: &SecretTables) -> sqlx::Result
         is_cleaned_up(tables, &parts, "v.id")
     );
     if parts.include(&Part::FOLLOW_UP) {
-        // An earlier release sets no hold. Its mark of the removal stands in, if a follow-up may be yet to come.
-        let may_follow = format!(
-            "EXISTS (SELECT 1 FROM exthooks_follow_up f, {times} t WHERE f.id = v.id AND t.id = v.id AND t.expires_at > :now)"
+        // An earlier release sets no hold, so its mark of the removal stands in, unless that never expires.
+        let is_marked = format!(
+            "EXISTS (SELECT 1 FROM {times} t WHERE t.id = v.id AND t.expires_at > :now AND t.expires_at < {})",
+            i64::MAX
         );
-        select += &format!(" AND (NOT {may_follow} OR {})", has_completed_removal("v.id"));
+        select += &format!(" AND (NOT {is_marked} OR {})", removal_got_past_storage("v.id"));
     }
     let leftovers = pool.fetch(&pool.dialect().statement(&select), &[now]).await?;
 

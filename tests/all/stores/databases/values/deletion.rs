@@ -22,7 +22,7 @@ in_every_place!(
     they_go_at_the_start_after_an_earlier_releases_clean_up,
     they_go_at_the_start_after_a_removal_by_an_earlier_release_without_follow_ups,
 );
-on_every_database!(a_gap_in_the_users_storage_deletes_nothing);
+on_every_database!(a_gap_in_the_users_storage_deletes_nothing, a_mark_that_never_expires_holds_nothing);
 
 const NOBODY: [&str; 0] = [];
 
@@ -267,11 +267,9 @@ async fn what_a_releases_removal_leaves_goes_after_the_next_start() {
 async fn they_outlast_half_a_removal_by_an_earlier_release(place: &Place<'_>) {
     let (process, values) = place.with_instances(&["i"]).await;
     let (follow_ups, found) = (process.follow_ups().await, Trail::default());
-    let receiver = process.builder().follow_ups(&follow_ups).build().unwrap();
-    assert!(process.signer.updated("i").send(&receiver).await.is_success());
     place.as_in_an_earlier_release(async || assert_eq!(process.remove("i", failing).await, 500)).await;
     place.restart().await;
-    assert!(process.signer.removed("i").send(&receiver).await.is_success());
+    assert_eq!(process.remove("i", |builder| builder.follow_ups(&follow_ups)).await, 200);
     cleaning_up(&follow_ups, &values, &found, false).run_due().await.unwrap();
     assert_eq!((found.take(), place.owners().await), (vec!["i".to_owned()], vec![]));
 }
@@ -283,6 +281,16 @@ async fn they_go_at_the_start_after_an_earlier_releases_clean_up(place: &Place<'
     let worker = cleaning_up(&follow_ups, &values, &Trail::default(), false);
     place.as_in_an_earlier_release(async || assert_eq!(worker.run_due().await.unwrap(), 1)).await;
     assert_eq!(place.owners().await, ["i"]);
+    // The ledger forgets a delivery after about an hour.
+    place.database.query("DELETE FROM exthooks_ledger WHERE entry NOT LIKE 'f/%'").await;
+    place.restart().await;
+    assert_eq!(place.owners().await, NOBODY);
+}
+
+async fn a_mark_that_never_expires_holds_nothing(database: &Database) {
+    let place = Place { database, is_protection: true };
+    place.with_instances(&["i"]).await.0.follow_ups().await;
+    database.query(&format!("UPDATE exthooks_protected SET expires_at = {}", i64::MAX)).await;
     place.restart().await;
     assert_eq!(place.owners().await, NOBODY);
 }
