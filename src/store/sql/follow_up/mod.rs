@@ -249,7 +249,7 @@ impl Queue for SqlQueue {
     }
 
     async fn forget(&self, id: &str, holder: i64) -> Result<(), BoxError> {
-        let statements = [&self.writes.forget[..], &deletion::after_clean_up(&self.pool).await?].concat();
+        let statements = deletion::ending_clean_up(&self.pool, &self.writes.forget).await?;
         self.write(&statements, id, &[("holder", Int(holder))]).await?;
         // If the receiver's ledger is in Redis or in memory, nothing else prunes the `f/ID` rows.
         self.pruner.run_if_due(Utc::now().timestamp_micros());
@@ -281,8 +281,7 @@ impl Queue for SqlQueue {
         if !self.write(&self.writes.delete, id, &[]).await? {
             return self.write(&self.writes.clear, id, &[]).await;
         }
-        let statements =
-            [&self.writes.mark_removed[..], &deletion::after_clean_up(&self.pool).await?].concat();
+        let statements = deletion::ending_clean_up(&self.pool, &self.writes.mark_removed).await?;
         self.write(&statements, id, &[]).await?;
         Ok(true)
     }

@@ -89,12 +89,22 @@ async fn knows_of_follow_up(pool: &SqlPool, id: &str) -> sqlx::Result<bool> {
     Ok(!pool.fetch(&select, &[("mark", Text(&[FOLLOW_UP_MARK, id].concat()))]).await?.is_empty())
 }
 
-/// The statements to run once the follow-ups' entry of the removed instance `:id` is deleted.
-pub(in crate::store::sql) async fn after_clean_up(pool: &SqlPool) -> sqlx::Result<Vec<Statement>> {
+/// The statements that end the clean-up for `:id`, with the release of its values around them.
+pub(in crate::store::sql) async fn ending_clean_up(
+    pool: &SqlPool,
+    ending: &[Statement],
+) -> sqlx::Result<Vec<Statement>> {
     let parts = PartsPresent::read(pool).await?;
-    let both = [SecretTables::OF_A_STORE, SecretTables::OF_A_PROTECTION].into_iter();
-    let with_values = both.filter(|tables| parts.include(&tables.value_part));
-    Ok(with_values.flat_map(|tables| release(pool, tables, &parts)).collect())
+    let mut statements = ending.to_vec();
+    for tables in [SecretTables::OF_A_STORE, SecretTables::OF_A_PROTECTION] {
+        if parts.include(&tables.value_part) {
+            let [end_hold, delete] = release(pool, tables, &parts);
+            // Values are locked before the entry, as by the end of the removal, or MySQL could deadlock.
+            statements.insert(0, end_hold);
+            statements.push(delete);
+        }
+    }
+    Ok(statements)
 }
 
 /// Applies the rule to all instances, for the sake of those that were removed by hand or by an earlier release.
