@@ -42,7 +42,7 @@ const LOCKING_THE_INSTANCE: PerDatabase = PerDatabase { sqlite: "", postgres: "F
 /// | The receiver has | They go |
 /// |---|---|
 /// | no follow-ups | just before the removal's 2xx. The handlers after storage can still read them |
-/// | follow-ups in the same database | when the removal's run has succeeded, or is discarded |
+/// | follow-ups in the same database | when the removal's run has succeeded, or is discarded. That can be before a handler after storage runs |
 /// | follow-ups elsewhere or in memory | at the first start after 30 days, since no table here shows when the run ends. A warning says so |
 ///
 /// If you call `remove_instance` yourself, and no [`WriteToStorage`](crate::steps::WriteToStorage) calls you,

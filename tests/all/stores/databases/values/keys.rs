@@ -110,3 +110,22 @@ async fn the_way_out_of_a_lost_key_erases_only_the_unreadable(place: &Place<'_>)
         (None, Some("kept".to_owned()))
     );
 }
+
+/// This fails to compile if one of the futures is not `Send`.
+#[tokio::test]
+async fn all_of_it_can_run_in_a_task() {
+    let task = tokio::spawn(async {
+        let pool = SqlPool::connect("sqlite::memory:").await?;
+        let store = SqlStore::open(&pool, key(1)).await?;
+        let protection = ProtectedStorage::open(store.clone(), &pool, key(1)).await?;
+        for values in [store.values().await?, protection.values().await?] {
+            values.delete("i", "key").await?;
+        }
+        SqlStore::dangerously_drop_unreadable_secrets(&pool, &key(1)).await?;
+        ProtectedStorage::dangerously_drop_unreadable_secrets(&pool, &key(1)).await?;
+        Ok::<_, BoxError>(
+            store.reencrypt().await?.is_complete() && protection.reencrypt().await?.is_complete(),
+        )
+    });
+    assert!(task.await.unwrap().unwrap());
+}
