@@ -275,7 +275,7 @@ impl Queue for MemoryQueue {
                     entry.attempts = 0;
                     entry.requests = i64::from(entry.requests > claimed.requests);
                     clear(entry);
-                    entry.yields = entry.requests > 0 && !is_outdated && !row.skips_its_wait;
+                    entry.yields = entry.requests > 0 && !is_outdated;
                     entry.requests > 0
                 }
                 Verdict::Again(due, standing) => {

@@ -135,7 +135,7 @@ pub(crate) trait Queue: Send + Sync + 'static {
     /// Ends the run of `claimed.holder`, if that still has the lease, and stores the verdict.
     ///
     /// The entry is due now if a change came during the run, or a request during one that succeeded,
-    /// or the end of its wait during one that did not. Such a request yields, unless the wait was ended too.
+    /// or the end of its wait during one that did not.
     async fn settle(&self, claimed: &Entry, verdict: &Verdict) -> Result<(), BoxError>;
 
     /// Deletes a removed instance's entry, if `holder` was the last to claim it.

@@ -94,7 +94,8 @@ impl FollowUps {
     /// returns when that is recorded, and does not wait for the run.
     ///
     /// This is a [`request`](Self::request) that counts as a real change. So it ends the wait for a retry,
-    /// and goes before repeats. If a run is under way, another follows as soon as that ends, however it ends.
+    /// and goes before repeats. If a run is under way, another follows without a wait, however that ends.
+    /// If it succeeds, the other takes its turn behind the repeats and requests that are due.
     ///
     /// Returns false if there will be no run, because the instance was removed or is another extension's.
     ///

@@ -48,14 +48,15 @@ macro_rules! for_all_promises {
             a_change_to_a_requested_instance_does_not_yield,
             an_install_does_not_yield_for_a_request_before_it,
             a_request_does_not_make_a_change_yield,
-            a_request_during_a_run_yields
+            a_request_during_a_run_yields,
+            a_request_during_a_run_yields_despite_a_new_secret
         );
         $make!(run_now:
             it_gives_one_run_with_or_without_an_entry,
             it_ends_a_wait,
             it_spares_the_wait_after_a_run_that_is_about_to_fail,
             it_does_not_yield,
-            during_a_run_it_gives_another_that_does_not_yield,
+            during_a_successful_run_it_gives_another_that_takes_its_turn,
             it_says_that_a_removed_instance_gets_no_run,
             it_leaves_another_extensions_instance_alone
         );

@@ -148,3 +148,13 @@ pub async fn a_request_during_a_run_yields(scene: &Scene) {
     });
     assert_eq!(told.await[4], "changed i 1>1");
 }
+
+pub async fn a_request_during_a_run_yields_despite_a_new_secret(scene: &Scene) {
+    scene.set_variant("i", "1").await;
+    let told = scene.during_a_run(async {
+        request_many(scene).await;
+        request(scene, "i", "1").await;
+        scene.send(scene.rig.signer.rotated("i")).await;
+    });
+    assert_eq!(told.await[4], "changed i 1>1");
+}

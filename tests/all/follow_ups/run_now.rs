@@ -36,13 +36,13 @@ pub async fn it_does_not_yield(scene: &Scene) {
     assert_eq!(scene.run_one_by_one().await[0], "changed i 1>1");
 }
 
-pub async fn during_a_run_it_gives_another_that_does_not_yield(scene: &Scene) {
+pub async fn during_a_successful_run_it_gives_another_that_takes_its_turn(scene: &Scene) {
     scene.set_variant("i", "1").await;
     let told = scene.during_a_run(async {
         request_many(scene).await;
         run_now(scene, "i").await;
     });
-    assert_eq!(told.await[..2], ["installed i 1", "changed i 1>1"]);
+    assert_eq!(told.await[4..], ["changed i 1>1"]);
 }
 
 pub async fn it_says_that_a_removed_instance_gets_no_run(scene: &Scene) {

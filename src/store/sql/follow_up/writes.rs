@@ -86,7 +86,7 @@ impl Writes {
             date: update(&date(dialect, &now)),
             succeed: update(&format!(
                 "due_at = CASE WHEN {UNCHANGED} AND NOT {REQUESTED} THEN NULL ELSE {now} END,
-                 yields = (state = :state AND removed = :removed AND {REQUESTED}),
+                 yields = ({UNCHANGED} AND {REQUESTED}),
                  requests = CASE WHEN {REQUESTED} THEN 1 ELSE 0 END,
                  attempts = CASE WHEN {REQUESTED} THEN 1 ELSE 0 END,
                  done_at = CASE WHEN :has_run THEN {now} ELSE done_at END,
