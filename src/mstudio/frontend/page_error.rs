@@ -17,8 +17,8 @@ use crate::{
 #[derive(Clone, Debug)]
 pub struct PageError {
     error: SignInError,
-    /// The better answer to anyone but a signed-in page, whose answers must stay as they were released.
-    pub(super) outside_pages: Option<SignInError>,
+    /// The better answer to a caller who is no user. Pages and fragments keep the released one.
+    pub(super) without_user: Option<SignInError>,
 }
 
 impl PageError {
@@ -44,15 +44,15 @@ impl PageError {
     /// is unknown, 403 if it is disabled or lacks a right, and 503 if mStudio refuses its credentials.
     /// Any other error stays as it is.
     ///
-    /// An `Extension`'s router and `wrap_axum` do this for every request but those of a signed-in page.
-    /// Elsewhere, call it for the routes of callbacks and fragments.
+    /// An `Extension`'s router and `wrap_axum` do this for a request with neither session cookie nor
+    /// session token. Elsewhere, call it in the routes of callbacks.
     #[must_use]
     pub fn blaming_the_instance(self) -> Self {
-        Self::of(self.outside_pages.unwrap_or(self.error))
+        Self::of(self.without_user.unwrap_or(self.error))
     }
 
     fn of(error: SignInError) -> Self {
-        Self { error, outside_pages: None }
+        Self { error, without_user: None }
     }
 }
 
@@ -66,13 +66,13 @@ impl<E: Into<BoxError>> From<E> for PageError {
             return Self::new(*status, *words);
         }
         let api_error: Option<&ApiError> = error.downcast_ref();
-        let outside_pages = api_error.and_then(SignInError::of_instance);
+        let without_user = api_error.and_then(SignInError::of_instance);
         if let Some(error) = api_error.filter(|error| is_refusal_or_outage(error)) {
             tracing::warn!(target: "exthooks", cause = describe(error), "a page's call to mStudio failed");
-            return Self { error: error.clone().into(), outside_pages };
+            return Self { error: error.clone().into(), without_user };
         }
         tracing::error!(target: "exthooks", cause = describe(&*error), "a page failed");
-        Self { error: SignInError::Internal(error.into()), outside_pages }
+        Self { error: SignInError::Internal(error.into()), without_user }
     }
 }
 

@@ -9,7 +9,7 @@ use axum::{
 use exthooks::{
     Instance,
     event::Context,
-    frontend::{FragmentUser, PageError, SignInError, Visit},
+    frontend::{FragmentUser, PageError, SignInError},
     store::SqlStore,
     testing::Answer,
 };
@@ -33,8 +33,10 @@ async fn with_its_token(State(extension): State<Extension>) -> Result<(), PageEr
     Ok(())
 }
 
-async fn as_the_user(visit: Visit) -> Result<(), PageError> {
-    visit.require_user().await?.access_token().get("/v2/status/401").send().await?;
+/// With the token in the path, the request looks like a callback.
+async fn as_the_user(State(extension): State<Extension>, Path(token): Path<String>) -> Result<(), PageError> {
+    let session = extension.frontend().fragments().verify(&token).await?;
+    session.exchange().await?.get("/v2/status/401").send().await?;
     Ok(())
 }
 
@@ -59,7 +61,7 @@ async fn site(store: SqlStore) -> (LocalStudio, Extension, Router) {
         .route("/scopes/{id}", get(scopes))
         .route("/call/{id}/{status}", get(call_mstudio))
         .route("/token", get(with_its_token))
-        .route("/user", get(as_the_user));
+        .route("/user/{token}", get(as_the_user));
     let router = extension.router(routes.with_state(extension.clone()));
     (studio, extension, router)
 }
@@ -84,7 +86,7 @@ async fn one_call_gives_the_enabled_instance_or_a_refusal_that_fits() {
     assert_eq!(ask("i").await, (503, "this extension's storage is unavailable".into()));
 }
 
-/// Each path, with what a page gets, and with the status and words for anyone else.
+/// Each path, with the status and words for a user, and with those for anyone else.
 const TROUBLES: [(&str, u16, &str, u16, &str); 6] = [
     ("/call/unknown/200", 500, "try again later", 404, "no such instance"),
     ("/call/disabled/200", 500, "try again later", 403, "the instance is disabled"),
@@ -95,28 +97,30 @@ const TROUBLES: [(&str, u16, &str, u16, &str); 6] = [
 ];
 
 #[tokio::test]
-async fn an_instances_failed_call_is_not_blamed_on_a_callback_or_a_fragment() {
-    let (studio, _, router) = site(store().await).await;
+async fn an_instances_failed_call_is_not_blamed_on_a_callback() {
+    let (_studio, _, router) = site(store().await).await;
     for (path, _, _, status, words) in TROUBLES {
-        for request in
-            [Request::get(path), Request::get(path).header("x-session-token", studio.session_token("i"))]
-        {
-            let got = answer(&router, request).await;
-            assert!(got.0 == status && got.1.contains(words), "{path}: {got:?}");
-        }
+        let got = answer(&router, Request::get(path)).await;
+        assert!(got.0 == status && got.1.contains(words), "{path}: {got:?}");
     }
-    let request = Request::get("/user").header("x-session-token", studio.session_token("i"));
-    assert_eq!(answer(&router, request).await.0, 401, "the user's own token");
 }
 
 #[tokio::test]
-async fn a_signed_in_page_keeps_its_answers() {
+async fn a_signed_in_page_and_a_fragment_keep_their_answers() {
     let (studio, extension, router) = site(store().await).await;
     let cookie = studio.session_cookie(extension.frontend(), "i").await.unwrap();
     for (path, status, words, ..) in TROUBLES {
-        let got = answer(&router, Request::get(path).header("cookie", &cookie)).await;
-        assert!(got.0 == status && got.1.contains(words), "{path}: {got:?}");
+        for (header, value) in [("cookie", &cookie), ("x-session-token", &studio.session_token("i"))] {
+            let got = answer(&router, Request::get(path).header(header, value)).await;
+            assert!(got.0 == status && got.1.contains(words), "{path} with {header}: {got:?}");
+        }
     }
+}
+
+#[tokio::test]
+async fn a_users_own_token_is_not_taken_for_the_instances() {
+    let (studio, _, router) = site(store().await).await;
+    assert_eq!(answer(&router, Request::get(format!("/user/{}", studio.session_token("i")))).await.0, 401);
 }
 
 #[tokio::test]

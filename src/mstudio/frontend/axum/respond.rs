@@ -14,9 +14,9 @@ use crate::{
     support::describe,
 };
 
-/// What an error's response should say to anyone but a signed-in page.
+/// What an error's response should say to a caller who is no user.
 #[derive(Clone)]
-pub(super) struct OutsidePages(pub(super) SignInError);
+pub(super) struct WithoutUser(pub(super) SignInError);
 
 impl IntoResponse for Redirect {
     fn into_response(self) -> Response {
@@ -49,7 +49,7 @@ impl IntoResponse for SignInError {
 
 impl IntoResponse for PageError {
     fn into_response(self) -> Response {
-        let outside_pages = self.outside_pages.clone().map(|error| Extension(OutsidePages(error)));
-        (outside_pages, SignInError::from(self)).into_response()
+        let without_user = self.without_user.clone().map(|error| Extension(WithoutUser(error)));
+        (without_user, SignInError::from(self)).into_response()
     }
 }

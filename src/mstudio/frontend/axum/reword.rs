@@ -6,20 +6,19 @@ use http::{
     header::{CONTENT_ENCODING, CONTENT_LENGTH, CONTENT_TYPE},
 };
 
-use super::respond::OutsidePages;
+use super::respond::WithoutUser;
 use crate::mstudio::frontend::{Frontend, SignInError, Visit};
 
 const PLAIN_TEXT: &str = "text/plain; charset=utf-8";
 
 pub(super) fn for_visit(visit: &Visit, mut response: Response) -> Response {
-    if visit.is_from_fragment() || !visit.has_sign_in() {
+    if visit.is_from_fragment() {
+        return with_words_for_fragment(response);
+    }
+    if !visit.has_sign_in() {
         blame_the_instance(&mut response);
     }
-    if visit.is_from_fragment() {
-        with_words_for_fragment(response)
-    } else {
-        with_error_page(&visit.frontend, response)
-    }
+    with_error_page(&visit.frontend, response)
 }
 
 /// Puts the program's own page in the place of an error's plain text.
@@ -34,7 +33,7 @@ pub(super) fn with_error_page(frontend: &Frontend, mut response: Response) -> Re
 }
 
 fn blame_the_instance(response: &mut Response) {
-    let Some(OutsidePages(error)) = response.extensions_mut().remove() else { return };
+    let Some(WithoutUser(error)) = response.extensions_mut().remove() else { return };
     let first_status = response.extensions().get().map(SignInError::status);
     if has_our_text(response) && first_status == Some(response.status().as_u16()) {
         *response.status_mut() = StatusCode::from_u16(error.status()).unwrap_or(response.status());
