@@ -9,3 +9,11 @@ pub(crate) struct Refusal {
     /// Fit to show to the caller.
     pub(crate) words: &'static str,
 }
+
+impl Refusal {
+    #[allow(dead_code, reason = "without the stores and axum, nothing says it")]
+    pub(crate) const NOT_STORED: Self = Self {
+        status: 409,
+        words: "this extension does not know the instance: it was removed, or is still being set up",
+    };
+}

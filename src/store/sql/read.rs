@@ -14,7 +14,7 @@ use futures_util::{
 
 use super::{
     SqlStore,
-    driver::{Row, Statement, Value::*},
+    driver::{Row, Statement, Value::*, could_be_stored},
 };
 use crate::{
     mstudio::{Instance, InstanceReader, event::Context},
@@ -89,8 +89,7 @@ impl SqlStore {
         id: &str,
         limit: usize,
     ) -> Result<Vec<Box<dyn Row>>, StoreError> {
-        // No stored ID has a NUL, and PostgreSQL would call it an error.
-        if id.contains('\0') {
+        if !could_be_stored(id) {
             return Ok(Vec::new());
         }
         let rows = self.0.pool.fetch(statement, &[("id", Text(id)), ("limit", Int(limit as i64))]).await;

@@ -7,7 +7,10 @@ use http::{
 };
 
 use super::respond::WithoutUser;
-use crate::mstudio::frontend::{Frontend, SignInError, Visit};
+use crate::{
+    mstudio::frontend::{Frontend, SignInError, Visit},
+    support::Refusal,
+};
 
 const PLAIN_TEXT: &str = "text/plain; charset=utf-8";
 
@@ -45,8 +48,7 @@ fn blame_the_instance(response: &mut Response) {
 /// A session token outlasts its instance's removal, so a fragment's user may wait for a set-up in vain.
 fn with_words_for_fragment(mut response: Response) -> Response {
     if matches!(response.extensions().get(), Some(SignInError::NotStoredYet)) && has_our_text(&response) {
-        let words = "this extension does not know the instance: it was removed, or is still being set up";
-        replace_body(&mut response, words.to_owned(), PLAIN_TEXT);
+        replace_body(&mut response, Refusal::NOT_STORED.words.to_owned(), PLAIN_TEXT);
     }
     response
 }

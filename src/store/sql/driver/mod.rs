@@ -55,4 +55,4 @@ pub(super) use dialect::{Dialect, PerDatabase};
 pub(super) use errors::{has_code, with_remedy};
 pub use handle::SqlPool;
 pub(super) use session::Session;
-pub(super) use statement::{Params, Statement, Value};
+pub(super) use statement::{Params, Statement, Value, could_be_stored};

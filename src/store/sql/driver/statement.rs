@@ -49,3 +49,8 @@ impl Statement {
         self.names.iter().map(value_of).collect()
     }
 }
+
+/// No stored ID has a NUL, and PostgreSQL would call it an error.
+pub(in crate::store::sql) fn could_be_stored(id: &str) -> bool {
+    !id.contains('\0')
+}

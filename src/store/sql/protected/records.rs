@@ -13,7 +13,7 @@ use crate::{
     store::{
         EncryptionKey, StoreError,
         sql::{
-            driver::{SqlPool, Statement, Value::*},
+            driver::{SqlPool, Statement, Value::*, could_be_stored},
             fallback::{Fallbacks, Rotation},
             prune::{Pruner, expired},
             values::deletion,
@@ -162,8 +162,7 @@ impl Records {
     }
 
     pub(super) async fn read(&self, id: &str) -> Result<Record, StoreError> {
-        // No stored ID has a NUL, and PostgreSQL would call it an error.
-        if id.contains('\0') {
+        if !could_be_stored(id) {
             return Ok(Record::Unknown);
         }
         self.select(id).await.map_err(StoreError::database)

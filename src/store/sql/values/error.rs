@@ -2,10 +2,7 @@ use std::{error::Error, fmt};
 
 use crate::{store::StoreError, support::Refusal};
 
-static NOT_STORED: Refusal = Refusal {
-    status: 409,
-    words: "this extension does not know the instance: it was removed, or is still being set up",
-};
+static NOT_STORED: Refusal = Refusal::NOT_STORED;
 static TOO_LARGE: Refusal = Refusal { status: 413, words: "this is too large to keep: the limit is 64 KiB" };
 
 /// Why one of an instance's [values](super::InstanceValues) could not be read or written. No message holds

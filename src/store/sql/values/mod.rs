@@ -12,7 +12,7 @@ use serde::{Serialize, de::DeserializeOwned};
 use tokio::sync::OnceCell;
 
 use super::{
-    driver::{PerDatabase, SqlPool, Statement, Value::*},
+    driver::{PerDatabase, SqlPool, Statement, Value::*, could_be_stored},
     key_check,
     schema::{PartsPresent, Setup},
     secret_tables::SecretTables,
@@ -218,11 +218,6 @@ fn check_name(name: &str) -> Result<(), ValueError> {
         )));
     }
     Ok(())
-}
-
-/// No stored ID has a NUL, and PostgreSQL would call it an error.
-fn could_be_stored(instance_id: &str) -> bool {
-    !instance_id.contains('\0')
 }
 
 impl fmt::Debug for InstanceValues {
