@@ -13,7 +13,7 @@ use tracing::Instrument;
 use super::{Candidate, Progress, Request, body, report::Report};
 use crate::{
     chain::{Chain, Observation, Observer, Outcome, Rejection, Reply, catch_panic},
-    support::{BoxError, ConfigError, Dependency, check_health},
+    support::{BoxError, ConfigError, Dependency, Ticket, check_health},
 };
 
 /// A webhook endpoint: a chain of handlers behind a body limit and a deadline.
@@ -144,7 +144,8 @@ impl Receiver {
                 }
                 Ok(reply)
             });
-            timeout(deadline, self.unless_given_up(catch_panic(work))).instrument(report.span.clone()).await
+            let work = Ticket::new(deadline).carried_by(catch_panic(work));
+            timeout(deadline, self.unless_given_up(work)).instrument(report.span.clone()).await
         };
         report.finish(result.unwrap_or_else(|_| Err(Rejection::new(503, "the deadline passed"))))
     }

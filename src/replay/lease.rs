@@ -6,7 +6,7 @@ use tokio::runtime::Handle;
 use super::{Claim, Ledger, Verdict};
 use crate::{
     chain::{Outcome, Rejection, Reply, catch_panic},
-    support::BoxError,
+    support::{BoxError, Ticket},
 };
 
 const RELEASE_TIMEOUT: Duration = Duration::from_secs(5);
@@ -21,7 +21,7 @@ pub(crate) async fn run_once(
     refuse: impl FnOnce(Verdict) -> Outcome,
 ) -> Outcome {
     // A claim may take effect even if its answer never arrives, so the guard that releases it comes first.
-    let mut lease = Lease { ledger, claim: &claim, held: true };
+    let mut lease = Lease { ledger, claim: &claim, ticket: Ticket::current(), held: true };
     // Through the `Arc`'s own methods, each future would be boxed once more.
     let ledger = &**ledger;
     let verdict = ledger.claim(&claim).await.map_err(unavailable)?;
@@ -48,6 +48,7 @@ fn unavailable(cause: BoxError) -> Rejection {
 struct Lease<'a> {
     ledger: &'a Arc<dyn Ledger>,
     claim: &'a Claim,
+    ticket: Option<Ticket>,
     held: bool,
 }
 
@@ -57,7 +58,11 @@ impl Drop for Lease<'_> {
             && let Ok(runtime) = Handle::try_current()
         {
             let (ledger, claim) = (self.ledger.clone(), self.claim.clone());
-            let mut release = Box::pin(async move { ledger.release(&claim).await });
+            let release = async move { ledger.release(&claim).await };
+            let mut release = match self.ticket.take() {
+                Some(ticket) => ticket.carried_by(release).boxed(),
+                None => release.boxed(),
+            };
             // A ledger in memory releases at once, so that is tried before a task is spawned. During a
             // panic it is not, because a second panic in the ledger would abort the process.
             if std::thread::panicking() || (&mut release).now_or_never().is_none() {

@@ -3,6 +3,7 @@
 //! `secret`, `error`, `refusal` and `clock` are basic types. `env` and `address` read settings, and `blank`
 //! refuses empty secrets. `budget`, `single_flight` and `cache` limit and share calls to other services.
 //! `json` and `jwt` parse without quoting their input. A `dependency` is what a health check asks.
+//! A `ticket` is a delivery's standing in the queue for a database.
 
 #[cfg(any(feature = "axum", feature = "extension"))]
 mod address;
@@ -29,6 +30,7 @@ pub(crate) mod jwt;
 mod refusal;
 mod secret;
 mod single_flight;
+mod ticket;
 
 use std::sync::{Mutex, MutexGuard, PoisonError};
 
@@ -50,6 +52,7 @@ pub(crate) use error::{describe, required_id};
 pub(crate) use refusal::Refusal;
 pub use secret::Secret;
 pub(crate) use single_flight::SingleFlight;
+pub(crate) use ticket::Ticket;
 
 /// Locks through poisoning: no critical section in this crate leaves its data half changed.
 pub(crate) fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {

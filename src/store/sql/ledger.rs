@@ -13,7 +13,7 @@ use super::{
 use crate::{
     replay::{Claim, Ledger, Subject, Verdict},
     store::StoreError,
-    support::BoxError,
+    support::{BoxError, Ticket},
 };
 
 /// A durable ledger for receivers that use your own storage. Clones share their connections.
@@ -166,6 +166,10 @@ impl Ledger for SqlLedger {
     }
 
     async fn release(&self, claim: &Claim) -> Result<(), BoxError> {
+        // Its claim never reached the database. After a burst, thousands of these would keep it busy.
+        if Ticket::current().is_some_and(|ticket| ticket.has_only_queued()) {
+            return Ok(());
+        }
         self.0.pool.execute(&self.0.sql.release, &self.entries(claim).params()).await?;
         Ok(())
     }

@@ -1,10 +1,11 @@
 //! Lets writes that wait for SQLite at the same time share one commit, and so one sync to disk.
 //!
-//! Nothing waits for a group to fill: a group is whatever arrived while the last one was written.
+//! Nothing waits for a group to fill: a group is what is next in the line when the last one is written.
 //! Each caller gets its answer only after the commit.
 
 use std::{
-    mem::take,
+    iter::from_fn,
+    mem::replace,
     sync::{Arc, Mutex},
 };
 
@@ -13,6 +14,7 @@ use tokio::sync::oneshot;
 use super::{
     Params, Statement, Value,
     any_pool::{self, AnyPool},
+    line::Line,
 };
 use crate::support::lock;
 
@@ -20,12 +22,10 @@ use crate::support::lock;
 const MAX_GROUP: usize = 64;
 
 #[derive(Default)]
-pub(super) struct Group(Mutex<Line>);
-
-#[derive(Default)]
-struct Line {
-    writes: Vec<Write>,
-    has_writer: bool,
+pub(super) struct Group {
+    writes: Line<Write>,
+    /// Locked to join or serve the line, so that no write is left without a writer.
+    has_writer: Mutex<bool>,
 }
 
 struct Write {
@@ -64,12 +64,12 @@ impl Group {
         };
         let params = params.iter().map(|(name, value)| (*name, owned(*value))).collect();
         let (answer, answered) = oneshot::channel();
-        let has_writer = {
-            let mut line = lock(&self.0);
-            line.writes.push(Write { statements: statements.to_vec(), params, answer });
-            std::mem::replace(&mut line.has_writer, true)
+        let write = Write { statements: statements.to_vec(), params, answer };
+        let (_place, had_writer) = {
+            let mut has_writer = lock(&self.has_writer);
+            (self.writes.join(write), replace(&mut *has_writer, true))
         };
-        if !has_writer {
+        if !had_writer {
             // A task of its own, so that one caller's deadline does not cancel the others' writes.
             tokio::spawn(Writer(Some(self.clone())).work(pool.clone()));
         }
@@ -102,15 +102,14 @@ impl Writer {
 
     fn next_group(&mut self) -> Option<Vec<Write>> {
         let group = self.0.take()?;
-        let mut line = lock(&group.0);
-        line.writes.retain(|write| !write.answer.is_closed());
-        if line.writes.is_empty() {
-            line.has_writer = false;
+        let mut has_writer = lock(&group.has_writer);
+        let writes: Vec<Write> = from_fn(|| group.writes.next()).take(MAX_GROUP).collect();
+        if writes.is_empty() {
+            *has_writer = false;
             return None;
         }
         self.0 = Some(group.clone());
-        let size = line.writes.len().min(MAX_GROUP);
-        Some(line.writes.drain(..size).collect())
+        Some(writes)
     }
 }
 
@@ -118,7 +117,9 @@ impl Writer {
 impl Drop for Writer {
     fn drop(&mut self) {
         if let Some(group) = &self.0 {
-            take(&mut *lock(&group.0));
+            let mut has_writer = lock(&group.has_writer);
+            group.writes.clear();
+            *has_writer = false;
         }
     }
 }

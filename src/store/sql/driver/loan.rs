@@ -4,7 +4,6 @@ use async_trait::async_trait;
 use sqlx::{Connection, error::ErrorKind};
 use tokio::{
     runtime::Handle,
-    sync::OwnedSemaphorePermit,
     time::{Instant, timeout_at},
 };
 
@@ -16,6 +15,7 @@ use super::{
     lookout,
     pool::Pool,
     retry::is_stale,
+    slots::Slot,
 };
 
 /// The servers are told to give a statement up after 10 seconds. A second later, either the network is
@@ -26,14 +26,14 @@ const ANSWER_TIMEOUT: Duration = Duration::from_secs(11);
 pub(super) struct Loan<B: Backend> {
     pool: Arc<Pool<B>>,
     /// Only `drop` takes these.
-    held: Option<(Link<B>, OwnedSemaphorePermit)>,
+    held: Option<(Link<B>, Slot)>,
     in_transaction: bool,
     /// Set while a command is under way, and after one whose error may be the connection's.
     answer_due: Option<Instant>,
 }
 
 impl<B: Backend> Loan<B> {
-    pub(super) fn new(pool: Arc<Pool<B>>, link: Link<B>, slot: OwnedSemaphorePermit) -> Self {
+    pub(super) fn new(pool: Arc<Pool<B>>, link: Link<B>, slot: Slot) -> Self {
         Self { pool, held: Some((link, slot)), in_transaction: false, answer_due: None }
     }
 
@@ -119,12 +119,7 @@ impl<B: Backend> Drop for Loan<B> {
 
 /// A server that waits for a lock or a standby does not notice a closed socket. So the slot stays taken until
 /// the server has answered; otherwise each cancelled delivery would leave one more connection there.
-async fn wind_up<B: Backend>(
-    pool: Arc<Pool<B>>,
-    mut link: Link<B>,
-    slot: OwnedSemaphorePermit,
-    due: Instant,
-) {
+async fn wind_up<B: Backend>(pool: Arc<Pool<B>>, mut link: Link<B>, slot: Slot, due: Instant) {
     if B::IS_EMBEDDED {
         // The connection is kept, since closing it would erase a database that lives in memory.
         // The rollback fails, harmlessly, if no transaction is open.

@@ -15,6 +15,7 @@
 //! | `any_pool` | a pool without its type |
 //! | `loan` | one connection on loan: transactions, and what becomes of it after a cancellation |
 //! | `pool` | limits the connections, and queues for them |
+//! | `slots`, `line` | that queue, and the order in which it is served |
 //! | `lookout` | asks a server whether it holds commits back |
 //! | `source` | opens connections from a URL, or borrows them from the program's own sqlx pool |
 //! | `idle` | keeps the opened connections between uses, and replaces old and stale ones |
@@ -33,6 +34,7 @@ mod group;
 mod handle;
 mod health;
 mod idle;
+mod line;
 mod link;
 mod loan;
 mod lookout;
@@ -43,6 +45,7 @@ mod pool;
 mod postgres;
 mod retry;
 mod session;
+mod slots;
 mod source;
 #[cfg(feature = "sqlite")]
 mod sqlite;

@@ -3,13 +3,14 @@
 use std::{sync::Arc, time::Duration};
 
 use tokio::{
-    sync::{OwnedSemaphorePermit, Semaphore},
+    sync::Semaphore,
     time::{Instant, sleep},
 };
 
 use super::{
     backend::{Backend, Link},
     lookout::Lookout,
+    slots::{Slot, Slots},
     source::Source,
 };
 
@@ -22,7 +23,7 @@ pub(super) struct Pool<B: Backend> {
     pub(super) source: Source<B>,
     pub(super) size: u32,
     /// A slot is held from before its connection is opened until the server has finished with it.
-    slots: Arc<Semaphore>,
+    slots: Arc<Slots>,
     /// How many slots may be taken out of use: all but one.
     spare: Arc<Semaphore>,
     lookout: Lookout,
@@ -35,7 +36,7 @@ impl<B: Backend> Pool<B> {
             backend,
             source,
             size,
-            slots: Arc::new(Semaphore::new(slots)),
+            slots: Slots::new(slots),
             spare: Arc::new(Semaphore::new(slots - 1)),
             lookout: Lookout::default(),
         }
@@ -47,11 +48,11 @@ impl<B: Backend> Pool<B> {
     }
 
     /// Queues for a connection. One that has been idle for `trusted_for` or longer is pinged first.
-    pub(super) async fn take(&self, trusted_for: Duration) -> sqlx::Result<(Link<B>, OwnedSemaphorePermit)> {
+    pub(super) async fn take(&self, trusted_for: Duration) -> sqlx::Result<(Link<B>, Slot)> {
         let began = Instant::now();
         let mut attempt = 0;
         loop {
-            let slot = self.slots.clone().acquire_owned().await.map_err(|_| sqlx::Error::PoolClosed)?;
+            let slot = self.slots.take().await.ok_or(sqlx::Error::PoolClosed)?;
             let error = match self.source.take(&self.backend, trusted_for, attempt).await {
                 Ok(link) => return Ok((link, slot)),
                 Err(error) => error,
@@ -71,7 +72,7 @@ impl<B: Backend> Pool<B> {
     }
 
     pub(super) fn put_back(&self, link: Link<B>) {
-        if !self.slots.is_closed() {
+        if !self.slots.are_closed() {
             self.source.put_back(link);
         }
     }
@@ -79,13 +80,13 @@ impl<B: Backend> Pool<B> {
     /// Whether a connection whose answer is overdue is likely still at work on the server.
     pub(super) async fn is_worth_waiting(&self) -> bool {
         match self.source.options() {
-            Some(options) if !self.slots.is_closed() => self.lookout.sees_held_commits::<B>(options).await,
+            Some(options) if !self.slots.are_closed() => self.lookout.sees_held_commits::<B>(options).await,
             _ => false,
         }
     }
 
     /// Takes a slot for which there was no connection out of use, so that callers queue for the others.
-    async fn shrink(&self, slot: OwnedSemaphorePermit, refusal: &sqlx::Error) {
+    async fn shrink(&self, slot: Slot, refusal: &sqlx::Error) {
         let is_first = self.spare.available_permits() + 1 == self.size as usize;
         let Ok(spare) = self.spare.clone().try_acquire_owned() else {
             return sleep(RETRY_PAUSE).await;
