@@ -65,17 +65,20 @@ impl StoreError {
         Self::Database(cause.into())
     }
 
-    /// The error, followed by its remedy if one is known. Error codes differ too much to go by.
     pub(super) fn with_remedy(cause: impl Into<BoxError>, remedies: Remedies) -> Self {
-        #[derive(Debug, thiserror::Error)]
-        #[error("{0}; {1}")]
-        struct Remedied(#[source] BoxError, &'static str);
+        Self::Database(followed_by_remedy(cause.into(), remedies))
+    }
+}
 
-        let cause: BoxError = cause.into();
-        let text = describe(&*cause).to_ascii_lowercase();
-        match remedies.iter().find(|(words, _)| words.iter().any(|word| text.contains(word))) {
-            Some((_, remedy)) => Self::database(Remedied(cause, remedy)),
-            None => Self::Database(cause),
-        }
+/// The error, followed by its remedy if one is known. Error codes differ too much to go by.
+pub(super) fn followed_by_remedy(cause: BoxError, remedies: Remedies) -> BoxError {
+    #[derive(Debug, thiserror::Error)]
+    #[error("{0}; {1}")]
+    struct Remedied(#[source] BoxError, &'static str);
+
+    let text = describe(&*cause).to_ascii_lowercase();
+    match remedies.iter().find(|(words, _)| words.iter().any(|word| text.contains(word))) {
+        Some((_, remedy)) => Remedied(cause, remedy).into(),
+        None => cause,
     }
 }

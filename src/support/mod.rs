@@ -2,8 +2,8 @@
 //!
 //! `secret`, `error`, `refusal` and `clock` are basic types. `env` and `address` read settings, and `blank`
 //! refuses empty secrets. `budget`, `single_flight` and `cache` limit and share calls to other services.
-//! `json` and `jwt` parse without quoting their input. A `dependency` is what a health check asks.
-//! A `ticket` is a delivery's standing in the queue for a database.
+//! `json` and `jwt` parse without quoting their input. A `dependency` is what a health check asks,
+//! often in a `shared_check`. A `ticket` is a delivery's standing in the queue for a database.
 
 #[cfg(any(feature = "axum", feature = "extension"))]
 mod address;
@@ -29,6 +29,13 @@ pub(crate) mod jwt;
 ))]
 mod refusal;
 mod secret;
+#[cfg(any(
+    feature = "extension",
+    feature = "sqlite",
+    feature = "postgres-own-tls",
+    feature = "mysql-own-tls"
+))]
+mod shared_check;
 mod single_flight;
 mod ticket;
 
@@ -51,6 +58,13 @@ pub(crate) use error::{describe, required_id};
 ))]
 pub(crate) use refusal::Refusal;
 pub use secret::Secret;
+#[cfg(any(
+    feature = "extension",
+    feature = "sqlite",
+    feature = "postgres-own-tls",
+    feature = "mysql-own-tls"
+))]
+pub(crate) use shared_check::SharedCheck;
 pub(crate) use single_flight::SingleFlight;
 pub(crate) use ticket::Ticket;
 

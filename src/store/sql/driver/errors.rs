@@ -2,7 +2,13 @@
 
 use tokio::time::{Instant, timeout_at};
 
-use crate::store::{StoreError, error::Remedies};
+use crate::{
+    store::{
+        StoreError,
+        error::{Remedies, followed_by_remedy},
+    },
+    support::BoxError,
+};
 
 const REMEDIES: Remedies = &[
     (
@@ -47,4 +53,8 @@ pub(super) fn has_number(error: &sqlx::Error, numbers: &[u16]) -> bool {
 
 pub(in crate::store::sql) fn with_remedy(error: sqlx::Error) -> StoreError {
     StoreError::with_remedy(error, REMEDIES)
+}
+
+pub(super) fn remedied(error: sqlx::Error) -> BoxError {
+    followed_by_remedy(error.into(), REMEDIES)
 }

@@ -19,7 +19,6 @@ use super::{
 };
 use crate::{store::StoreError, support::ConfigError};
 
-const PING_TIMEOUT: Duration = Duration::from_secs(3);
 const CHECKPOINT_TIMEOUT: Duration = Duration::from_secs(1);
 const LOCK_TIMEOUT: Duration = Duration::from_secs(60);
 
@@ -41,16 +40,13 @@ impl SqlPool {
     ///
     /// It tries every table that was opened on this pool or a clone, and commits one real write that
     /// leaves nothing behind. Before any table is opened, it asks whether the database is read-only.
-    /// Calls at the same time share one check.
+    /// A call joins the check that is under way, if any. That goes on even if its callers give up.
     ///
     /// # Errors
     /// If the database takes no writes, a table or right is missing, SQLite's file was replaced, or the
     /// check takes over 3 seconds, the wait for a free connection included.
     pub async fn ping(&self) -> Result<(), StoreError> {
-        match timeout(PING_TIMEOUT, self.health.check(&self.pool)).await {
-            Ok(checked) => checked.map_err(with_remedy),
-            Err(_) => Err(StoreError::database("no answer within 3 seconds")),
-        }
+        self.health.clone().check(self.pool.clone()).await.map_err(StoreError::Database)
     }
 
     /// A sqlx pool on the same database, for tables of your own: `pool.sqlx::<sqlx::Sqlite>()?`.

@@ -3,22 +3,27 @@
 use std::{
     collections::BTreeSet,
     sync::{Arc, Mutex},
+    time::Duration,
 };
-
-use tokio::time::Instant;
 
 use super::{
     any_pool::{AnyPool, TRUSTED_FOR, transaction},
+    errors::remedied,
     retry::retrying,
 };
-use crate::{replay::new_holder, support::lock};
+use crate::{
+    replay::new_holder,
+    support::{BoxError, SharedCheck, lock},
+};
+
+const TIMEOUT: Duration = Duration::from_secs(3);
 
 #[derive(Default)]
 pub(super) struct Health {
     /// What the set-ups on this pool need to go on working.
     checks: Mutex<BTreeSet<String>>,
-    /// When the last check that passed began. The lock keeps a flood of checks to one connection.
-    passed: tokio::sync::Mutex<Option<Instant>>,
+    /// Storage, ledger and follow-ups each ask, and so cost one commit together.
+    under_way: SharedCheck,
 }
 
 impl Health {
@@ -26,16 +31,10 @@ impl Health {
         lock(&self.checks).extend(checks);
     }
 
-    pub(super) async fn check(&self, pool: &Arc<dyn AnyPool>) -> sqlx::Result<()> {
-        let asked_at = Instant::now();
-        let mut passed = self.passed.lock().await;
-        if passed.is_some_and(|began| began > asked_at) {
-            return Ok(());
-        }
-        let began = Instant::now();
-        retrying(|| self.run_checks(pool)).await?;
-        *passed = Some(began);
-        Ok(())
+    pub(super) async fn check(self: Arc<Self>, pool: Arc<dyn AnyPool>) -> Result<(), BoxError> {
+        let health = self.clone();
+        let check = async move { retrying(|| health.run_checks(&pool)).await.map_err(remedied) };
+        self.under_way.run(TIMEOUT, check).await
     }
 
     async fn run_checks(&self, pool: &Arc<dyn AnyPool>) -> sqlx::Result<()> {

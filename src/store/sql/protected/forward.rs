@@ -108,8 +108,9 @@ impl ExtensionStorage for ProtectedStorage {
     }
 
     async fn storage_health(&self) -> Result<(), BoxError> {
-        self.pool().ping().await?;
-        self.0.own.storage_health().await
+        let (ours, theirs) = join(self.pool().ping(), self.0.own.storage_health()).await;
+        ours?;
+        theirs
     }
 
     async fn flush_storage(&self) -> Result<(), BoxError> {
