@@ -17,6 +17,7 @@ mod imports;
 mod indexes;
 mod key_rotation;
 mod network;
+mod overload;
 mod own_storage;
 #[cfg(unix)]
 mod pooler;
