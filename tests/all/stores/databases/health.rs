@@ -1,6 +1,11 @@
 //! `ping` fails whenever deliveries would for a lasting reason.
 
-use exthooks::store::SqlLedger;
+use exthooks::{
+    Extension, InstanceReader,
+    follow_up::Change,
+    store::{ProtectedStorage, SqlLedger},
+};
+use futures_util::FutureExt;
 
 use super::*;
 
@@ -95,11 +100,60 @@ async fn pings_at_once_share_their_writes() {
 
 #[tokio::test]
 async fn a_sql_ledger_reports_its_own_health() {
-    use exthooks::{replay::Ledger, store::SqlLedger};
+    use exthooks::replay::Ledger;
 
     let database = Database::new("sqlite").await;
     let ledger = SqlLedger::connect(&database.url).await.unwrap();
     ledger.ledger_health().await.unwrap();
     database.query("DROP TABLE exthooks_ledger").await;
     assert!(ledger.ledger_health().await.unwrap_err().to_string().contains("exthooks_ledger"));
+}
+
+async fn extension_on(storage: impl ExtensionStorage + InstanceReader) -> Extension {
+    let nothing = async |(), _, _: Change| Ok::<(), exthooks::BoxError>(());
+    Extension::builder(storage, EXTENSION).follow_up((), nothing).build().await.unwrap()
+}
+
+/// A trigger notes each of the checks' writes.
+#[tokio::test]
+async fn storage_ledger_and_follow_ups_cost_one_commit_together() {
+    let database = Database::new("sqlite").await;
+    let store = database.store().await;
+    let protected = ProtectedStorage::open(store.clone(), store.pool(), key(1)).await.unwrap();
+    let extensions = [extension_on(store).await, extension_on(protected).await];
+    let script = "CREATE TABLE commits (one);
+        CREATE TRIGGER noting AFTER INSERT ON exthooks_ledger BEGIN INSERT INTO commits VALUES (1); END";
+    database.query(script).await;
+    for (extension, commits) in extensions.iter().zip(1..) {
+        extension.health().await.unwrap();
+        assert_eq!(database.count("commits").await, commits);
+    }
+}
+
+#[tokio::test]
+async fn all_who_share_a_check_hear_why_it_failed() {
+    let database = Database::new("sqlite").await;
+    let store = database.store().await;
+    database.query("DROP TABLE exthooks_secret").await;
+    let (first, second) = tokio::join!(biased; store.ping(), store.ping());
+    let (first, second) = (first.unwrap_err(), second.unwrap_err());
+    assert!(first.to_string().contains("exthooks_secret"), "{first}");
+    assert_eq!(first.to_string(), second.to_string());
+    assert!(std::error::Error::source(&first).unwrap().is::<sqlx::Error>());
+}
+
+#[tokio::test]
+#[ignore = "needs PostgreSQL and MySQL or MariaDB"]
+async fn a_caller_that_hangs_up_costs_no_connection() {
+    for dialect in ["postgres", "mysql"] {
+        let database = Database::new(dialect).await;
+        let proxy = proxy::Proxy::to(&database.url).await;
+        let extension = extension_on(SqlStore::connect(&proxy.url, key(1)).await.unwrap()).await;
+        for _ in 0..20 {
+            extension.health().await.unwrap();
+            assert!(extension.health().now_or_never().is_none());
+        }
+        // One each for the write, the read, and the start's look for values.
+        assert!(proxy.connections() <= 3, "{dialect}: {}", proxy.connections());
+    }
 }
