@@ -13,6 +13,8 @@ pub(in crate::store::sql) struct Dialect {
     pub(in crate::store::sql) casts_to_enums: bool,
     /// Opens and closes a section that only one replica is in at a time.
     pub(in crate::store::sql) exclusive: (&'static str, &'static str),
+    /// Opens and closes a part of that section in which a wait for a lock fails within a second.
+    pub(in crate::store::sql) impatient: Option<(&'static str, &'static str)>,
     /// Selects name, type and most characters (or 0) of each column of `:table`.
     pub(in crate::store::sql) columns: &'static str,
     /// Selects a row if an upsert of `extension_instance` would add a second row for an ID, without an error.

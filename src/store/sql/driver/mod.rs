@@ -57,5 +57,6 @@ pub(super) use backend::Row;
 pub(super) use dialect::{Dialect, PerDatabase};
 pub(super) use errors::{has_code, with_remedy};
 pub use handle::SqlPool;
+pub(super) use retry::missed_a_lock;
 pub(super) use session::Session;
 pub(super) use statement::{Params, Statement, Value, could_be_stored};

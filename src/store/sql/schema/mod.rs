@@ -4,10 +4,19 @@
 
 mod parts;
 
+use std::{error::Error, iter::successors, time::Duration};
+
 pub(super) use parts::{INSTANCE_TABLE, Part, PartsPresent};
 
-use super::driver::{Dialect, Session, SqlPool, Value::*, with_remedy};
-use crate::store::StoreError;
+use super::driver::{Dialect, Session, SqlPool, Value::*, missed_a_lock, with_remedy};
+use crate::store::{
+    StoreError,
+    startup::{Patience, wait_for},
+};
+
+/// The pause lets the deliveries through that queued behind an attempt.
+const WITH_A_TABLE_IN_USE: Patience =
+    Patience { limit: Duration::from_secs(300), pause: Duration::from_secs(2) };
 
 const CREATE_SCHEMA_TABLE: &str =
     "CREATE TABLE exthooks_schema (part varchar(32) NOT NULL PRIMARY KEY, version bigint NOT NULL)";
@@ -32,7 +41,23 @@ pub(super) struct Setup {
 
 impl Setup {
     /// Takes the lock, brings each part to its newest version, and makes sure that it can be written.
+    ///
+    /// A change of a table waits for every open transaction that has read it, such as a backup's, and all
+    /// later statements on that table wait behind the change. So it gives up at once, and tries again.
     pub(super) async fn begin(pool: &SqlPool, parts: &[Part]) -> Result<Self, StoreError> {
+        let awaited = "another session to let go of a table, such as a backup that has read one which an upgrade must change";
+        match wait_for(awaited, WITH_A_TABLE_IN_USE, || Self::try_to_begin(pool, parts), met_a_table_in_use)
+            .await
+        {
+            Err(error) if met_a_table_in_use(&error) => Err(StoreError::database(
+                "another session has kept a table in use for 5 minutes, as a backup or an open transaction does: \
+                 start again when it is done, or end that session",
+            )),
+            result => result,
+        }
+    }
+
+    async fn try_to_begin(pool: &SqlPool, parts: &[Part]) -> Result<Self, StoreError> {
         let session = pool.exclusive().await?;
         pool.log_location();
         let mut setup =
@@ -122,7 +147,14 @@ impl Setup {
     }
 
     async fn apply(&mut self, part: &str, version: i64, script: &str) -> sqlx::Result<()> {
-        self.run(script).await?;
+        match self.dialect.impatient {
+            None => self.run(script).await?,
+            Some((begin, end)) => {
+                self.session.script(begin).await?;
+                self.run(script).await?;
+                self.session.script(end).await?;
+            }
+        }
         let record = self.dialect.statement(&format!(
             "INSERT INTO exthooks_schema (part, version) VALUES (:part, :version) {} version = :version",
             self.dialect.on_conflict("part")
@@ -161,4 +193,9 @@ impl Setup {
             })
             .collect()
     }
+}
+
+fn met_a_table_in_use(error: &StoreError) -> bool {
+    let causes = successors(error.source(), |&cause| cause.source());
+    causes.filter_map(|cause| cause.downcast_ref()).any(missed_a_lock)
 }

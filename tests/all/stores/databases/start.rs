@@ -1,7 +1,13 @@
 //! What can never work stops the start, with cause and remedy; what is risky gets a warning.
 
-use exthooks::store::{SqlLedger, StoreError};
-use sqlx::sqlite::{SqliteConnectOptions, SqliteJournalMode, SqliteSynchronous};
+use exthooks::{
+    follow_up::FollowUps,
+    store::{SqlLedger, StoreError},
+};
+use sqlx::{
+    Executor,
+    sqlite::{SqliteConnectOptions, SqliteJournalMode, SqliteSynchronous},
+};
 use tokio::{
     io::copy_bidirectional,
     net::{TcpListener, TcpStream},
@@ -222,4 +228,66 @@ async fn an_error_that_main_returns_shows_its_remedy() {
     database.store().await;
     let error = SqlStore::connect(&database.url, key(2)).await.unwrap_err();
     assert!(format!("{error:?}").contains("see `dangerously_drop_unreadable_secrets`"), "{error:?}");
+}
+
+/// An open transaction that has read the follow-ups, and a query for the upgrade's wait behind it.
+async fn backup_of(database: &Database) -> (Box<dyn Send>, &'static str) {
+    let (pool, read) = (Origin::User.pool(&database.url, 1).await, "SELECT id FROM exthooks_follow_up");
+    if database.dialect == "postgres" {
+        let mut backup = pool.sqlx::<sqlx::Postgres>().unwrap().begin().await.unwrap();
+        backup.execute(read).await.unwrap();
+        (Box::new(backup), "pg_stat_activity WHERE datname = current_database() AND wait_event_type = 'Lock'")
+    } else {
+        let mut backup = pool.sqlx::<sqlx::MySql>().unwrap().begin().await.unwrap();
+        backup.execute(read).await.unwrap();
+        (
+            Box::new(backup),
+            "information_schema.processlist WHERE db = DATABASE() AND state LIKE '%metadata lock'",
+        )
+    }
+}
+
+async fn before_the_upgrade(dialect: &'static str) -> Database {
+    let database = Database::new(dialect).await;
+    for fixture in ["format-1", "follow-up-1"] {
+        format::load(&database, fixture).await;
+    }
+    database
+}
+
+#[tokio::test]
+#[ignore = "needs PostgreSQL and MySQL or MariaDB"]
+async fn an_upgrade_behind_a_backup_lets_running_replicas_write_and_ends_after_it() {
+    for (dialect, impatient) in
+        [("postgres", "SET lock_timeout = '5s'"), ("mysql", "SET lock_wait_timeout = 5")]
+    {
+        for origin in [Origin::Url, Origin::User] {
+            let database = before_the_upgrade(dialect).await;
+            let (backup, waiting) = backup_of(&database).await;
+            let start = tokio::spawn(FollowUps::open(origin.pool(&database.url, 1).await));
+            for _ in 0..2 {
+                eventually("an attempt", async || database.count(waiting).await == 1).await;
+                database
+                    .query(&format!("{impatient}; UPDATE exthooks_follow_up SET attempts = attempts + 1"))
+                    .await;
+            }
+            assert!(!start.is_finished());
+            drop(backup);
+            assert!(start.await.unwrap().unwrap().backlog().await.unwrap().waiting() > 0);
+        }
+    }
+}
+
+#[tokio::test]
+#[ignore = "needs PostgreSQL"]
+async fn an_upgrade_that_never_gets_its_table_says_why() {
+    let database = before_the_upgrade("postgres").await;
+    let (_backup, waiting) = backup_of(&database).await;
+    let start = tokio::spawn(FollowUps::open(Origin::Url.pool(&database.url, 1).await));
+    logs::start();
+    eventually("an attempt", async || database.count(waiting).await == 1).await;
+    eventually("the pause", async || logs::take().contains("to let go of a table")).await;
+    skip_time(300).await;
+    let error = start.await.unwrap().unwrap_err().to_string();
+    assert!(error.contains("start again when it is done"), "{error}");
 }

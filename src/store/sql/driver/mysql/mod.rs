@@ -45,6 +45,10 @@ static DIALECT: Dialect = Dialect {
         "DO GET_LOCK(LEFT(CONCAT('exthooks.', DATABASE()), 64), 86400)",
         "DO RELEASE_LOCK(LEFT(CONCAT('exthooks.', DATABASE()), 64))",
     ),
+    impatient: Some((
+        "SET @exthooks_patience = @@SESSION.lock_wait_timeout, SESSION lock_wait_timeout = 1",
+        "SET SESSION lock_wait_timeout = @exthooks_patience",
+    )),
     columns:
         "SELECT column_name, data_type, CAST(IF(data_type = 'varchar', character_maximum_length, 0) AS SIGNED)
               FROM information_schema.columns WHERE table_schema = DATABASE() AND table_name = :table",

@@ -55,6 +55,7 @@ static DIALECT: Dialect = Dialect {
     // The lock's number spells "exthooks" in ASCII.
     exclusive: ("BEGIN ISOLATION LEVEL READ COMMITTED; SET LOCAL idle_in_transaction_session_timeout = '10s';
          SELECT pg_advisory_xact_lock(7311721986930994035)", "COMMIT"),
+    impatient: Some(("SET LOCAL lock_timeout = '500ms'", "SET LOCAL lock_timeout TO DEFAULT")),
     columns: "SELECT CAST(attname AS text), format_type(atttypid, NULL),
                      CAST(CASE WHEN atttypid = CAST('varchar' AS regtype) THEN GREATEST(atttypmod - 4, 0) ELSE 0 END AS bigint)
               FROM pg_attribute WHERE attrelid = to_regclass(:table) AND attnum > 0 AND NOT attisdropped",

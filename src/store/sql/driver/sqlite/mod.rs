@@ -48,6 +48,7 @@ static DIALECT: Dialect = Dialect {
     has_conditional_upsert: true,
     casts_to_enums: false,
     exclusive: ("BEGIN IMMEDIATE", "COMMIT"),
+    impatient: None,
     columns: "SELECT name, type, 0 FROM pragma_table_info(:table)",
     lacks_unique_id: None,
     hides_conflicts: Some(
