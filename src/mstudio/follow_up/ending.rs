@@ -6,7 +6,7 @@ use std::{
 };
 
 use super::{
-    entry::{Entry, LONGEST_WAIT, SECOND, Standing, micros},
+    entry::{Entry, LONGEST_WAIT, NOT_RENEWED, SECOND, Standing, micros},
     queue::{Due, Verdict},
 };
 use crate::chain::Disposition;
@@ -43,7 +43,7 @@ impl Ending {
         match self {
             Self::Succeeded => None,
             Self::Failed { cause, .. } => Some(cause),
-            Self::Lost => Some("its claim could not be renewed"),
+            Self::Lost => Some(NOT_RENEWED),
             Self::Stopped(reason) => Some(reason),
         }
     }

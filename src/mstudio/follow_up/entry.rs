@@ -15,6 +15,11 @@ pub(crate) const HORIZON: i64 = LEASE + CLOCK_SLACK;
 /// The same for one that is failing.
 pub(crate) const FAILING_HORIZON: i64 = LONGEST_WAIT + CLOCK_SLACK;
 
+// Why a run was cut off through no fault of its own.
+pub(crate) const WORKER_STOPPED: &str = "the worker was stopped";
+pub(crate) const RUNTIME_ENDED: &str = "the runtime is shutting down";
+pub(crate) const NOT_RENEWED: &str = "its claim could not be renewed";
+
 /// A duration in the queue's unit, or else the longest that it can hold.
 pub(super) fn micros(duration: Duration) -> i64 {
     i64::try_from(duration.as_micros()).unwrap_or(i64::MAX)
@@ -74,6 +79,8 @@ pub(crate) enum Standing {
     Interrupted(String),
     /// The last one failed, with this error.
     Failing(String),
+    /// The same, but a real change has come since. That goes first, like any other.
+    Superseded(String),
     /// The last one ended with its process or lost its lease. That can happen to anyone.
     LostOnce { was_failing: bool },
     /// So did the one before it. The entry may be the cause, and runs apart from others like it.
@@ -155,16 +162,21 @@ impl Standing {
     /// Whether the entry stands in the line for retries.
     pub(crate) fn is_failing(&self) -> bool {
         match self {
-            Self::Fresh | Self::Interrupted(_) => false,
+            Self::Fresh | Self::Interrupted(_) | Self::Superseded(_) => false,
             Self::LostOnce { was_failing } => *was_failing,
             Self::Failing(_) | Self::Suspect => true,
         }
     }
 
+    /// Whether users count it as failing, which only a success ends.
+    pub(super) fn has_failed(&self) -> bool {
+        self.is_failing() || matches!(self, Self::Superseded(_))
+    }
+
     pub(super) fn last_error(&self) -> Option<&str> {
         match self {
             Self::Fresh => None,
-            Self::Interrupted(text) | Self::Failing(text) => Some(text),
+            Self::Interrupted(text) | Self::Failing(text) | Self::Superseded(text) => Some(text),
             Self::LostOnce { .. } => Some("the run ended with its process, or lost its claim"),
             Self::Suspect => Some("runs keep ending with their process, or losing their claim"),
         }
@@ -174,6 +186,15 @@ impl Standing {
         match self {
             Self::LostOnce { .. } | Self::Suspect => Self::Suspect,
             _ => Self::LostOnce { was_failing: self.is_failing() },
+        }
+    }
+
+    /// A real change takes an entry out of the line for retries, unless its runs keep being lost.
+    pub(crate) fn after_real_change(&self) -> Self {
+        match self {
+            Self::Failing(error) => Self::Superseded(error.clone()),
+            Self::LostOnce { .. } => Self::LostOnce { was_failing: false },
+            _ => self.clone(),
         }
     }
 

@@ -160,6 +160,7 @@ impl Queue for MemoryQueue {
         }
         if is_news {
             make_due(entry, now);
+            entry.standing = entry.standing.after_real_change();
         }
         // An install is a real change, even if a request has brought the same state first.
         if is_news || entry.told.is_none() {
@@ -206,6 +207,7 @@ impl Queue for MemoryQueue {
             }
             row.skips_its_wait = true;
             row.entry.yields = false;
+            row.entry.standing = row.entry.standing.after_real_change();
         }))
     }
 
@@ -291,6 +293,7 @@ impl Queue for MemoryQueue {
             };
             if is_due_now || is_outdated {
                 make_due(entry, now);
+                entry.standing = entry.standing.after_real_change();
             }
         });
         Ok(())
@@ -311,7 +314,7 @@ impl Queue for MemoryQueue {
         let all = self.read(has_work);
         Ok(Tally {
             waiting: all.len() as i64,
-            failing: all.iter().filter(|entry| entry.standing.is_failing()).count() as i64,
+            failing: all.iter().filter(|entry| entry.standing.has_failed()).count() as i64,
             oldest_since: all.iter().map(|entry| entry.waiting_since).min().unwrap_or_default(),
             read_at: self.now(),
         })

@@ -99,7 +99,8 @@ pub(crate) trait Queue: Send + Sync + 'static {
 
     /// Gives the instance's entry to `owner`, whatever the view. Merges the update into it, unless the
     /// update is older or the instance was removed. A removal keeps the state that is there.
-    /// If anything changed, the entry no longer yields, and is due now or after its run.
+    /// If anything changed, the entry no longer yields, and is due now or after its run. Its standing is
+    /// then the one [after a real change](Standing::after_real_change).
     async fn record(&self, owner: &Owner, update: Update<'_>) -> Result<(), BoxError>;
 
     /// Sees to it that a run begins after this call. An entry that was done yields, and one that waits
@@ -110,7 +111,7 @@ pub(crate) trait Queue: Send + Sync + 'static {
     /// Makes an entry that waits due now, or after its run, unless its instance was removed.
     async fn end_wait(&self, id: &str) -> Result<(), BoxError>;
 
-    /// [`end_wait`](Self::end_wait) for an entry that this view shows, whose work then no longer yields.
+    /// [`end_wait`](Self::end_wait) for an entry that this view shows, whose work then counts as a real change.
     /// Returns false if the instance was removed, or the view does not show it.
     async fn hurry(&self, id: &str) -> Result<bool, BoxError>;
 
@@ -135,7 +136,7 @@ pub(crate) trait Queue: Send + Sync + 'static {
     /// Ends the run of `claimed.holder`, if that still has the lease, and stores the verdict.
     ///
     /// The entry is due now if a change came during the run, or a request during one that succeeded,
-    /// or the end of its wait during one that did not.
+    /// or the end of its wait during one that did not. The first and the last count as a real change.
     async fn settle(&self, claimed: &Entry, verdict: &Verdict) -> Result<(), BoxError>;
 
     /// Deletes a removed instance's entry, if `holder` was the last to claim it.

@@ -14,7 +14,7 @@ use super::{
     Change, FollowUps,
     change::is_repeatable,
     ending::Ending,
-    entry::{Entry, Phase, Standing, Timing},
+    entry::{Entry, Phase, RUNTIME_ENDED, Standing, Timing, WORKER_STOPPED},
     queue::{Queue, Verdict},
     retry_after::named_wait,
 };
@@ -135,7 +135,7 @@ impl Runner {
             Some(result) = task.join_next() => ending_of(result),
             () = sleep(self.time_limit) => Ending::failed(format!("it took longer than {:?}", self.time_limit)),
             () = &mut lease_lost => Ending::Lost,
-            _ = cut_off.wait_for(|is_time| *is_time) => Ending::Stopped("the worker was stopped"),
+            _ = cut_off.wait_for(|is_time| *is_time) => Ending::Stopped(WORKER_STOPPED),
         };
         // A function in blocking code ends only at its next `await`, and the entry stays claimed until then.
         task.abort_all();
@@ -208,6 +208,6 @@ fn ending_of(result: Result<Result<(), BoxError>, JoinError>) -> Ending {
         Ok(Ok(())) => Ending::Succeeded,
         Ok(Err(error)) => Ending::Failed { cause: describe(&*error), wait: named_wait(&*error) },
         Err(Ok(panic)) => Ending::failed(panic_message(&*panic)),
-        Err(Err(_)) => Ending::Stopped("the runtime is shutting down"),
+        Err(Err(_)) => Ending::Stopped(RUNTIME_ENDED),
     }
 }

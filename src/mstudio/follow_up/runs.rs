@@ -70,7 +70,7 @@ impl Runs {
                 // The call's start, by the queue's clock. A retry or repeat that is due later
                 // is left for the next call, or this one might never end.
                 let began = *began.get_or_insert(entry.read_at);
-                let recurs = entry.standing.is_failing() || entry.phase.is_repeat();
+                let recurs = entry.standing.has_failed() || entry.phase.is_repeat();
                 let is_for_later = recurs && entry.phase.due_at() > Some(began);
                 !is_for_later || entry.timing() == Timing::Stranded
             });
@@ -176,12 +176,17 @@ impl Runs {
         // Retries might each hang until their time limit, and repeats come in thousands. So each kind
         // leaves a quarter of the places to others, and together they leave one to new changes.
         let three_quarters = concurrency - concurrency.div_ceil(4);
+        // However few places there are, one of those that retries leave is for repeats.
+        let for_retries = match self.pace.period {
+            Some(_) => three_quarters.min(concurrency.saturating_sub(2)),
+            None => three_quarters,
+        };
         let is_within = |most: usize, is_of_kind: fn(&Entry) -> bool| {
             let running = self.busy.values().filter(|busy| is_of_kind(busy)).count();
             !is_of_kind(entry) || running < most.max(1)
         };
-        is_within(three_quarters, |entry| entry.standing.is_failing())
-            && is_within(three_quarters, |entry| entry.yields)
+        is_within(for_retries, |entry| entry.standing.is_failing())
+            && is_within(three_quarters, |entry| entry.yields && !entry.standing.is_failing())
             && is_within(concurrency - 1, |entry| entry.standing.is_failing() || entry.yields)
     }
 

@@ -115,6 +115,26 @@ async fn retries_that_hang_leave_a_place_for_repeats() {
 }
 
 #[tokio::test(start_paused = true)]
+async fn failed_repeats_that_hang_leave_a_place_for_healthy_ones_and_one_for_a_change() {
+    for concurrency in [3, 4, 5, 8, 16] {
+        let scene = Scene::new(FollowUps::in_memory()).repeating(3600);
+        for number in 0..20 {
+            scene.install([&format!("failed-{number}")]).await;
+        }
+        scene.skip(3601);
+        fail_for(&scene, Duration::from_secs(600)).await;
+        scene.install(["healthy"]).await;
+        scene.skip(3601);
+        drop(gated(&scene).0.concurrency(concurrency).start().unwrap());
+        settle().await;
+        assert!(scene.told.take().contains(&"changed healthy 1>1".to_owned()), "{concurrency}");
+        scene.set_variant("new", "1").await;
+        settle().await;
+        assert_eq!(scene.told.take(), ["installed new 1"], "{concurrency}");
+    }
+}
+
+#[tokio::test(start_paused = true)]
 async fn retries_and_repeats_together_leave_a_place_for_a_change() {
     let scene = hanging_with(3, 20).await;
     assert_eq!(scene.told.take().len(), 7);

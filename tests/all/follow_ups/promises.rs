@@ -30,7 +30,12 @@ macro_rules! for_all_promises {
             a_change_that_is_undone_keeps_the_new_secret_in_mind,
             a_new_secret_spares_only_one_wait,
             a_change_during_a_failing_run_spares_the_wait,
-            the_backlog_is_counted_and_keeps_its_age
+            the_backlog_is_counted_and_keeps_its_age,
+            a_real_change_goes_first_though_its_instance_was_failing,
+            a_change_during_a_failing_run_goes_first,
+            a_change_goes_first_only_for_one_run,
+            a_change_does_not_hurry_a_suspect,
+            a_change_does_not_hide_a_failure
         );
         $make!(requests:
             a_request_gives_one_run,

@@ -217,3 +217,93 @@ pub async fn the_backlog_is_counted_and_keeps_its_age(scene: &Scene) {
     assert_eq!(numbers().await, (2, 2, Some(0)), "a success or a discard starts the age anew");
     assert_eq!(scene.run_after(900).await.len(), 2);
 }
+
+const LONGEST_WAIT: Duration = Duration::from_secs(900);
+
+/// Starts a worker with two places, one of which a retry takes and keeps. Then `act`s, adds the instance
+/// `last`, and returns what has run before that one. Every run fails; that of `slow` once the gate is closed.
+async fn beside_a_hanging_retry(scene: &Scene, act: impl AsyncFnOnce(&Semaphore)) -> Vec<String> {
+    let gate = Arc::new(Semaphore::new(0));
+    let worker = scene.follow_ups.worker((scene.told.clone(), gate.clone()), async |(told, gate), change| {
+        told.push(describe(&change));
+        match describe(&change).as_str() {
+            "installed hangs 1" => std::future::pending().await,
+            "installed slow 1" => drop(gate.acquire().await),
+            _ => {}
+        }
+        Err("it still fails")
+    });
+    scene.set_variant("hangs", "1").await;
+    fail_for(scene, LONGEST_WAIT).await;
+    scene.follow_ups.retry("hangs").await.unwrap();
+    let worker = worker.concurrency(2).grace(Duration::ZERO).start().unwrap();
+    eventually("the retry", async || scene.told.take() == ["installed hangs 1"]).await;
+    act(&gate).await;
+    scene.set_variant("last", "1").await;
+    let mut told = Vec::new();
+    eventually("the last install", async || {
+        told.extend(scene.told.take());
+        told.pop_if(|run| run == "installed last 1").is_some()
+    })
+    .await;
+    worker.stop().await;
+    told
+}
+
+pub async fn a_real_change_goes_first_though_its_instance_was_failing(scene: &Scene) {
+    let signer = &scene.rig.signer;
+    for id in ["updated", "removed", "hurried", "rotated", "unchanged"] {
+        scene.set_variant(id, "1").await;
+    }
+    let told = beside_a_hanging_retry(scene, async |_| {
+        scene.send(signer.rotated("rotated")).await;
+        scene.set_variant("unchanged", "1").await;
+        scene.set_variant("updated", "2").await;
+        scene.send(signer.removed("removed")).await;
+        scene.follow_ups.run_now(&scene.rig.store.instance("hurried").unwrap()).await.unwrap();
+    });
+    assert_eq!(sorted(told.await), ["installed hurried 1", "installed updated 2", "removed removed 1"]);
+}
+
+pub async fn a_change_during_a_failing_run_goes_first(scene: &Scene) {
+    let told = beside_a_hanging_retry(scene, async |gate| {
+        scene.set_variant("slow", "1").await;
+        eventually("its run", async || scene.told.take().len() == 1).await;
+        scene.set_variant("slow", "2").await;
+        gate.close();
+        eventually("the run for the change", async || scene.told.len() == 1).await;
+    });
+    assert_eq!(told.await, ["installed slow 2"]);
+}
+
+pub async fn a_change_goes_first_only_for_one_run(scene: &Scene) {
+    scene.send(scene.rig.signer.removed("gone")).await;
+    let told = beside_a_hanging_retry(scene, async |_| {
+        scene.send(scene.rig.signer.removed("gone")).await;
+        scene.follow_ups.retry("gone").await.unwrap();
+    });
+    assert_eq!(told.await, NOTHING);
+}
+
+pub async fn a_change_does_not_hurry_a_suspect(scene: &Scene) {
+    scene.set_variant("lost", "1").await;
+    crash(scene, 1).await;
+    // Often enough for its wait to outlast the test.
+    for _ in 0..9 {
+        scene.skip(900);
+        crash(scene, 1).await;
+        assert_eq!(scene.run().await, NOTHING);
+    }
+    let told = beside_a_hanging_retry(scene, async |_| scene.set_variant("lost", "2").await);
+    assert_eq!(told.await, NOTHING);
+}
+
+pub async fn a_change_does_not_hide_a_failure(scene: &Scene) {
+    scene.set_variant("i", "1").await;
+    fail_for(scene, LONGEST_WAIT).await;
+    scene.set_variant("i", "2").await;
+    assert_eq!((failing(scene).await, scene.attempts().await), (1, 1));
+    assert!(last_error(scene).await.ends_with("busy"));
+    assert_eq!(scene.run().await, ["installed i 2"]);
+    assert_eq!(failing(scene).await, 0);
+}

@@ -241,6 +241,7 @@ impl Queue for SqlQueue {
             params.push(("has_run", Flag(matches!(verdict, Verdict::Told))));
             return self.write(&self.writes.succeed, &claimed.id, &params).await.map(drop);
         };
+        params.push(("failing_despite_news", Flag(standing.after_real_change().is_failing())));
         params.extend(match *due {
             Due::At(time) => [("is_wait", Flag(false)), ("time", Int(time))],
             Due::In(wait) => [("is_wait", Flag(true)), ("time", Int(wait))],

@@ -3,7 +3,7 @@
 use std::{collections::HashMap, sync::Mutex};
 
 use super::{
-    row::{COLUMNS, DATED_HOLDERS, LOST_AGAIN},
+    row::{COLUMNS, DATED_HOLDERS, LOST_AGAIN, NO_FAILURES},
     terms::{self, DONE, LINES, OWN_DONE, OWN_LINES, SHOWN, TABLE},
 };
 use crate::{
@@ -107,8 +107,9 @@ fn select(dialect: &Dialect) -> String {
 /// Naming both values of `failing` lets the index of due times pass over the entries that are done.
 fn tally(now: &str) -> String {
     let is_dated = format!("holder >= {} AND holder < {}", DATED_HOLDERS.start, DATED_HOLDERS.end);
+    let has_failed = format!("failing OR last_error NOT IN ('{}')", NO_FAILURES.join("', '"));
     format!(
-        "SELECT COUNT(*), COUNT(CASE WHEN failing THEN 1 END),
+        "SELECT COUNT(*), COUNT(CASE WHEN {has_failed} THEN 1 END),
                 COALESCE(MIN(CASE WHEN {is_dated} THEN holder ELSE due_at END), 0), {now}
          FROM {TABLE} {{by_due_time}} WHERE failing IN (FALSE, TRUE) AND due_at IS NOT NULL AND {SHOWN}"
     )

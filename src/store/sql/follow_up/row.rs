@@ -13,12 +13,14 @@
 use std::{borrow::Cow, ops::Range};
 
 use crate::{
-    mstudio::follow_up::entry::{Entry, Phase, SECOND, Standing},
+    mstudio::follow_up::entry::{Entry, NOT_RENEWED, Phase, RUNTIME_ENDED, SECOND, Standing, WORKER_STOPPED},
     store::sql::driver::Row,
 };
 
 const LOST_ONCE: &str = "the run ended with its process, or lost its claim";
 pub(super) const LOST_AGAIN: &str = "runs keep ending with their process, or losing their claim";
+/// Each `last_error` that any release writes for a run which did not fail.
+pub(super) const NO_FAILURES: [&str; 4] = [LOST_ONCE, WORKER_STOPPED, RUNTIME_ENDED, NOT_RENEWED];
 
 /// The years 2020 to 2200. A holder outside them says nothing of the time: it is 0 before the first
 /// claim, and the oldest workers pick random ones.
@@ -68,10 +70,14 @@ pub(super) fn last_error(standing: &Standing) -> Option<Cow<'_, str>> {
     match standing {
         Standing::Fresh => None,
         // A function's own error must not be read back as a loss.
-        Standing::Failing(error) if [LOST_ONCE, LOST_AGAIN].contains(&error.as_str()) => {
+        Standing::Failing(error) | Standing::Superseded(error)
+            if [LOST_ONCE, LOST_AGAIN].contains(&error.as_str()) =>
+        {
             Some(format!("failed: {error}").into())
         }
-        Standing::Failing(text) | Standing::Interrupted(text) => Some(text.into()),
+        Standing::Failing(text) | Standing::Superseded(text) | Standing::Interrupted(text) => {
+            Some(text.into())
+        }
         Standing::LostOnce { .. } => Some(LOST_ONCE.into()),
         Standing::Suspect => Some(LOST_AGAIN.into()),
     }
@@ -82,7 +88,8 @@ fn standing(is_failing: bool, last_error: Option<&str>) -> Standing {
         (_, Some(LOST_ONCE)) => Standing::LostOnce { was_failing: is_failing },
         (true, Some(LOST_AGAIN)) => Standing::Suspect,
         (true, error) => Standing::Failing(error.unwrap_or_default().to_owned()),
-        (false, Some(reason)) => Standing::Interrupted(reason.to_owned()),
+        (false, Some(reason)) if NO_FAILURES.contains(&reason) => Standing::Interrupted(reason.to_owned()),
+        (false, Some(error)) => Standing::Superseded(error.to_owned()),
         (false, None) => Standing::Fresh,
     }
 }

@@ -2,7 +2,10 @@
 //!
 //! MySQL's assignments see those before them, so each comes before the columns that it reads.
 
-use super::terms::{self, SHOWN, TABLE};
+use super::{
+    row::LOST_AGAIN,
+    terms::{self, SHOWN, TABLE},
+};
 use crate::{
     mstudio::follow_up::entry::LEASE,
     store::sql::{
@@ -70,11 +73,15 @@ impl Writes {
             "due_at = CASE WHEN NOT running AND due_at > {now} THEN {now} ELSE due_at END,
              state = CASE WHEN running THEN CONCAT(RTRIM(state), ' ') ELSE state END"
         );
+        let is_suspect = is_suspect();
+        let has_news = "(state <> :state OR removed <> :removed)";
         Self {
             record: [record(dialect, &now), mark_removed.clone()],
             request: [request(dialect, &now)],
             end_wait: update(&format!("{end_wait} WHERE {waits} AND NOT removed")),
-            hurry: update(&format!("{end_wait}, yields = FALSE WHERE id = :id AND NOT removed AND {SHOWN}")),
+            hurry: update(&format!(
+                "{end_wait}, yields = FALSE, failing = (failing AND {is_suspect}) WHERE id = :id AND NOT removed AND {SHOWN}"
+            )),
             claim: update(&format!(
                 "holder = :holder, running = TRUE, due_at = {now} + {LEASE}, state = :state, yields = :yields,
                  attempts = :attempts, requests = :seen_requests, failing = :failing, last_error = :last_error
@@ -94,11 +101,12 @@ impl Writes {
             )),
             // The next run begins after any request that came meanwhile, and so answers it.
             postpone: update(&format!(
-                "due_at = CASE WHEN state <> :state OR removed <> :removed THEN {now}
+                "due_at = CASE WHEN {has_news} THEN {now}
                                WHEN :is_wait THEN {now} + :time ELSE :time END,
+                 failing = (:failing AND (:failing_despite_news OR NOT {has_news})),
                  yields = (yields AND {UNCHANGED}), state = RTRIM(state),
                  attempts = :seen_attempts, requests = :seen_requests,
-                 running = FALSE, failing = :failing, last_error = :last_error WHERE {HELD}"
+                 running = FALSE, last_error = :last_error WHERE {HELD}"
             )),
             forget: [delete("id = :id AND holder = :holder"), mark_removed.clone()],
             retry: update(&format!("due_at = {now} WHERE {waits} AND NOT running AND {SHOWN}")),
@@ -109,6 +117,11 @@ impl Writes {
             mark_removed: [mark_removed],
         }
     }
+}
+
+/// Such an entry stays in the line for retries, whatever changes.
+fn is_suspect() -> String {
+    format!("COALESCE({TABLE}.last_error, '') = '{LOST_AGAIN}'")
 }
 
 /// Inserts an entry that is due, unless the instance's removal is remembered. One that is there gets `assignments`.
@@ -129,12 +142,14 @@ fn record(dialect: &Dialect, now: &str) -> Statement {
     let no_wait_mark = format!("CASE WHEN {TABLE}.running AND {TABLE}.state LIKE '% ' THEN ' ' ELSE '' END");
     // An install is a real change, even if a request has brought the same state first.
     let still_yields = format!("{TABLE}.yields AND NOT {is_news} AND {TABLE}.told IS NOT NULL");
+    let is_suspect = is_suspect();
     let assignments = format!(
         "due_at = CASE
             WHEN {TABLE}.running OR {TABLE}.removed OR {TABLE}.due_at <= {now} THEN {TABLE}.due_at
             WHEN {is_news} THEN {now}
             ELSE {TABLE}.due_at END,
          yields = ({still_yields}),
+         failing = ({TABLE}.failing AND ({TABLE}.removed OR NOT {is_news} OR {is_suspect})),
          state = CASE WHEN {changes_state} THEN CONCAT(:state, {no_wait_mark}) ELSE {TABLE}.state END,
          state_at = CASE WHEN {replaces_state} THEN :state_at ELSE {TABLE}.state_at END,
          removed = ({TABLE}.removed OR :removed),
