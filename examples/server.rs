@@ -14,7 +14,7 @@ use std::{env, fmt::Display, num::NonZeroU64, process::ExitCode, str::FromStr, t
 
 use chrono::{DateTime, Utc};
 use exthooks::{
-    BoxError, Receiver, ReceiverBuilder, Server,
+    BoxError, ExtensionStorage, Receiver, ReceiverBuilder, Server,
     follow_up::{Change, FollowUps, RetryAfter},
     store::{EncryptionKey, SqlStore, StoreError},
 };
@@ -64,7 +64,7 @@ async fn serve() -> Result<(), BoxError> {
 
 /// Only this extension's, since another may use the same database.
 async fn follow_ups(store: &SqlStore, extension_id: &str) -> Result<FollowUps, BoxError> {
-    FollowUps::open(store.pool()).await?.for_extension(extension_id).await
+    store.open_follow_ups().await?.for_extension(extension_id).await
 }
 
 async fn notify((client, url): (Client, Url), change: Change) -> Result<(), BoxError> {

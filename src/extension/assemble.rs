@@ -75,6 +75,7 @@ impl ExtensionBuilder {
             return Err(ConfigError::new("follow_up", problem).into());
         }
         let follow_ups = self.storage.open_follow_ups().await?.for_extension(&self.extension_id).await?;
+        let follow_ups = follow_ups.beside(self.storage.clone());
         let worker = make_worker(&follow_ups, api.clone()).inheriting(self.observers.clone());
         let worker = adjusted(worker, &mut self.worker);
         Ok(Some((follow_ups, worker)))

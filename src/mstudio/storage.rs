@@ -87,6 +87,8 @@ pub trait ExtensionStorage: Send + Sync + 'static {
 
     /// Opens the follow-ups that an `Extension` keeps beside this storage. Default: an error that
     /// names the remedy.
+    ///
+    /// The workers of a list that a built-in store opens repeat only the instances that this store has.
     #[cfg(feature = "follow-ups")]
     async fn open_follow_ups(&self) -> Result<FollowUps, BoxError> {
         let problem = "needs a database: put a `ProtectedStorage` around your storage, \

@@ -149,7 +149,7 @@ impl ExtensionStorage for MemoryStore {
 
     #[cfg(feature = "follow-ups")]
     async fn open_follow_ups(&self) -> Result<FollowUps, BoxError> {
-        Ok(FollowUps::in_memory())
+        Ok(FollowUps::in_memory().beside(Arc::new(self.clone())))
     }
 }
 

@@ -6,7 +6,8 @@
 // `record` writes each change to an `entry` in a `queue`, which is `memory` or a table in
 // `store::sql`. The `worker` has `runs` find what is due. `run` claims one entry, calls the user's
 // function with its `change`, and writes back what follows from its `ending`, whose error may
-// name a `retry_after`. `owner` keeps extensions apart. `waiting` and `backlog` are the operator's view.
+// name a `retry_after`. `owner` keeps extensions apart, and `presence` asks the storage before a repeat.
+// `waiting` and `backlog` are the operator's view.
 mod backlog;
 mod change;
 #[cfg(test)]
@@ -15,6 +16,7 @@ mod ending;
 pub(crate) mod entry;
 mod memory;
 pub(crate) mod owner;
+mod presence;
 pub(crate) mod queue;
 mod record;
 mod retry_after;
@@ -30,6 +32,7 @@ use std::{fmt, sync::Arc};
 use async_trait::async_trait;
 pub use backlog::Backlog;
 pub use change::Change;
+use presence::Presence;
 use queue::Queue;
 pub use retry_after::RetryAfter;
 use tokio::sync::watch;
@@ -46,9 +49,11 @@ use crate::support::{BoxError, Dependency};
 pub struct FollowUps(Arc<Shared>);
 
 struct Shared {
-    queue: Box<dyn Queue>,
+    queue: Arc<dyn Queue>,
     /// Wakes this process's workers.
     news: watch::Sender<()>,
+    /// Only for a list that a store or an `Extension` has opened.
+    presence: Option<Arc<Presence>>,
 }
 
 impl FollowUps {
@@ -66,7 +71,7 @@ impl FollowUps {
     }
 
     pub(crate) fn on(queue: impl Queue) -> Self {
-        Self(Arc::new(Shared { queue: Box::new(queue), news: watch::Sender::new(()) }))
+        Self(Arc::new(Shared { queue: Arc::new(queue), news: watch::Sender::new(()), presence: None }))
     }
 
     fn wake_workers(&self) {

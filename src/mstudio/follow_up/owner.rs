@@ -38,6 +38,10 @@ impl FollowUps {
         if !others.is_empty() {
             tracing::warn!(target: "exthooks", ?others, "this database holds follow-ups of another extension, which are left to it: if the two should not share a database, check its URL and the extension's ID");
         }
-        Ok(Self(Arc::new(Shared { queue, news: self.0.news.clone() })))
+        Ok(Self(Arc::new(Shared {
+            queue: queue.into(),
+            news: self.0.news.clone(),
+            presence: self.0.presence.clone(),
+        })))
     }
 }

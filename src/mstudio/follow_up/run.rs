@@ -59,6 +59,7 @@ impl Runner {
             Phase::Repeat { .. } if is_stranded || !is_repeatable(&seen) => {
                 self.queue().restart_period(&seen).await.map(|()| false)
             }
+            Phase::Repeat { .. } => self.repeat(&seen, cut_off).await,
             // Its run may be alive. So it keeps its lease, but one of the usual length.
             Phase::Running { .. } if is_stranded => self.queue().cut_lease(&seen).await.map(|()| false),
             Phase::Running { .. } => match seen.standing.after_loss() {
@@ -67,6 +68,21 @@ impl Runner {
             },
             _ => self.run(&seen, seen.standing.clone(), cut_off).await,
         }
+    }
+
+    /// Passes the repeat over if the storage no longer has the instance. The entry stays, since the removal
+    /// may yet be recorded, or the instance be restored.
+    async fn repeat(&self, seen: &Entry, mut cut_off: watch::Receiver<bool>) -> Result<bool, BoxError> {
+        if let Some(presence) = &self.follow_ups.0.presence {
+            let is_absent = tokio::select! {
+                is_absent = presence.is_absent(&seen.id) => is_absent,
+                _ = cut_off.wait_for(|is_time| *is_time) => return Ok(false),
+            };
+            if is_absent {
+                return self.queue().restart_period(seen).await.map(|()| false);
+            }
+        }
+        self.run(seen, seen.standing.clone(), cut_off).await
     }
 
     /// Makes an entry wait whose run was lost again. Running it at once could end this process too.

@@ -65,6 +65,10 @@ impl Worker {
     ///
     /// The time of that success is stored, so replicas share the repeats, and a restart neither causes
     /// one nor puts it off. Real changes go first. The period can be anything from a millisecond up.
+    ///
+    /// If the list came from an `Extension` or from a built-in store's
+    /// [`open_follow_ups`](crate::ExtensionStorage::open_follow_ups), an instance that the storage no
+    /// longer has is passed over, with one warning.
     pub fn repeat_every(mut self, period: Duration) -> Self {
         self.pace.period = Some(period);
         self

@@ -228,7 +228,7 @@ impl ExtensionStorage for SqlStore {
     }
 
     async fn open_follow_ups(&self) -> Result<FollowUps, BoxError> {
-        Ok(FollowUps::open(self.pool()).await?)
+        Ok(FollowUps::open(self.pool()).await?.beside(Arc::new(self.clone())))
     }
 }
 

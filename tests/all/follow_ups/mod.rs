@@ -1,6 +1,7 @@
 //! Follow-ups. The `promises` and the `simulation` run here in memory, and in `stores::databases` on
 //! every database.
 
+pub mod absence;
 pub mod owners;
 mod pace;
 pub mod promises;

@@ -7,10 +7,13 @@ mod setbacks;
 
 use std::time::Duration;
 
-use exthooks::follow_up::FollowUps;
+use exthooks::{
+    follow_up::FollowUps,
+    store::{MemoryStore, ProtectedStorage},
+};
 
 use super::{proxy::Proxy, *};
-use crate::follow_ups::{Scene, rules, simulation};
+use crate::follow_ups::{Scene, absence, rules, simulation};
 
 on_every_database!(
     the_statements_work_on_the_users_pool,
@@ -182,4 +185,18 @@ async fn claims_that_fail_together_cost_one_pause() {
     // A pause for each claim would outlast the minute that this waits.
     eventually("all runs", async || scene.told.len() == 200).await;
     worker.stop().await;
+}
+
+// On one thread, since the test reads the workers' log.
+#[tokio::test]
+#[ignore = "needs PostgreSQL and MySQL or MariaDB"]
+async fn only_instances_in_the_store_or_the_protected_storage_are_repeated() {
+    for dialect in ["sqlite", "postgres", "mysql"] {
+        let database = Database::new(dialect).await;
+        absence::only_stored_instances_are_repeated(database.store().await).await;
+        let database = Database::new(dialect).await;
+        let pool = SqlPool::connect(&database.url).await.unwrap();
+        let protected = ProtectedStorage::open(MemoryStore::new(), pool, key(1)).await.unwrap();
+        absence::only_stored_instances_are_repeated(protected).await;
+    }
 }
