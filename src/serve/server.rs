@@ -5,7 +5,7 @@ use futures_util::future::{BoxFuture, join, join_all};
 use tokio::{
     net::TcpListener,
     sync::watch,
-    time::{sleep, timeout},
+    time::{Instant, sleep, timeout},
 };
 
 use super::{listener::answer_requests, routes::router, stop_signal};
@@ -14,15 +14,19 @@ use crate::{
     support::{BoxError, ConfigError, ListenAddress, describe},
 };
 
-/// Longer than a delivery's deadline and the worker's grace.
+/// Longer than a delivery's default deadline and the worker's default grace.
 const FINISH_LIMIT: Duration = Duration::from_secs(8);
 /// A delivery that is still under way this long after the signal is answered with a 503.
 const DELIVERY_LIMIT: Duration = Duration::from_millis(7500);
-/// Together with `FINISH_LIMIT`, this stays short of the 10 seconds after which a container runtime kills.
+/// Runs that were cancelled at the `FINISH_LIMIT` have until this to give their entries back.
+const GIVE_BACK_LIMIT: Duration = Duration::from_secs(9);
 const FLUSH_LIMIT: Duration = Duration::from_millis(1500);
+/// Short of the 10 seconds after which a container runtime kills.
+const STOP_LIMIT: Duration = Duration::from_millis(9500);
 
-/// Starts work in the background, and gives the future that stops it.
-pub(crate) type Background = Box<dyn FnOnce() -> Result<BoxFuture<'static, ()>, ConfigError> + Send>;
+/// Starts work in the background, and gives the future that stops it. That cancels whatever
+/// outlasts the duration.
+pub(crate) type Background = Box<dyn FnOnce(Duration) -> Result<BoxFuture<'static, ()>, ConfigError> + Send>;
 
 /// An HTTP server for one [`Receiver`], of mStudio or of Kiket. An `Extension` has it built in.
 ///
@@ -106,33 +110,40 @@ impl Server {
         let receiver = self.receiver.giving_up_with(&patience);
         let router = router(&receiver, self.routes)?;
         let background_stops: Vec<BoxFuture<'static, ()>> =
-            self.background.into_iter().map(|start| start()).collect::<Result<_, _>>()?;
+            self.background.into_iter().map(|start| start(FINISH_LIMIT)).collect::<Result<_, _>>()?;
         let stopping = watch::Sender::new(false);
         let requests = tokio::spawn(answer_requests(listener, router, stopping.subscribe()));
         tracing::info!(target: "exthooks", "listening on http://{address}");
 
         stop.await;
+        let signalled_at = Instant::now();
         tracing::info!(target: "exthooks", "stopping");
         stopping.send_replace(true);
         let give_up = tokio::spawn(async {
             sleep(DELIVERY_LIMIT).await;
             drop(patience);
         });
+        let end_requests = async {
+            let ended = timeout(FINISH_LIMIT, requests).await;
+            // This cuts off the connections that are left, so that nothing is acknowledged after the flush.
+            drop(stopping);
+            ended
+        };
         // A follow-up that is recorded from now on waits in the database for the next start.
-        if timeout(FINISH_LIMIT, join(requests, join_all(background_stops))).await.is_err() {
+        let (requests, background) =
+            join(end_requests, timeout(GIVE_BACK_LIMIT, join_all(background_stops))).await;
+        if requests.is_err() || background.is_err() {
             tracing::warn!(target: "exthooks", "stopping, though a request or a follow-up has not finished");
         }
-        // This cuts off the connections that are left, so that nothing is acknowledged after the flush.
-        drop(stopping);
         give_up.abort();
-        flush(&receiver).await;
+        flush(&receiver, FLUSH_LIMIT.min(STOP_LIMIT.saturating_sub(signalled_at.elapsed()))).await;
         tracing::info!(target: "exthooks", "stopped");
         Ok(())
     }
 }
 
-async fn flush(receiver: &Receiver) {
-    let cause = match timeout(FLUSH_LIMIT, receiver.flush()).await {
+async fn flush(receiver: &Receiver, limit: Duration) {
+    let cause = match timeout(limit, receiver.flush()).await {
         Ok(Ok(())) => return,
         Ok(Err(error)) => describe(&*error),
         Err(_) => "it took too long".to_owned(),

@@ -95,10 +95,17 @@ impl Worker {
         self
     }
 
-    /// How long [`stop`](RunningWorker::stop) lets runs go on. Default: 5 seconds.
+    /// How long [`stop`](RunningWorker::stop) lets runs go on. Default: 5 seconds. A server that runs
+    /// the worker allows at most 8.
     pub fn grace(mut self, grace: Duration) -> Self {
         self.pace.grace = grace;
         self
+    }
+
+    #[cfg(feature = "axum")]
+    pub(crate) fn with_grace_of_at_most(self, limit: Duration) -> Self {
+        let grace = self.pace.grace.min(limit);
+        self.grace(grace)
     }
 
     /// Calls `observer` once after each run, as a receiver's [observer](crate::ReceiverBuilder::observer)

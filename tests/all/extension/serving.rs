@@ -84,6 +84,28 @@ async fn a_stop_does_not_wait_for_what_hangs_and_still_flushes() {
 }
 
 #[tokio::test]
+async fn a_stop_gives_a_run_back_whatever_the_grace() {
+    for grace in [Duration::from_secs(8), Duration::from_secs(30), Duration::MAX] {
+        let (studio, trail) = (local_studio().await, Trail::default());
+        let hangs = async |trail: Trail, _, _| {
+            trail.push("begun");
+            std::future::pending::<Result<(), BoxError>>().await
+        };
+        // The flush hangs too, and the stop must still be in time.
+        let storage = Own { flush: Some(Box::new(|| Box::pin(std::future::pending()))), ..Own::default() };
+        let builder = studio.extension(storage).follow_up(trail.clone(), hangs);
+        let extension = builder.worker(move |worker| worker.grace(grace)).build().await.unwrap();
+        add(&studio, &extension).await;
+        let serving = Serving::start(extension.clone(), Router::new()).await;
+        eventually("it begins", async || trail.len() == 1).await;
+        serving.stop_in_time().await;
+        let waiting = extension.follow_ups().unwrap().waiting(None, 1).await.unwrap();
+        assert_eq!(waiting[0].last_error(), Some("the worker was stopped"), "{grace:?}");
+        assert!(waiting[0].due_at().is_some());
+    }
+}
+
+#[tokio::test]
 async fn a_flush_that_hangs_is_given_up_and_logged() {
     let storage = Own { flush: Some(Box::new(|| Box::pin(std::future::pending()))), ..Own::default() };
     let extension = local_studio().await.extension(storage).build().await.unwrap();
