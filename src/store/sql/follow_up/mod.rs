@@ -34,6 +34,7 @@ use crate::{
             queue::{Due, Queue, Search, Skipped, Tally, Update, Verdict},
         },
     },
+    replay::new_holder,
     store::{StoreError, write::NEVER},
     support::BoxError,
 };
@@ -218,8 +219,14 @@ impl Queue for SqlQueue {
         let mut params = as_seen(seen);
         let attempts = attempts.saturating_add(seen.requests);
         params.extend([("holder", Int(holder)), ("attempts", Int(attempts)), ("yields", Flag(seen.yields))]);
-        let is_claimed = self.write_standing(&self.writes.claim, &seen.id, standing, &params).await?;
-        Ok(is_claimed.then_some(holder))
+        params.push(("claim_number", Int(new_holder())));
+        if self.write_standing(&self.writes.claim, &seen.id, standing, &params).await? {
+            return Ok(Some(holder));
+        }
+        // If the connection broke after the commit, the driver's second try has met this very claim.
+        // A rival's would have the same holder, but another number.
+        params.push(("id", Text(&seen.id)));
+        Ok(self.pool.fetch(&self.reads.own_claim, &params).await?.first().map(|_| holder))
     }
 
     async fn renew(&self, id: &str, holder: i64) -> Result<bool, BoxError> {

@@ -20,6 +20,7 @@ const BEFORE_A_LIMITED_SELECT: PerDatabase = PerDatabase { sqlite: "SELECT * FRO
 
 pub(super) struct Reads {
     pub(super) waiting: Statement,
+    pub(super) own_claim: Statement,
     pub(super) tally: Statement,
     pub(super) other_owners: Statement,
     dialect: &'static Dialect,
@@ -36,8 +37,12 @@ impl Reads {
         );
         let other_owners =
             format!("SELECT DISTINCT extension_id FROM {TABLE} WHERE NOT {SHOWN} ORDER BY 1 LIMIT :limit");
+        let own_claim = format!(
+            "SELECT id FROM {TABLE} WHERE id = :id AND claim_number = :claim_number AND holder = :holder AND running"
+        );
         Self {
             waiting: dialect.statement(&waiting),
+            own_claim: dialect.statement(&own_claim),
             tally: dialect.statement(&tally(&terms::now(dialect))),
             other_owners: dialect.statement(&other_owners),
             dialect,

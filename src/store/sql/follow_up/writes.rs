@@ -83,9 +83,9 @@ impl Writes {
                 "{end_wait}, yields = FALSE, failing = (failing AND {is_suspect}) WHERE id = :id AND NOT removed AND {SHOWN}"
             )),
             claim: update(&format!(
-                "holder = :holder, running = TRUE, due_at = {now} + {LEASE}, state = :state, yields = :yields,
-                 attempts = :attempts, requests = :seen_requests, failing = :failing, last_error = :last_error
-                 WHERE {as_seen}"
+                "holder = :holder, claim_number = :claim_number, running = TRUE, due_at = {now} + {LEASE}, state = :state,
+                 yields = :yields, attempts = :attempts, requests = :seen_requests, failing = :failing,
+                 last_error = :last_error WHERE {as_seen}"
             )),
             renew: update(&format!("due_at = {{greatest}}(due_at, {now} + {LEASE}) WHERE {HELD}")),
             cut_lease: update(&format!("due_at = {now} + {LEASE} WHERE {as_seen}")),

@@ -54,6 +54,11 @@ impl Part {
             written: ("exthooks_follow_up", "extension_id"),
             scripts: &[script!("follow_up_schedule_1.sql")],
         },
+        Self {
+            name: "follow_up_claim",
+            written: ("exthooks_follow_up", "claim_number"),
+            scripts: &[script!("follow_up_claim_1.sql")],
+        },
     ];
 
     pub(in crate::store::sql) const OF_A_STORE: &[Self] = &[

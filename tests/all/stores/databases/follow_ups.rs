@@ -200,3 +200,21 @@ async fn only_instances_in_the_store_or_the_protected_storage_are_repeated() {
         absence::only_stored_instances_are_repeated(protected).await;
     }
 }
+
+#[tokio::test]
+#[ignore = "needs PostgreSQL and MySQL or MariaDB"]
+async fn a_connection_that_breaks_after_any_commit_costs_no_run() {
+    for dialect in ["postgres", "mysql"] {
+        let database = Database::new(dialect).await;
+        let proxy = Proxy::to(&database.url).await;
+        let scene = Scene::new(FollowUps::open(Origin::Url.pool(&proxy.url, 1).await).await.unwrap());
+        // Search, claim and success, each of which a new connection must first prepare on MySQL.
+        for nth in 1..=8 {
+            scene.set_variant(&nth.to_string(), "1").await;
+            proxy.lose_answer(nth);
+            assert_eq!(scene.run().await, [format!("installed {nth} 1")], "{dialect}");
+            proxy.lose_answer(0);
+            assert_eq!(scene.waiting().await, [""; 0]);
+        }
+    }
+}

@@ -1,4 +1,4 @@
-//! The part `follow_up_schedule` of the stored format, and rows that were written without it.
+//! The later parts of the follow-ups' stored format, and rows that were written without them.
 
 use super::{super::format::load, *};
 use crate::follow_ups::{NOTHING, requests::request, sorted};
@@ -11,6 +11,7 @@ on_every_database!(
     follow_up_schedule_1_keeps_its_order,
     follow_up_schedule_1_keeps_its_periods,
     follow_up_schedule_1_keeps_its_attempts,
+    follow_up_claim_1_has_its_run_taken_over,
     entries_of_follow_up_1_belong_to_anyone_and_repeat,
     an_undated_entry_counts_from_its_last_delivery,
     undated_entries_hide_no_repeat,
@@ -57,6 +58,13 @@ async fn follow_up_schedule_1_keeps_its_attempts(database: &Database) {
     let waiting = with_schedule_1(database).await.follow_ups.waiting(None, 9).await.unwrap();
     let attempts: Vec<_> = waiting.iter().map(|entry| (&**entry.instance_id(), entry.attempts())).collect();
     assert_eq!(attempts, [("failed repeat", 2), ("no owner", 0), ("requested", 1), ("staging's", 0)]);
+}
+
+async fn follow_up_claim_1_has_its_run_taken_over(database: &Database) {
+    let scene =
+        loaded(database, &["format-1", "follow-up-1", "follow-up-schedule-1", "follow-up-claim-1"]).await;
+    let told = sorted(scene.of_extension("staging").await.run_after(CENTURY).await);
+    assert_eq!(told, ["installed no owner free", "installed staging's free"]);
 }
 
 async fn entries_of_follow_up_1_belong_to_anyone_and_repeat(database: &Database) {
@@ -148,6 +156,6 @@ async fn mysql_finishes_an_upgrade_that_was_cut_off() {
     let database = Database::new("mysql").await;
     let scene = Scene::new(open(&database, Origin::Url).await);
     scene.set_variant("i", "1").await;
-    database.query("DELETE FROM exthooks_schema WHERE part = 'follow_up_schedule'").await;
+    database.query("DELETE FROM exthooks_schema WHERE part LIKE 'follow_up_%'").await;
     assert_eq!(Scene::new(open(&database, Origin::User).await).run().await, ["installed i 1"]);
 }
