@@ -48,19 +48,26 @@ impl ProtectedStorage {
             // This secret becomes a fallback when its rotation is acknowledged.
             Some(_) => {}
         }
-        Ok(records.finish(&write, &attempt, state_at).await?)
+        if records.finish(&write, &attempt, state_at).await? {
+            self.0.new_doubts.send_replace(());
+        }
+        Ok(())
     }
 
     /// An instance from the user's storage, less any late write and with the protection's secret.
     /// `None` if it was removed.
     async fn protected(&self, row: Instance) -> Result<Option<Instance>, BoxError> {
         // By the stored ID, since the user's storage may compare IDs loosely.
-        let (ciphertext, overtaken) = match self.0.records.read(row.id()).await? {
+        let (ciphertext, doubts) = match self.0.records.read(row.id()).await? {
             Record::Removed => return Ok(None),
             Record::Unknown => return Ok(Some(row)),
-            Record::Live { ciphertext, overtaken, .. } => (ciphertext, overtaken),
+            Record::Live { ciphertext, doubts, .. } => (ciphertext, doubts),
         };
-        let undone = late_write::undo(&row, &overtaken);
+        // The read is right without this, and the next look tries again.
+        if let Err(error) = self.0.records.note_look(&row, &doubts).await {
+            tracing::warn!(target: "exthooks", instance = row.id().as_str(), cause = error.to_string(), "could not note whether a late write has landed");
+        }
+        let undone = late_write::undo(&row, doubts.iter().map(|doubt| &doubt.write));
         if undone.is_some() && self.0.late_write_warnings.spend() {
             tracing::warn!(
                 target: "exthooks",

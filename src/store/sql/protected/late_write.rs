@@ -3,6 +3,7 @@
 //! A write that timed out or failed can still reach the user's database, at any time. So the protection
 //! remembers the state of each write that it never saw finish. If the user's row shows that state after a
 //! later write has finished, a read gives the later state. Any other row is read as it is.
+//! `unfinished` says for how long.
 
 use std::collections::BTreeSet;
 
@@ -23,14 +24,18 @@ enum Evidence {
 }
 
 /// The user's `row` with what a late write has overwritten put back, or `None` if none has.
-pub(super) fn undo(row: &Instance, overtaken: &[Overtaken]) -> Option<Instance> {
+pub(super) fn undo<'a>(row: &Instance, overtaken: impl Iterator<Item = &'a Overtaken>) -> Option<Instance> {
     // Several writes may each explain a part of the row. The one that left it explains the most.
-    let explanations = overtaken.iter().filter_map(|write| write.undone_in(row));
+    let explanations = overtaken.filter_map(|write| write.undone_in(row));
     let (fields, undone) = explanations.max_by_key(|(fields, _)| *fields)?;
     (fields > 0).then_some(undone)
 }
 
 impl Overtaken {
+    pub(super) fn has_landed_in(&self, row: &Instance) -> bool {
+        self.undone_in(row).is_some_and(|(fields, _)| fields > 0)
+    }
+
     /// How many fields this write has overwritten, and `row` with those put back. `None` if the row
     /// shows that it has not landed.
     ///

@@ -1,14 +1,17 @@
 //! The protection around a storage of the user's own. `forward` passes each call on. `records` and
 //! `unfinished` are what it keeps in SQL, and `late_write` is the rule by which it hides an outdated state.
+//! `watch` looks for such states in the background.
 
 mod forward;
 mod late_write;
 mod records;
 mod unfinished;
+mod watch;
 
 use std::{fmt, sync::Arc, time::Duration};
 
 use records::Records;
+use tokio::sync::watch::{Sender, channel};
 
 use super::{
     InstanceValues, Reencryption, SqlLedger, SqlPool, key_check,
@@ -54,9 +57,9 @@ const TABLES: &SecretTables = SecretTables::OF_A_PROTECTION;
 ///   that state, a read through the protection gives the newer one, and a removed instance stays removed.
 ///   Your row itself is not changed.
 ///
-/// An edit by hand that goes back to the state of such a write cannot be told from that write, and is
-/// hidden too, with a warning. That can be as little as disabling an instance. To have the edit read as it
-/// is, delete the instance's rows in `exthooks_protected_write`.
+/// An edit by hand that goes back to the state of such a write cannot be told from that write. So the
+/// protection [watches for that state for a day](crate::manual::stores#writes-that-land-late), and reads
+/// any later edit as it is.
 #[derive(Clone)]
 pub struct ProtectedStorage(Arc<Shared>);
 
@@ -66,6 +69,8 @@ struct Shared {
     values: InstanceValues,
     ledger: SqlLedger,
     late_write_warnings: Budget,
+    /// Wakes the watch.
+    new_doubts: Sender<()>,
 }
 
 impl ProtectedStorage {
@@ -86,13 +91,17 @@ impl ProtectedStorage {
         key_check::verify_and_record(&mut setup, TABLES, &key, has_values).await?;
         setup.finish().await?;
         let own = Arc::new(storage);
-        Ok(Self(Arc::new(Shared {
+        let (new_doubts, news_of_doubts) = channel(());
+        let shared = Arc::new(Shared {
             values: InstanceValues::start(&pool, TABLES, &key, Some(own.clone()), has_values),
             own,
             ledger: SqlLedger::with_prefixes(pool.clone(), Prefixes::OF_A_PROTECTION),
             records: Records::new(pool, key),
             late_write_warnings: Budget::new(3, Duration::from_secs(60)),
-        })))
+            new_doubts,
+        });
+        tokio::spawn(watch::watch(Arc::downgrade(&shared), news_of_doubts));
+        Ok(Self(shared))
     }
 
     /// Your own values for each instance, as [`SqlStore::values`](super::SqlStore::values) gives them.

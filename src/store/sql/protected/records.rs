@@ -5,11 +5,10 @@ use chrono::Utc;
 
 use super::{
     TABLES,
-    late_write::Overtaken,
-    unfinished::{self, Attempt},
+    unfinished::{self, Attempt, DOUBT_LASTS, Doubt},
 };
 use crate::{
-    mstudio::{REMOVAL_MEMORY, event::InstanceRemoved},
+    mstudio::{Instance, REMOVAL_MEMORY, event::InstanceRemoved},
     store::{
         EncryptionKey, StoreError,
         sql::{
@@ -33,6 +32,8 @@ pub(super) struct Records {
     finish: [Statement; 2],
     remove: Vec<Statement>,
     read: Statement,
+    in_doubt: Statement,
+    note_look: [Statement; 1],
 }
 
 pub(super) enum Record {
@@ -42,7 +43,7 @@ pub(super) enum Record {
         ciphertext: Option<String>,
         state_at: i64,
         secret_at: i64,
-        overtaken: Vec<Overtaken>,
+        doubts: Vec<Doubt>,
     },
     Removed,
 }
@@ -82,6 +83,8 @@ impl Records {
                  FROM exthooks_protected p LEFT JOIN exthooks_protected_write w ON w.id = p.id WHERE p.id = :id",
                 unfinished::COLUMNS
             )),
+            in_doubt: unfinished::in_doubt(dialect),
+            note_look: unfinished::note_look(dialect),
             pool,
             key,
         }
@@ -98,7 +101,9 @@ impl Records {
         let Write { instance, state_at, secret_at } = write;
         let ciphertext = instance.secret().map(|secret| self.key.encrypt(secret));
         let ciphertext = ciphertext.transpose().map_err(StoreError::database)?;
+        let now = Utc::now().timestamp_micros();
         let params = [
+            ("now", Int(now)),
             ("id", Text(instance.id())),
             ("secret", MaybeText(ciphertext.as_deref())),
             ("state_at", Int(*state_at)),
@@ -107,7 +112,7 @@ impl Records {
         ];
         let params = [&params[..], &attempt.params()].concat();
         let (raise, store_secret) = self.write.split_at(2);
-        self.pruner.run_if_due(Utc::now().timestamp_micros());
+        self.pruner.run_if_due(now);
         let written = match instance.secret().zip(ciphertext.as_deref()) {
             None => self.pool.execute(raise, &params).await.map(drop),
             Some((secret, ciphertext)) if write.is_rotation() => {
@@ -130,21 +135,39 @@ impl Records {
     }
 
     /// Notes that the attempt can no longer change the user's storage. `newest_state_at` is what the
-    /// instance's record said before it began.
+    /// instance's record said before it began. Returns whether it may have overtaken an unfinished one.
     pub(super) async fn finish(
         &self,
         write: &Write,
         attempt: &Attempt,
         newest_state_at: i64,
-    ) -> Result<(), StoreError> {
+    ) -> Result<bool, StoreError> {
         let params = [
             ("id", Text(write.instance.id())),
             ("state_at", Int(write.state_at)),
             ("newest_state_at", Int(newest_state_at)),
+            ("forget_at", Int(Utc::now().timestamp_micros() + DOUBT_LASTS)),
         ];
         let statements = if write.is_rotation() { &self.finish[..1] } else { &self.finish };
-        let params = [params, attempt.params()].concat();
-        self.pool.execute(statements, &params).await.map(drop).map_err(StoreError::database)
+        let params = [&params[..], &attempt.params()].concat();
+        let matched = self.pool.execute(statements, &params).await.map_err(StoreError::database)?;
+        Ok(matched > 0 && !write.is_rotation())
+    }
+
+    /// Notes which of the instance's doubtful writes the user's `row` shows.
+    pub(super) async fn note_look(&self, row: &Instance, doubts: &[Doubt]) -> sqlx::Result<()> {
+        for news in doubts.iter().filter_map(|doubt| doubt.news_in(row)) {
+            let params = [&news[..], &[("id", Text(row.id())), ("never", Int(NEVER))]].concat();
+            self.pool.execute(&self.note_look, &params).await?;
+        }
+        Ok(())
+    }
+
+    /// Some of the instances with a write in doubt, by ID.
+    pub(super) async fn in_doubt(&self, after: &str) -> sqlx::Result<Vec<String>> {
+        let params = [("id", Text(after)), ("now", Int(Utc::now().timestamp_micros()))];
+        let rows = self.pool.fetch(&self.in_doubt, &params).await?;
+        rows.iter().map(|row| row.text(0).map(str::to_owned)).collect()
     }
 
     pub(super) async fn remove(&self, event: &InstanceRemoved) -> Result<(), StoreError> {
@@ -176,8 +199,8 @@ impl Records {
         }
         let ciphertext = row.maybe_text(0)?.map(str::to_owned);
         let state_at = row.int(1)?;
-        let overtaken = unfinished::overtaken(id, &rows, 4, state_at)?;
-        Ok(Record::Live { ciphertext, state_at, secret_at: row.int(2)?, overtaken })
+        let doubts = unfinished::doubts(id, &rows, 4, state_at, Utc::now().timestamp_micros())?;
+        Ok(Record::Live { ciphertext, state_at, secret_at: row.int(2)?, doubts })
     }
 
     pub(super) fn decrypt(&self, id: &str, ciphertext: &str) -> Result<Secret, StoreError> {

@@ -79,6 +79,11 @@ impl Part {
             written: ("exthooks_protected_write", "id"),
             scripts: &[script!("protected_write_1.sql")],
         },
+        Self {
+            name: "protected_doubt",
+            written: ("exthooks_protected_write", "forget_at"),
+            scripts: &[script!("protected_doubt_1.sql")],
+        },
     ];
 }
 

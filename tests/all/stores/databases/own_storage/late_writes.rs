@@ -28,6 +28,16 @@ on_every_database!(
     finished_writes_leave_nothing,
     a_late_rotation_for_an_unknown_instance_can_be_read,
     protected_write_1_opens_whole,
+    protected_doubt_1_opens_whole,
+    after_a_day_an_edit_by_hand_is_read_as_it_is,
+    a_rotation_does_not_hide_that_edit_again,
+    a_late_rotation_gets_a_day_of_its_own,
+    later_deliveries_do_not_prolong_the_doubt,
+    a_new_failure_of_the_same_state_gets_a_day_of_its_own,
+    a_write_that_landed_in_time_stays_hidden_for_as_long_as_it_is_there,
+    a_start_notices_a_write_that_has_landed,
+    a_start_ends_the_doubts_of_an_earlier_release,
+    a_removal_is_final_even_for_a_forgotten_write,
 );
 
 /// A protected storage whose next write can be made to time out, and to land later.
@@ -355,4 +365,155 @@ async fn protected_write_1_opens_whole(database: &Database) {
         Some(current.with_secret(Some("refused".into())))
     );
     assert_eq!(storage.read_instance("gone for good").await.unwrap(), None);
+}
+
+async fn protected_doubt_1_opens_whole(database: &Database) {
+    for fixture in ["format-1", "protected-1", "protected-write-1", "protected-doubt-1"] {
+        format::load(database, fixture).await;
+    }
+    let unprotected = Site::on(&Plain::open(database.folder.path()).await);
+    let set = async |scope| {
+        unprotected.apply(|signer| signer.updated("own").context("project", "p").scopes([scope])).await
+    };
+    set("old").await;
+    let storage = protect(database, password_key()).await.unwrap();
+    assert_eq!(storage.read_instance("own").await.unwrap().unwrap().scopes(), ["new"]);
+    set("forgotten").await;
+    assert_eq!(storage.read_instance("own").await.unwrap().unwrap().scopes(), ["forgotten"]);
+}
+
+/// Moves all that the protection has noted into the past.
+async fn let_hours_pass(database: &Database, hours: i64) {
+    let earlier = |columns: &[&str]| {
+        let assignments =
+            columns.iter().map(|column| format!("{column} = {column} - {}", hours * 3_600_000_000));
+        assignments.collect::<Vec<_>>().join(", ")
+    };
+    let (writes, records) = (earlier(&["written_at", "finished_at", "forget_at"]), earlier(&["state_at"]));
+    database
+        .query(&format!(
+            "UPDATE exthooks_protected_write SET {writes}; UPDATE exthooks_protected SET {records}"
+        ))
+        .await;
+}
+
+/// A write that disables the instance has failed, and the next has enabled it.
+async fn with_a_failed_disabling(database: &Database) -> Stage {
+    let stage = Stage::with_instance(database).await;
+    stage.stall_update(false, "first").await;
+    stage.update(true, "first").await;
+    stage
+}
+
+async fn disabled_by_hand(stage: &Stage) -> String {
+    stage.edit(|signer| update(signer, false, "first")).await;
+    state(&stage.storage).await
+}
+
+async fn after_a_day_an_edit_by_hand_is_read_as_it_is(database: &Database) {
+    let stage = with_a_failed_disabling(database).await;
+    let_hours_pass(database, 25).await;
+    assert_eq!(disabled_by_hand(&stage).await, "off first");
+}
+
+async fn a_rotation_does_not_hide_that_edit_again(database: &Database) {
+    let stage = with_a_failed_disabling(database).await;
+    let_hours_pass(database, 25).await;
+    disabled_by_hand(&stage).await;
+    stage.site.apply(|signer| signer.rotated("i")).await;
+    assert_eq!(state(&stage.storage).await, "off first");
+}
+
+async fn a_late_rotation_gets_a_day_of_its_own(database: &Database) {
+    let stage = Stage::with_instance(database).await;
+    stage.stall_update(true, "first").await;
+    stage.update(true, "first").await;
+    let_hours_pass(database, 23).await;
+    stage.stall(|signer| signer.rotated("i")).await;
+    assert_eq!(state(&stage.storage).await, "on first");
+    stage.update(false, "new").await;
+    let_hours_pass(database, 2).await;
+    // This is what a storage writes that read the row before the update.
+    stage.edit(|signer| update(signer, true, "first")).await;
+    assert_eq!(state(&stage.storage).await, "off new");
+}
+
+async fn later_deliveries_do_not_prolong_the_doubt(database: &Database) {
+    let stage = with_a_failed_disabling(database).await;
+    for _ in 0..2 {
+        let_hours_pass(database, 13).await;
+        stage.update(true, "first").await;
+    }
+    assert_eq!(disabled_by_hand(&stage).await, "off first");
+}
+
+async fn a_new_failure_of_the_same_state_gets_a_day_of_its_own(database: &Database) {
+    let stage = with_a_failed_disabling(database).await;
+    let_hours_pass(database, 25).await;
+    stage.stall_update(false, "first").await;
+    // The day begins only when the write is overtaken.
+    let_hours_pass(database, 25).await;
+    stage.update(true, "first").await;
+    let_hours_pass(database, 23).await;
+    land(&stage.stalled).await;
+    assert_eq!(state(&stage.storage).await, "on first");
+}
+
+async fn a_write_that_landed_in_time_stays_hidden_for_as_long_as_it_is_there(database: &Database) {
+    let stage = with_a_failed_disabling(database).await;
+    land(&stage.stalled).await;
+    assert_eq!(state(&stage.storage).await, "on first");
+    let_hours_pass(database, 2400).await;
+    assert_eq!(state(&stage.storage).await, "on first");
+
+    stage.edit(|signer| update(signer, true, "first")).await;
+    assert_eq!(state(&stage.storage).await, "on first");
+    assert_eq!(disabled_by_hand(&stage).await, "off first");
+}
+
+const NOT_FORGOTTEN: &str = "exthooks_protected_write WHERE forget_at IS NULL";
+
+async fn a_start_notices_a_write_that_has_landed(database: &Database) {
+    let stage = with_a_failed_disabling(database).await;
+    land(&stage.stalled).await;
+    let restarted = protect(database, key(1)).await.unwrap();
+    eventually("a look", async || database.count(NOT_FORGOTTEN).await == 1).await;
+    let_hours_pass(database, 25).await;
+    assert_eq!(state(&restarted).await, "on first");
+}
+
+#[tokio::test]
+async fn a_write_that_lands_is_noticed_though_nobody_reads() {
+    let database = Database::new("sqlite").await;
+    let stage = with_a_failed_disabling(&database).await;
+    // The watch goes on after looks that find nothing.
+    for _ in 0..3 {
+        skip_time(15 * 60).await;
+        assert_eq!(database.count(NOT_FORGOTTEN).await, 0);
+    }
+    land(&stage.stalled).await;
+    eventually("a look", async || {
+        skip_time(15 * 60).await;
+        database.count(NOT_FORGOTTEN).await == 1
+    })
+    .await;
+    let_hours_pass(&database, 25).await;
+    assert_eq!(state(&stage.storage).await, "on first");
+}
+
+async fn a_start_ends_the_doubts_of_an_earlier_release(database: &Database) {
+    let stage = with_a_failed_disabling(database).await;
+    let_hours_pass(database, 25).await;
+    database.query("UPDATE exthooks_protected_write SET forget_at = NULL").await;
+    let _restarted = protect(database, key(1)).await.unwrap();
+    eventually("a look", async || database.count(NOT_FORGOTTEN).await == 0).await;
+    assert_eq!(disabled_by_hand(&stage).await, "off first");
+}
+
+async fn a_removal_is_final_even_for_a_forgotten_write(database: &Database) {
+    let stage = with_a_failed_disabling(database).await;
+    let_hours_pass(database, 2400).await;
+    assert_eq!(state(&stage.storage).await, "on first");
+    stage.site.apply(|signer| signer.removed("i")).await;
+    assert_eq!(database.count(&format!("exthooks_protected WHERE expires_at = {}", i64::MAX)).await, 1);
 }

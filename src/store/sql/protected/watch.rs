@@ -1,0 +1,65 @@
+//! Reads the instances that have a write in doubt, for as long as there are any.
+//!
+//! A late write stays hidden beyond its day only if a read has seen it, and the program may make none.
+
+use std::{sync::Weak, time::Duration};
+
+use tokio::{
+    sync::watch::Receiver,
+    time::{sleep, timeout},
+};
+
+use super::{ProtectedStorage, Shared};
+use crate::{mstudio::InstanceReader, support::describe};
+
+const INTERVAL: Duration = Duration::from_secs(15 * 60);
+const READ_LIMIT: Duration = Duration::from_secs(30);
+
+/// Looks at once, for the sake of writes that landed while no process ran. Ends with the storage.
+pub(super) async fn watch(storage: Weak<Shared>, mut new_doubts: Receiver<()>) {
+    loop {
+        new_doubts.mark_unchanged();
+        let Some(storage) = storage.upgrade() else { return };
+        let must_look_again = match look_at_all(ProtectedStorage(storage)).await {
+            Ok(has_doubts) => has_doubts,
+            Err(sqlx::Error::PoolClosed) => return,
+            Err(error) => {
+                tracing::warn!(target: "exthooks", cause = error.to_string(), "could not look for late writes");
+                true
+            }
+        };
+        // Without doubts there is no query, so a database that is billed while awake can sleep.
+        if !must_look_again && new_doubts.changed().await.is_err() {
+            return;
+        }
+        sleep(INTERVAL).await;
+    }
+}
+
+/// Returns whether any instance has a write in doubt.
+async fn look_at_all(storage: ProtectedStorage) -> sqlx::Result<bool> {
+    let mut last: Option<String> = None;
+    loop {
+        let ids = storage.0.records.in_doubt(last.as_deref().unwrap_or_default()).await?;
+        if ids.is_empty() {
+            return Ok(last.is_some());
+        }
+        for id in ids {
+            look_at(storage.clone(), id.clone()).await;
+            last = Some(id);
+        }
+    }
+}
+
+async fn look_at(storage: ProtectedStorage, id: String) {
+    let instance = id.clone();
+    // As a task, so that a panic in the user's storage does not end the watch.
+    let read = tokio::spawn(async move { timeout(READ_LIMIT, storage.read_instance(&id)).await });
+    let cause = match read.await {
+        Ok(Ok(Ok(_))) => return,
+        Ok(Ok(Err(error))) => describe(&*error),
+        Ok(Err(_)) => "no answer within 30 seconds".to_owned(),
+        Err(error) => error.to_string(),
+    };
+    tracing::warn!(target: "exthooks", instance, cause, "could not look for a late write");
+}
