@@ -1,13 +1,15 @@
 //! How cost grows with threads, body size, traffic and stored rows.
 //!
 //! Name the parts to run: `threads`, `body`, `memory`, `serials`, `sqlite`, `postgres`, `follow_ups`, `repeats`,
-//! `values`. `POSTGRES_URL` and `MYSQL_URL` name servers on which it may create databases. Memory figures need Linux.
+//! `values`, `burst`. `POSTGRES_URL` and `MYSQL_URL` name servers on which it may create databases.
+//! Memory figures need Linux.
 
+mod burst;
 #[path = "../common/mod.rs"]
 mod common;
 mod databases;
 mod follow_ups;
-#[allow(dead_code, reason = "only its count of round trips is used here")]
+#[allow(dead_code, reason = "only its delay and its count of round trips are used here")]
 #[path = "../../tests/all/stores/databases/proxy.rs"]
 mod proxy;
 mod repeats;
@@ -54,6 +56,9 @@ fn main() -> Result<(), BoxError> {
     }
     if wanted("values") {
         runtime().block_on(values::everywhere())?;
+    }
+    if wanted("burst") {
+        runtime().block_on(burst::everywhere(&rig))?;
     }
     if wanted("threads") {
         threads(&rig)?;

@@ -1,6 +1,9 @@
-use std::sync::{
-    Arc, Mutex, OnceLock,
-    atomic::{AtomicUsize, Ordering},
+use std::{
+    sync::{
+        Arc, Mutex, OnceLock,
+        atomic::{AtomicUsize, Ordering},
+    },
+    time::Duration,
 };
 
 use reqwest::Url;
@@ -33,6 +36,7 @@ struct Traffic {
     /// Counts down with each answer. The one that brings it to 0 is lost.
     answers_until_loss: AtomicUsize,
     last_words: OnceLock<&'static str>,
+    delay: OnceLock<Duration>,
     server: Mutex<String>,
     replacement: OnceLock<(&'static str, &'static str)>,
 }
@@ -71,6 +75,12 @@ impl Proxy {
         self.link.send_replace(link);
     }
 
+    /// Each round trip takes this much longer.
+    #[allow(dead_code, reason = "the `scale` benchmark uses it")]
+    pub fn delay_by(&self, delay: Duration) {
+        self.traffic.delay.set(delay).unwrap();
+    }
+
     /// New connections go to this server and open ones stay where they are, as after a failover.
     pub fn lead_to(&self, url: &str) {
         *self.traffic.server.lock().unwrap() = address_of(url);
@@ -95,7 +105,7 @@ impl Proxy {
     /// Plays a firewall that forgets the open connections once they are idle, and lets new ones through.
     pub async fn drop_silently(&self) {
         self.set(Link::Silent);
-        tokio::time::sleep(std::time::Duration::from_millis(1100)).await;
+        tokio::time::sleep(Duration::from_millis(1100)).await;
         self.set(Link::Up);
     }
 
@@ -141,6 +151,9 @@ async fn relay(client: &mut TcpStream, address: String, traffic: Arc<Traffic>) -
         let begins_an_answer = is_waiting && !from_client;
         if begins_an_answer && traffic.loses_this_answer() {
             return Ok(());
+        }
+        if begins_an_answer && let Some(delay) = traffic.delay.get() {
+            tokio::time::sleep(*delay).await;
         }
         is_waiting = from_client;
         if traffic
