@@ -30,7 +30,7 @@ impl ProtectedStorage {
     ) -> Result<(), BoxError> {
         let (records, id) = (&self.0.records, write.instance.id());
         // Storage that rewrites whole rows writes the state back with a rotation.
-        let attempt = Attempt::leaving(row.as_ref().unwrap_or(&write.instance));
+        let attempt = Attempt::leaving(row.as_ref().unwrap_or(&write.instance), write.is_rotation());
         records.write(&write, &attempt, row.as_ref().and_then(Instance::secret)).await?;
         let Record::Live { state_at, secret_at, .. } = records.read(id).await? else { return Ok(()) };
 

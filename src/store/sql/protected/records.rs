@@ -101,9 +101,7 @@ impl Records {
         let Write { instance, state_at, secret_at } = write;
         let ciphertext = instance.secret().map(|secret| self.key.encrypt(secret));
         let ciphertext = ciphertext.transpose().map_err(StoreError::database)?;
-        let now = Utc::now().timestamp_micros();
         let params = [
-            ("now", Int(now)),
             ("id", Text(instance.id())),
             ("secret", MaybeText(ciphertext.as_deref())),
             ("state_at", Int(*state_at)),
@@ -112,7 +110,7 @@ impl Records {
         ];
         let params = [&params[..], &attempt.params()].concat();
         let (raise, store_secret) = self.write.split_at(2);
-        self.pruner.run_if_due(now);
+        self.pruner.run_if_due(Utc::now().timestamp_micros());
         let written = match instance.secret().zip(ciphertext.as_deref()) {
             None => self.pool.execute(raise, &params).await.map(drop),
             Some((secret, ciphertext)) if write.is_rotation() => {

@@ -6,6 +6,8 @@
 
 use std::hash::{DefaultHasher, Hash, Hasher};
 
+use chrono::Utc;
+
 use super::late_write::Overtaken;
 use crate::{
     mstudio::{
@@ -34,16 +36,17 @@ pub(super) struct Attempt {
     number: i64,
     /// The state that the user's row may have after it.
     state: String,
-    /// Lets all retries of one delivery share a row.
+    /// Lets the retries of one delivery share a row, but only within a day. A shared row is never seen to
+    /// finish, so an attempt that joined a forgotten one would bring its state into doubt again.
     fingerprint: i64,
 }
 
 impl Attempt {
-    pub(super) fn leaving(instance: &Instance) -> Self {
+    pub(super) fn leaving(instance: &Instance, is_rotation: bool) -> Self {
         let state = encode(instance).to_string();
         // If another Rust version hashes differently, the state merely gets a second row.
         let mut hasher = DefaultHasher::new();
-        state.hash(&mut hasher);
+        (&state, is_rotation, Utc::now().timestamp_micros() / DOUBT_LASTS).hash(&mut hasher);
         Self { number: new_holder(), fingerprint: hasher.finish().cast_signed(), state }
     }
 
@@ -54,23 +57,13 @@ impl Attempt {
 
 /// Notes an attempt, unless the instance was removed or has a later state. A row that several attempts
 /// share has no number, and so is never deleted as finished.
-///
-/// A new attempt gets a day of its own. If the row's state is in no doubt, it waits to be overtaken anew.
-/// Otherwise a rotation, which writes an operator's edit back, would make that edit a late write.
 pub(super) fn begin(dialect: &Dialect) -> Statement {
-    let [finished_at, finished_state] = ["finished_at", "finished_state"].map(|column| {
-        format!(
-            "{column} = CASE WHEN exthooks_protected_write.forget_at < :now OR exthooks_protected_write.finished_state = :state
-                             THEN NULL ELSE exthooks_protected_write.{column} END"
-        )
-    });
     dialect.statement(&format!(
         "INSERT INTO exthooks_protected_write (id, fingerprint, attempt, state, written_at)
          SELECT :id, :fingerprint, :attempt, :state, :state_at FROM exthooks_protected p
          WHERE p.id = :id AND p.expires_at IS NULL AND (:state_at = :never OR p.state_at = :state_at)
          {} attempt = CASE WHEN exthooks_protected_write.attempt = :attempt THEN :attempt END,
-            written_at = {{greatest}}(exthooks_protected_write.written_at, :state_at),
-            {finished_at}, {finished_state}, forget_at = NULL",
+            written_at = {{greatest}}(exthooks_protected_write.written_at, :state_at), forget_at = NULL",
         dialect.on_conflict("id, fingerprint")
     ))
 }
@@ -101,10 +94,10 @@ pub(super) fn remove(dialect: &Dialect) -> [Statement; 2] {
 
 /// Selects the next instances after `:id` that have a write in doubt.
 pub(super) fn in_doubt(dialect: &Dialect) -> Statement {
-    dialect.statement(
-        "SELECT DISTINCT id FROM exthooks_protected_write
-         WHERE id > :id AND written_at <= finished_at AND COALESCE(forget_at, :now) >= :now ORDER BY id LIMIT 100",
-    )
+    dialect.statement(&format!(
+        "SELECT DISTINCT id FROM exthooks_protected_write WHERE id > :id AND written_at <= finished_at
+           AND (COALESCE(forget_at, :now) >= :now OR written_at >= :now - {DOUBT_LASTS}) ORDER BY id LIMIT 100"
+    ))
 }
 
 /// Stores what a look at the user's row has shown, unless the write's row has changed since it was read.
@@ -159,7 +152,9 @@ pub(super) fn doubts(
         let (finished_state, finished_at) = (row.maybe_text(first + 2)?, row.int(first + 3)?);
         let forget_at = Some(row.int(first + 4)?).filter(|time| *time != NEVER);
         newest_known = newest_known.max(written_at).max(finished_at);
-        let is_in_doubt = written_at <= finished_at && forget_at.is_none_or(|time| time >= now);
+        // An earlier release puts a new attempt into a forgotten row, and leaves `forget_at` as it is.
+        let is_forgotten = forget_at.is_some_and(|time| time < now) && written_at < now - DOUBT_LASTS;
+        let is_in_doubt = written_at <= finished_at && !is_forgotten;
         if let Some(finished_state) = finished_state.filter(|_| is_in_doubt) {
             let stale = decode(id, state).ok_or_else(unreadable)?;
             let current = decode(id, finished_state).ok_or_else(unreadable)?;

@@ -1,4 +1,4 @@
-//! Reads the instances that have a write in doubt, for as long as there are any.
+//! Reads the instances that have a write in doubt.
 //!
 //! A late write stays hidden beyond its day only if a read has seen it, and the program may make none.
 
@@ -13,6 +13,8 @@ use super::{ProtectedStorage, Shared};
 use crate::{mstudio::InstanceReader, support::describe};
 
 const INTERVAL: Duration = Duration::from_secs(15 * 60);
+/// For doubts that another process has left. It is long so that a database which is billed while awake can sleep.
+const IDLE_INTERVAL: Duration = Duration::from_secs(6 * 3600);
 const READ_LIMIT: Duration = Duration::from_secs(30);
 
 /// Looks at once, for the sake of writes that landed while no process ran. Ends with the storage.
@@ -28,8 +30,7 @@ pub(super) async fn watch(storage: Weak<Shared>, mut new_doubts: Receiver<()>) {
                 true
             }
         };
-        // Without doubts there is no query, so a database that is billed while awake can sleep.
-        if !must_look_again && new_doubts.changed().await.is_err() {
+        if !must_look_again && let Ok(Err(_)) = timeout(IDLE_INTERVAL, new_doubts.changed()).await {
             return;
         }
         sleep(INTERVAL).await;

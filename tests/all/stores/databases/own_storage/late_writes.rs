@@ -31,9 +31,11 @@ on_every_database!(
     protected_doubt_1_opens_whole,
     after_a_day_an_edit_by_hand_is_read_as_it_is,
     a_rotation_does_not_hide_that_edit_again,
+    a_write_that_succeeds_brings_no_forgotten_one_back,
+    an_earlier_releases_new_attempt_in_a_forgotten_row_is_hidden,
     a_late_rotation_gets_a_day_of_its_own,
     later_deliveries_do_not_prolong_the_doubt,
-    a_new_failure_of_the_same_state_gets_a_day_of_its_own,
+    a_retry_gets_a_day_of_its_own,
     a_write_that_landed_in_time_stays_hidden_for_as_long_as_it_is_there,
     a_start_notices_a_write_that_has_landed,
     a_start_ends_the_doubts_of_an_earlier_release,
@@ -389,10 +391,12 @@ async fn let_hours_pass(database: &Database, hours: i64) {
             columns.iter().map(|column| format!("{column} = {column} - {}", hours * 3_600_000_000));
         assignments.collect::<Vec<_>>().join(", ")
     };
+    // The day is part of the fingerprint.
+    let fingerprint = if hours >= 24 { ", fingerprint = fingerprint / 2" } else { "" };
     let (writes, records) = (earlier(&["written_at", "finished_at", "forget_at"]), earlier(&["state_at"]));
     database
         .query(&format!(
-            "UPDATE exthooks_protected_write SET {writes}; UPDATE exthooks_protected SET {records}"
+            "UPDATE exthooks_protected_write SET {writes}{fingerprint}; UPDATE exthooks_protected SET {records}"
         ))
         .await;
 }
@@ -422,6 +426,56 @@ async fn a_rotation_does_not_hide_that_edit_again(database: &Database) {
     disabled_by_hand(&stage).await;
     stage.site.apply(|signer| signer.rotated("i")).await;
     assert_eq!(state(&stage.storage).await, "off first");
+    stage.update(true, "first").await;
+    assert_eq!(disabled_by_hand(&stage).await, "off first");
+}
+
+async fn a_write_that_succeeds_brings_no_forgotten_one_back(database: &Database) {
+    let stage = with_a_failed_disabling(database).await;
+    let_hours_pass(database, 25).await;
+    for enabled in [false, true] {
+        stage.update(enabled, "first").await;
+    }
+    assert_eq!(disabled_by_hand(&stage).await, "off first");
+}
+
+async fn an_earlier_releases_new_attempt_in_a_forgotten_row_is_hidden(database: &Database) {
+    let stage = with_a_failed_disabling(database).await;
+    database.query("UPDATE exthooks_protected_write SET forget_at = 1").await;
+    land(&stage.stalled).await;
+    let _restarted = protect(database, key(1)).await.unwrap();
+    eventually("a look", async || database.count(NOT_FORGOTTEN).await == 1).await;
+    assert_eq!(state(&stage.storage).await, "on first");
+}
+
+#[tokio::test]
+async fn a_doubt_that_another_process_has_left_is_watched_too() {
+    let database = Database::new("sqlite").await;
+    let staying = protect(&database, key(1)).await.unwrap();
+    // Its pool has one connection, so its first look is over after two pings.
+    for _ in 0..2 {
+        staying.pool().ping().await.unwrap();
+    }
+    let leaving = with_a_failed_disabling(&database).await;
+    leaving.storage.pool().close().await;
+    land(&leaving.stalled).await;
+    eventually("a look", async || {
+        skip_time(3600).await;
+        database.count(NOT_FORGOTTEN).await == 1
+    })
+    .await;
+}
+
+async fn a_retry_gets_a_day_of_its_own(database: &Database) {
+    let stage = with_a_failed_disabling(database).await;
+    let_hours_pass(database, 23).await;
+    stage.stall_update(false, "first").await;
+    // The day begins only when the write is overtaken.
+    let_hours_pass(database, 23).await;
+    stage.update(true, "first").await;
+    let_hours_pass(database, 23).await;
+    land(&stage.stalled).await;
+    assert_eq!(state(&stage.storage).await, "on first");
 }
 
 async fn a_late_rotation_gets_a_day_of_its_own(database: &Database) {
@@ -445,18 +499,6 @@ async fn later_deliveries_do_not_prolong_the_doubt(database: &Database) {
         stage.update(true, "first").await;
     }
     assert_eq!(disabled_by_hand(&stage).await, "off first");
-}
-
-async fn a_new_failure_of_the_same_state_gets_a_day_of_its_own(database: &Database) {
-    let stage = with_a_failed_disabling(database).await;
-    let_hours_pass(database, 25).await;
-    stage.stall_update(false, "first").await;
-    // The day begins only when the write is overtaken.
-    let_hours_pass(database, 25).await;
-    stage.update(true, "first").await;
-    let_hours_pass(database, 23).await;
-    land(&stage.stalled).await;
-    assert_eq!(state(&stage.storage).await, "on first");
 }
 
 async fn a_write_that_landed_in_time_stays_hidden_for_as_long_as_it_is_there(database: &Database) {
