@@ -128,6 +128,13 @@ impl Entry {
         self.attempts > 0 || self.requests > 0 || self.phase.is_repeat()
     }
 
+    /// Whether its work is only a repeat, or the retry of one.
+    pub(super) fn is_only_a_repeat(&self) -> bool {
+        let is_unchanged = !self.removed && self.told.as_ref() == Some(&self.state);
+        let is_retry = self.yields && self.requests == 0 && self.standing != Standing::Fresh && is_unchanged;
+        self.phase.is_repeat() || is_retry
+    }
+
     /// Its place in the line. One that is stranded joins at the end.
     pub(super) fn place_in_line(&self) -> i64 {
         self.due_at().min(self.read_at)
@@ -168,7 +175,7 @@ impl Standing {
         }
     }
 
-    /// Whether users count it as failing, which only a success ends.
+    /// Whether users count it as failing. A real change does not end that.
     pub(super) fn has_failed(&self) -> bool {
         self.is_failing() || matches!(self, Self::Superseded(_))
     }

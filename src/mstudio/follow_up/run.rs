@@ -59,19 +59,18 @@ impl Runner {
             Phase::Repeat { .. } if is_stranded || !is_repeatable(&seen) => {
                 self.queue().restart_period(&seen).await.map(|()| false)
             }
-            Phase::Repeat { .. } => self.repeat(&seen, cut_off).await,
             // Its run may be alive. So it keeps its lease, but one of the usual length.
             Phase::Running { .. } if is_stranded => self.queue().cut_lease(&seen).await.map(|()| false),
             Phase::Running { .. } => match seen.standing.after_loss() {
                 Standing::Suspect => self.hold_back(&seen).await.map(|()| false),
                 lost_once => self.run(&seen, lost_once, cut_off).await,
             },
+            _ if seen.is_only_a_repeat() => self.repeat(&seen, cut_off).await,
             _ => self.run(&seen, seen.standing.clone(), cut_off).await,
         }
     }
 
-    /// Passes the repeat over if the storage no longer has the instance. The entry stays, since the removal
-    /// may yet be recorded, or the instance be restored.
+    /// Runs it unless the storage no longer has the instance.
     async fn repeat(&self, seen: &Entry, mut cut_off: watch::Receiver<bool>) -> Result<bool, BoxError> {
         if let Some(presence) = &self.follow_ups.0.presence {
             let is_absent = tokio::select! {
@@ -79,10 +78,22 @@ impl Runner {
                 _ = cut_off.wait_for(|is_time| *is_time) => return Ok(false),
             };
             if is_absent {
-                return self.queue().restart_period(seen).await.map(|()| false);
+                return self.pass_over(seen).await.map(|()| false);
             }
         }
         self.run(seen, seen.standing.clone(), cut_off).await
+    }
+
+    /// The entry stays, since the removal may yet be recorded, or the instance be restored.
+    async fn pass_over(&self, seen: &Entry) -> Result<(), BoxError> {
+        if seen.phase.is_repeat() {
+            return self.queue().restart_period(seen).await;
+        }
+        // By way of a claim, so that a change which comes meanwhile is not lost.
+        match self.claim(seen, seen.attempts, seen.standing.clone()).await? {
+            Some(claimed) => self.settle(&claimed, Verdict::Unchanged).await,
+            None => Ok(()),
+        }
     }
 
     /// Makes an entry wait whose run was lost again. Running it at once could end this process too.

@@ -2,7 +2,7 @@
 
 use exthooks::{ExtensionStorage, InstanceReader};
 
-use super::*;
+use super::{requests::request, setbacks::fail_for, *};
 
 const PERIOD: u64 = 3600;
 
@@ -35,6 +35,17 @@ pub async fn only_stored_instances_are_repeated(storage: impl ExtensionStorage +
     scene.send(scene.rig.signer.removed("gone")).await;
     let told = sorted(scene.run_after(PERIOD + 1).await);
     assert_eq!(told, ["changed restored 1>1", "changed stays 1>1", "removed gone 1"]);
+
+    // The retries of a repeat end too, but not those of a change or a request.
+    scene.install(["changed", "requested"]).await;
+    scene.skip(PERIOD + 1);
+    scene.set_variant("changed", "2").await;
+    request(&scene, "requested", "1").await;
+    fail_for(&scene, Duration::from_secs(60)).await;
+    unseen(&storage, |signer| signer.removed("restored")).await;
+    let told = sorted(scene.run_after(61).await);
+    assert_eq!(told, ["changed changed 1>2", "changed requested 1>1", "changed stays 1>1"]);
+    assert_eq!(scene.waiting().await, NOTHING);
 }
 
 #[tokio::test]
@@ -94,6 +105,6 @@ mod with_own_storage {
         let worker = scene.worker().grace(Duration::from_secs(4)).start().unwrap();
         super::super::worker::settle().await;
         worker.stop().await;
-        assert_eq!(scene.told.take(), NOTHING);
+        assert_eq!(scene.waiting().await, NOTHING, "no run was begun");
     }
 }
