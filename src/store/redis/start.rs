@@ -45,8 +45,7 @@ pub(super) async fn wait_for_server(ledger: &RedisLedger) -> Result<(), StoreErr
         ledger.forget_connection().await;
         check_server(ledger).await
     };
-    let checked =
-        startup::wait_for("Redis", startup::Patience::WITH_A_SERVER, check_afresh, may_be_starting).await;
+    let checked = startup::wait_for("Redis", startup::FOR_A_SERVER, check_afresh, may_be_starting).await;
     checked.map_err(|error| StoreError::with_remedy(error, REMEDIES))?;
     let server = ledger.client.get_connection_info();
     let location = format!("{}/{}", server.addr(), server.redis_settings().db());

@@ -4,20 +4,23 @@
 
 mod parts;
 
-use std::{error::Error, iter::successors, time::Duration};
+use std::{
+    error::Error,
+    iter::successors,
+    sync::atomic::{AtomicBool, Ordering::Relaxed},
+    time::Duration,
+};
+
+use tokio::time::sleep;
 
 pub(super) use parts::{INSTANCE_TABLE, Part, PartsPresent};
 
 use super::driver::{Dialect, Session, SqlPool, Value::*, missed_a_lock, with_remedy};
-use crate::store::{
-    StoreError,
-    startup::{Patience, wait_for},
-};
+use crate::store::{StoreError, startup::wait_for};
 
-/// The pause lets the deliveries through that queued behind an attempt.
-const WITH_A_TABLE_IN_USE: Patience =
-    Patience { limit: Duration::from_secs(300), pause: Duration::from_secs(2) };
-
+const FOR_A_TABLE_IN_USE: Duration = Duration::from_secs(300);
+/// Lets the deliveries through that queued behind the last attempt.
+const PAUSE_BEFORE_A_RETRY: Duration = Duration::from_secs(2);
 const CREATE_SCHEMA_TABLE: &str =
     "CREATE TABLE exthooks_schema (part varchar(32) NOT NULL PRIMARY KEY, version bigint NOT NULL)";
 /// Only a real write meets a full disk, or waits for a standby.
@@ -46,9 +49,9 @@ impl Setup {
     /// later statements on that table wait behind the change. So it gives up at once, and tries again.
     pub(super) async fn begin(pool: &SqlPool, parts: &[Part]) -> Result<Self, StoreError> {
         let awaited = "another session to let go of a table, such as a backup that has read one which an upgrade must change";
-        match wait_for(awaited, WITH_A_TABLE_IN_USE, || Self::try_to_begin(pool, parts), met_a_table_in_use)
-            .await
-        {
+        let is_retry = AtomicBool::new(false);
+        let attempt = || Self::try_to_begin(pool, parts, is_retry.swap(true, Relaxed));
+        match wait_for(awaited, FOR_A_TABLE_IN_USE, attempt, met_a_table_in_use).await {
             Err(error) if met_a_table_in_use(&error) => Err(StoreError::database(
                 "another session has kept a table in use for 5 minutes, as a backup or an open transaction does: \
                  start again when it is done, or end that session",
@@ -57,8 +60,12 @@ impl Setup {
         }
     }
 
-    async fn try_to_begin(pool: &SqlPool, parts: &[Part]) -> Result<Self, StoreError> {
+    async fn try_to_begin(pool: &SqlPool, parts: &[Part], is_retry: bool) -> Result<Self, StoreError> {
         let session = pool.exclusive().await?;
+        // Under the lock, or the attempts of several starting replicas would fill each other's pauses.
+        if is_retry {
+            sleep(PAUSE_BEFORE_A_RETRY).await;
+        }
         pool.log_location();
         let mut setup =
             Self { session, dialect: pool.dialect(), pool: pool.clone(), health_checks: Vec::new() };

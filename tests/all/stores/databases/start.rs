@@ -282,10 +282,9 @@ async fn an_upgrade_behind_a_backup_lets_running_replicas_write_and_ends_after_i
 #[ignore = "needs PostgreSQL"]
 async fn an_upgrade_that_never_gets_its_table_says_why() {
     let database = before_the_upgrade("postgres").await;
-    let (_backup, waiting) = backup_of(&database).await;
+    let _backup = backup_of(&database).await;
     let start = tokio::spawn(FollowUps::open(Origin::Url.pool(&database.url, 1).await));
     logs::start();
-    eventually("an attempt", async || database.count(waiting).await == 1).await;
     eventually("the pause", async || logs::take().contains("to let go of a table")).await;
     skip_time(300).await;
     let error = start.await.unwrap().unwrap_err().to_string();

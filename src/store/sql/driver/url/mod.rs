@@ -87,13 +87,8 @@ pub(super) async fn connect<B: Backend>(
     let pool = SqlPool::new(Pool::new(backend, Source::url(settings.options.clone()), settings.size));
     let missing = |error: &sqlx::Error| missing_path(error, &settings.paths);
     let is_worth_waiting = |error: &sqlx::Error| may_be_starting(error) && missing(error).is_none();
-    let Err(error) = startup::wait_for(
-        "the database",
-        startup::Patience::WITH_A_SERVER,
-        || pool.session(),
-        is_worth_waiting,
-    )
-    .await
+    let Err(error) =
+        startup::wait_for("the database", startup::FOR_A_SERVER, || pool.session(), is_worth_waiting).await
     else {
         return Ok(pool);
     };
