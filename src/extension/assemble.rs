@@ -99,7 +99,7 @@ impl ExtensionBuilder {
             receiver = receiver.target_url(webhook_url(url)?);
         }
         let receiver = adjusted(receiver, &mut self.receiver).build()?;
-        Ok(receiver.inheriting(self.observers.clone()).depending_on(Reads::of(self.storage.clone())))
+        Ok(receiver.inheriting(self.observers.clone()).depending_on(Reads(self.storage.clone())))
     }
 }
 

@@ -14,27 +14,16 @@ use tokio::time::timeout;
 use crate::{
     chain::{Handler, Next, Outcome},
     mstudio::{Delivery, ReadableStorage, event::Event},
-    support::{BoxError, Dependency, SharedCheck},
+    support::{BoxError, Dependency},
 };
 
 /// How much of a delivery's deadline may go to reading its secret back.
 const READ_BACK_LIMIT: Duration = Duration::from_millis(500);
-/// Only ends a read that nobody waits for any more: the health check itself gives up sooner.
-const HEALTH_READ_LIMIT: Duration = Duration::from_secs(6);
 /// Storage may keep its IDs as UUIDs, so the health check asks for one.
 const NO_INSTANCE: &str = "00000000-0000-0000-0000-000000000000";
 
 /// The health check's read.
-pub(super) struct Reads {
-    storage: Arc<dyn ReadableStorage>,
-    under_way: SharedCheck,
-}
-
-impl Reads {
-    pub(super) fn of(storage: Arc<dyn ReadableStorage>) -> Self {
-        Self { storage, under_way: SharedCheck::default() }
-    }
-}
+pub(super) struct Reads(pub(super) Arc<dyn ReadableStorage>);
 
 #[async_trait]
 impl Dependency for Reads {
@@ -43,10 +32,7 @@ impl Dependency for Reads {
     }
 
     async fn health(&self) -> Result<(), BoxError> {
-        let storage = self.storage.clone();
-        self.under_way
-            .run(HEALTH_READ_LIMIT, async move { storage.read_instance(NO_INSTANCE).await.map(drop) })
-            .await
+        self.0.read_instance(NO_INSTANCE).await.map(drop)
     }
 
     async fn flush(&self) -> Result<(), BoxError> {

@@ -13,7 +13,7 @@ use tracing::Instrument;
 use super::{Candidate, Progress, Request, body, report::Report};
 use crate::{
     chain::{Chain, Observation, Observer, Outcome, Rejection, Reply, catch_panic},
-    support::{BoxError, ConfigError, Dependency, Ticket, check_health},
+    support::{BoxError, ConfigError, Dependency, SharedCheck, Ticket, check_health},
 };
 
 /// A webhook endpoint: a chain of handlers behind a body limit and a deadline.
@@ -39,6 +39,7 @@ pub struct Receiver {
     /// Its sender is dropped when the server can wait no longer for this receiver's replies.
     patience: Option<watch::Receiver<()>>,
     dependencies: Arc<Vec<Arc<dyn Dependency>>>,
+    health_check: Arc<SharedCheck>,
     #[cfg_attr(not(feature = "axum"), allow(dead_code))]
     takes: Arc<dyn Fn(&Candidate<'_>) -> bool + Send + Sync>,
 }
@@ -53,6 +54,7 @@ impl Receiver {
             inherited_observers: Arc::default(),
             patience: None,
             dependencies: Arc::default(),
+            health_check: Arc::default(),
             takes: Arc::new(|_| false),
         }
     }
@@ -166,11 +168,17 @@ impl Receiver {
     /// the [ledger](crate::replay::Ledger::ledger_health) in use and the follow-ups' table, and not
     /// the sender's API. A receiver made [`from_chain`](Self::from_chain) knows none of them.
     ///
+    /// A call joins the check that is under way, if any. That goes on even if its callers give up.
+    ///
     /// # Errors
     /// The cause, within 5 seconds. It is for your log, not for the reply.
     pub async fn health(&self) -> Result<(), BoxError> {
-        let checks = self.dependencies.iter().map(|dependency| check_health(&**dependency));
-        join_all(checks).await.into_iter().collect()
+        let dependencies = self.dependencies.clone();
+        let check = async move {
+            let checks = dependencies.iter().map(|dependency| check_health(&**dependency));
+            join_all(checks).await.into_iter().collect()
+        };
+        self.health_check.run(check).await
     }
 
     /// [Flushes](crate::ExtensionStorage::flush_storage) storage, ledger and follow-ups, so that

@@ -29,12 +29,6 @@ pub(crate) mod jwt;
 ))]
 mod refusal;
 mod secret;
-#[cfg(any(
-    feature = "extension",
-    feature = "sqlite",
-    feature = "postgres-own-tls",
-    feature = "mysql-own-tls"
-))]
 mod shared_check;
 mod single_flight;
 mod ticket;
@@ -58,12 +52,6 @@ pub(crate) use error::{describe, required_id};
 ))]
 pub(crate) use refusal::Refusal;
 pub use secret::Secret;
-#[cfg(any(
-    feature = "extension",
-    feature = "sqlite",
-    feature = "postgres-own-tls",
-    feature = "mysql-own-tls"
-))]
 pub(crate) use shared_check::SharedCheck;
 pub(crate) use single_flight::SingleFlight;
 pub(crate) use ticket::Ticket;

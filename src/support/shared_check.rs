@@ -1,6 +1,6 @@
-use std::{convert::Infallible, time::Duration};
+use std::convert::Infallible;
 
-use tokio::{sync::oneshot, time::timeout};
+use tokio::sync::oneshot;
 
 use super::{BoxError, SingleFlight, describe};
 
@@ -11,18 +11,16 @@ use super::{BoxError, SingleFlight, describe};
 pub(crate) struct SharedCheck(SingleFlight<(), Result<(), String>>);
 
 impl SharedCheck {
-    /// Joins the check under way, or else starts `check` and gives it `limit`.
+    /// Joins the check under way, or else starts `check`, which must have a time limit.
     ///
     /// An error cannot be cloned, so whoever started the check gets it, and the others get its text.
     pub(crate) async fn run(
         &self,
-        limit: Duration,
         check: impl Future<Output = Result<(), BoxError>> + Send + 'static,
     ) -> Result<(), BoxError> {
         let (starter, mut original) = oneshot::channel();
         let work = async move {
-            let timed_out = |_| format!("no answer within {} seconds", limit.as_secs());
-            timeout(limit, check).await.map_err(timed_out)?.map_err(|error| {
+            check.await.map_err(|error| {
                 let text = describe(&*error);
                 starter.send(error).ok();
                 text

@@ -6,6 +6,8 @@ use std::{
     time::Duration,
 };
 
+use tokio::time::timeout;
+
 use super::{
     any_pool::{AnyPool, TRUSTED_FOR, transaction},
     errors::remedied,
@@ -33,8 +35,11 @@ impl Health {
 
     pub(super) async fn check(self: Arc<Self>, pool: Arc<dyn AnyPool>) -> Result<(), BoxError> {
         let health = self.clone();
-        let check = async move { retrying(|| health.run_checks(&pool)).await.map_err(remedied) };
-        self.under_way.run(TIMEOUT, check).await
+        let check = async move {
+            let checked = timeout(TIMEOUT, retrying(|| health.run_checks(&pool))).await;
+            checked.map_err(|_| "no answer within 3 seconds")?.map_err(remedied)
+        };
+        self.under_way.run(check).await
     }
 
     async fn run_checks(&self, pool: &Arc<dyn AnyPool>) -> sqlx::Result<()> {

@@ -108,7 +108,13 @@ async fn deliveries_that_never_had_a_turn_cost_the_database_nothing() {
         drop(connection);
     });
     read.unwrap();
-    store.instance("behind any release").await.unwrap();
-    let round_trips = proxy.take_round_trips();
-    assert!(round_trips < 30, "{round_trips}");
+    // Each of these reads would take turns with a release.
+    let round_trips_of_reads = async || {
+        for _ in 0..100 {
+            store.instance("none").await.unwrap();
+        }
+        proxy.take_round_trips()
+    };
+    let (after_the_burst, usual) = (round_trips_of_reads().await, round_trips_of_reads().await);
+    assert!(after_the_burst < usual + 50, "{after_the_burst} against {usual}");
 }
