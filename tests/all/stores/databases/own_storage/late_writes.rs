@@ -387,8 +387,9 @@ async fn protected_doubt_1_opens_whole(database: &Database) {
 /// Moves all that the protection has noted into the past.
 async fn let_hours_pass(database: &Database, hours: i64) {
     let earlier = |columns: &[&str]| {
-        let assignments =
-            columns.iter().map(|column| format!("{column} = {column} - {}", hours * 3_600_000_000));
+        let assignments = columns.iter().map(|column| {
+            format!("{column} = {column} - CASE WHEN {column} > 0 THEN {} ELSE 0 END", hours * 3_600_000_000)
+        });
         assignments.collect::<Vec<_>>().join(", ")
     };
     // The day is part of the fingerprint.
