@@ -47,7 +47,12 @@ impl Listener for LimitingListener {
     async fn accept(&mut self) -> (Connection, SocketAddr) {
         loop {
             match self.socket.accept().await {
-                Ok((stream, address)) => return (Connection::new(stream, self.stopping.clone()), address),
+                Ok((stream, address)) => {
+                    // Or a reply's second part would wait until the peer has acknowledged the first.
+                    // A socket that refuses the option is only slower.
+                    stream.set_nodelay(true).ok();
+                    return (Connection::new(stream, self.stopping.clone()), address);
+                }
                 Err(error) if has_peer_given_up(&error) => {}
                 Err(error) => {
                     if self.warnings.spend() {

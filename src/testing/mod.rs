@@ -25,6 +25,7 @@ mod draft;
 mod extension;
 #[cfg(feature = "kiket")]
 pub mod kiket;
+mod listen;
 mod random;
 mod signer;
 mod studio;

@@ -13,7 +13,7 @@ use tokio::{net::TcpListener, task::JoinHandle};
 use crate::{
     kiket::wire::ISSUER,
     support::lock,
-    testing::{random, token},
+    testing::{listen::serve_in_background, random, token},
 };
 
 /// Mints runtime tokens, and serves their key set on a loopback port until it is dropped.
@@ -51,7 +51,7 @@ impl TokenIssuer {
         let url = format!("http://{}", listener.local_addr()?);
         let state = Arc::new(Mutex::new(Key::new(0)));
         let routes = Router::new().route("/.well-known/jwks.json", get(key_set)).with_state(state.clone());
-        Ok(Self { url, state, server: tokio::spawn(axum::serve(listener, routes).into_future()) })
+        Ok(Self { url, state, server: serve_in_background(listener, routes) })
     }
 
     /// What to pass as `api_url`.

@@ -24,6 +24,7 @@ pub use super::{
     resources::roles_in,
     silence::Silence,
 };
+pub use crate::testing::listen::serve_in_background;
 use crate::{
     inbound::Request,
     support::{describe, lock},

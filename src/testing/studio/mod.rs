@@ -83,7 +83,7 @@ impl LocalStudio {
     pub async fn start_at(extension_id: impl Into<String>, address: SocketAddr) -> io::Result<Self> {
         let listener = TcpListener::bind(address).await?;
         let (mut studio, router) = controls::unserved(extension_id.into(), listener.local_addr()?);
-        studio.server = Some(tokio::spawn(axum::serve(listener, router).into_future()));
+        studio.server = Some(controls::serve_in_background(listener, router));
         Ok(studio)
     }
 

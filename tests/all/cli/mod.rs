@@ -5,6 +5,8 @@ mod page;
 mod playing;
 mod relay;
 mod serve;
+#[cfg(target_os = "linux")]
+mod sockets;
 #[cfg(unix)]
 mod state;
 #[cfg(unix)]

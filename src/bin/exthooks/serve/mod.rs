@@ -123,7 +123,7 @@ impl Serve {
             .route_layer(middleware::from_fn(guard::protect))
             .with_state(console.clone())
             .fallback_service(api);
-        tokio::spawn(axum::serve(listener, router).into_future());
+        controls::serve_in_background(listener, router);
         Ok(console)
     }
 }
