@@ -9,7 +9,7 @@ use tokio::{runtime::Handle, sync::Semaphore, time::Instant};
 use super::{environment::Environment, record::record};
 use crate::{
     chain::Outcome,
-    outbound::{Bounds, Service},
+    outbound::{Bounds, Repeat, Service},
     support::{BoxError, ConfigError, describe},
 };
 
@@ -119,7 +119,7 @@ impl Telemetry {
 async fn post(service: &Service, record: &TelemetryRecord) -> Result<(), BoxError> {
     let request = service.request(Method::POST, service.url(&["telemetry"])?);
     let request = request.header(CONTENT_TYPE, "application/json").body(serde_json::to_vec(record)?);
-    match service.call(request, BOUNDS).await?.status {
+    match service.call(request, BOUNDS, Repeat::Never).await?.status {
         200..300 => Ok(()),
         status => Err(format!("the collector answered {status}").into()),
     }

@@ -53,7 +53,8 @@ impl AccessToken {
         Self { successor: Some(Arc::new(successor)), ..self }
     }
 
-    /// Makes a call that answers with a `publicToken`.
+    /// Makes a call that answers with a `publicToken`. That spends neither an instance's secret nor a
+    /// session token, so it may be repeated.
     pub(super) async fn obtain(service: &Service, call: Call, actor: Actor) -> Result<Self, ApiError> {
         #[derive(Deserialize)]
         #[serde(rename_all = "camelCase")]
@@ -62,7 +63,7 @@ impl AccessToken {
             expiry: DateTime<Utc>,
         }
 
-        let issued: Issued = call.send(service, &[]).await?.json()?;
+        let issued: Issued = call.repeatable().send(service, &[]).await?.json()?;
         Ok(Self::new(service, issued.public_token, issued.expiry, actor))
     }
 

@@ -2,15 +2,19 @@
 //! within a time and a size limit.
 //!
 //! The key look-up uses a service directly. The API clients use `client`, which adds credentials,
-//! retries, paging and errors on top. `tls` sets up rustls for both.
+//! retries, paging and errors on top. For both, `connections` gets a call past a stale connection, and
+//! `tls` sets up rustls.
 
 #[cfg(any(feature = "api", feature = "frontend", feature = "kiket"))]
 pub mod client;
+mod connections;
 mod loopback;
 mod tls;
 
 use std::{error::Error, time::Duration};
 
+use connections::Connections;
+pub(crate) use connections::Repeat;
 use http::{HeaderMap, Method};
 use loopback::is_loopback;
 use reqwest::{Client, ClientBuilder, RequestBuilder, Url, redirect::Policy};
@@ -22,7 +26,7 @@ use crate::support::ConfigError;
 #[derive(Clone, Debug)]
 pub(crate) struct Service {
     base: Url,
-    client: Client,
+    connections: Connections,
 }
 
 impl Service {
@@ -48,11 +52,11 @@ impl Service {
         if base.scheme() == "http" && !is_loopback(&base) {
             tracing::warn!(target: "exthooks", setting, "plain HTTP: anyone on the way can read and forge this service's answers");
         }
-        let client = match client {
-            Some(client) => client,
-            None => default_client(setting, &base, |client| client)?,
+        let connections = match client {
+            Some(client) => Connections::of_user(client),
+            None => default_connections(setting, &base, |client| client)?,
         };
-        Ok(Self { base, client })
+        Ok(Self { base, connections })
     }
 
     /// For the local mStudio's calls to `url`.
@@ -73,9 +77,9 @@ impl Service {
         };
         // The port 0 stands for that of the URL.
         let addresses: [SocketAddr; 2] = [(Ipv4Addr::LOCALHOST, 0).into(), (Ipv6Addr::LOCALHOST, 0).into()];
-        let client =
-            default_client("url", url, |client| client.no_proxy().resolve_to_addrs(name, &addresses))?;
-        Ok(Self { base: url.clone(), client })
+        let connections =
+            default_connections("url", url, |client| client.no_proxy().resolve_to_addrs(name, &addresses))?;
+        Ok(Self { base: url.clone(), connections })
     }
 
     /// Builds the user's client with redirects off, because a redirect could carry a token to another host.
@@ -110,17 +114,22 @@ impl Service {
     }
 
     pub(crate) fn request(&self, method: Method, url: Url) -> RequestBuilder {
-        self.client.request(method, url)
+        self.connections.client().request(method, url)
     }
 
     /// Sends a request and reads the answer, whatever its status, within `bounds`.
-    pub(crate) async fn call(&self, request: RequestBuilder, bounds: Bounds) -> Result<Answer, CallError> {
-        let request = request.timeout(bounds.time).build()?;
+    pub(crate) async fn call(
+        &self,
+        request: RequestBuilder,
+        bounds: Bounds,
+        repeat: Repeat,
+    ) -> Result<Answer, CallError> {
+        let request = request.build()?;
         let url = request.url().clone();
         if url.origin() != self.base.origin() {
             return Err(CallError::BadPath);
         }
-        let mut response = self.client.execute(request).await?;
+        let mut response = self.connections.send(request, bounds.time, repeat).await?;
         // A user's own client may follow redirects. An answer from another URL is not trusted.
         if *response.url() != url {
             return Err(CallError::Redirected);
@@ -141,22 +150,23 @@ impl Service {
     }
 }
 
-fn default_client(
+fn default_connections(
     setting: &'static str,
     base: &Url,
-    adjust: impl FnOnce(ClientBuilder) -> ClientBuilder,
-) -> Result<Client, ConfigError> {
+    adjust: impl Fn(ClientBuilder) -> ClientBuilder,
+) -> Result<Connections, ConfigError> {
     let refuse = |error: &(dyn Error + 'static)| {
         ConfigError::new(setting, format!("cannot set up HTTPS: {}", tls::explain(error)))
     };
-    let mut client = Client::builder()
-        .tls_backend_preconfigured(tls::config(base.scheme() == "https").map_err(|error| refuse(&error))?)
-        .redirect(Policy::none())
-        .user_agent(concat!("exthooks/", env!("CARGO_PKG_VERSION")));
-    if is_loopback(base) {
-        client = client.no_proxy();
-    }
-    adjust(client).build().map_err(|error| refuse(&error))
+    let tls = tls::config(base.scheme() == "https").map_err(|error| refuse(&error))?;
+    let settings = || {
+        let client = Client::builder()
+            .tls_backend_preconfigured(tls.clone())
+            .redirect(Policy::none())
+            .user_agent(concat!("exthooks/", env!("CARGO_PKG_VERSION")));
+        adjust(if is_loopback(base) { client.no_proxy() } else { client })
+    };
+    Connections::with_settings(settings).map_err(|error| refuse(&error))
 }
 
 /// The most that one call may take.

@@ -18,7 +18,7 @@ use crate::{
         record::{id, null_as_empty, record},
         wire::ISSUER,
     },
-    outbound::{Bounds, Service},
+    outbound::{Bounds, Repeat, Service},
     support::{BoxError, Budget, SingleFlight, describe, jwt, lock},
 };
 
@@ -159,7 +159,8 @@ impl KeySource {
 
     async fn fetch(&self) -> Result<(), BoxError> {
         let url = self.service.url(&[".well-known", "jwks.json"])?;
-        let answer = self.service.call(self.service.request(Method::GET, url), BOUNDS).await?;
+        let answer =
+            self.service.call(self.service.request(Method::GET, url), BOUNDS, Repeat::IfStale).await?;
         if answer.status != 200 {
             return Err(format!("the key set's address answered {}", answer.status).into());
         }

@@ -8,7 +8,7 @@ use crate::{
         service::api_service,
         wire::{ALGORITHM, LATEST},
     },
-    outbound::{Bounds, Service},
+    outbound::{Bounds, Repeat, Service},
     support::{BoxError, ConfigError},
 };
 
@@ -38,7 +38,8 @@ impl ApiKeys {
     async fn fetch(&self, serial: &str) -> Result<Option<(String, PublicKey)>, BoxError> {
         let mut url = self.service.url(&["v2", "public-keys", serial])?;
         url.query_pairs_mut().append_pair("purpose", self.purpose).append_pair("format", "raw");
-        let answer = self.service.call(self.service.request(Method::GET, url), BOUNDS).await?;
+        let answer =
+            self.service.call(self.service.request(Method::GET, url), BOUNDS, Repeat::IfStale).await?;
         let found: Value = match answer.status {
             200 => answer.json()?,
             // 400 is how an API refuses a serial of the wrong form.

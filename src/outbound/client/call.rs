@@ -8,7 +8,7 @@ use zeroize::Zeroizing;
 
 use super::{ApiError, ApiResponse, moved};
 use crate::{
-    outbound::{Answer, Bounds, Service},
+    outbound::{Answer, Bounds, Repeat, Service},
     support::Secret,
 };
 
@@ -29,6 +29,7 @@ pub(crate) struct Call {
     pub(crate) body: Option<(&'static str, Zeroizing<Vec<u8>>)>,
     /// The secrets in the body. They are cut out of an error, in case the API quotes them.
     hidden: Vec<Secret>,
+    repeat: Repeat,
     /// The first mistake made while building, reported when the call is sent.
     mistake: Option<String>,
 }
@@ -43,8 +44,10 @@ impl Call {
             (_, None) => Some("the path must start with a slash and have no query or fragment"),
             _ => None,
         };
+        let method = method.unwrap_or_default();
         Self {
-            method: method.unwrap_or_default(),
+            repeat: if is_read(&method) { Repeat::IfStale } else { Repeat::Never },
+            method,
             segments: segments.unwrap_or_default().split_terminator('/').map(str::to_owned).collect(),
             query: Vec::new(),
             headers: Vec::new(),
@@ -77,8 +80,14 @@ impl Call {
         self
     }
 
+    /// For a call that is no read, and yet does no harm if it arrives twice.
+    #[cfg(any(feature = "api", feature = "frontend"))]
+    pub(crate) fn repeatable(self) -> Self {
+        Self { repeat: Repeat::IfStale, ..self }
+    }
+
     pub(crate) fn is_read(&self) -> bool {
-        matches!(self.method, Method::GET | Method::HEAD)
+        is_read(&self.method)
     }
 
     pub(crate) fn check(&self) -> Result<(), ApiError> {
@@ -161,8 +170,12 @@ impl Call {
         if let Some((content_type, body)) = &self.body {
             request = request.header(CONTENT_TYPE, *content_type).body(body.to_vec());
         }
-        service.call(request, BOUNDS).await.map_err(ApiError::from_call)
+        service.call(request, BOUNDS, self.repeat).await.map_err(ApiError::from_call)
     }
+}
+
+fn is_read(method: &Method) -> bool {
+    matches!(*method, Method::GET | Method::HEAD)
 }
 
 fn wait_asked_for(answer: &Answer) -> Option<Duration> {

@@ -6,7 +6,8 @@
 //!
 //! Each attempt may take 30 seconds, and its answer 16 MiB. After a 429, or a 503 with `Retry-After`
 //! to a GET, a call waits as long as the API asks and tries again, up to three times and with
-//! 10 seconds of waiting in all. A write that may have happened is never repeated.
+//! 10 seconds of waiting in all. A read is also repeated if its connection dies before the answer.
+//! A write that may have happened is never repeated.
 
 // `request` is the public builder around a `call`, which sends, retries and follows what has `moved`.
 // Each platform's client is a `caller`, and adds address and credentials. `items` streams a list,

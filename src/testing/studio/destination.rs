@@ -10,7 +10,7 @@ use super::silence::Silence;
 use crate::{
     inbound::{Receiver, Request},
     mstudio::wire::fill_placeholders,
-    outbound::{Bounds, Service},
+    outbound::{Bounds, Repeat, Service},
     support::{BoxError, describe},
     testing::{
         Draft,
@@ -139,8 +139,8 @@ pub(super) async fn call(
     for (name, value) in request.headers() {
         outgoing = outgoing.header(name, value);
     }
-    let answer =
-        service.call(outgoing.body(request.shared_body().clone()), Bounds { time, ..BOUNDS }).await?;
+    let outgoing = outgoing.body(request.shared_body().clone());
+    let answer = service.call(outgoing, Bounds { time, ..BOUNDS }, Repeat::Never).await?;
     Ok((answer.status, String::from_utf8_lossy(&answer.body).into_owned()))
 }
 

@@ -26,6 +26,8 @@ mod recovery;
 mod refresh;
 #[cfg(all(feature = "frontend", feature = "axum"))]
 mod routers;
+#[cfg(all(feature = "api", feature = "frontend"))]
+mod stale_connections;
 mod stand_in;
 mod stand_in_api;
 
