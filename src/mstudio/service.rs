@@ -7,5 +7,6 @@ pub(super) fn api_service(
     api_url: Option<&str>,
     client: Option<reqwest::Client>,
 ) -> Result<Service, ConfigError> {
-    Ok(Service::new("api_url", api_url.unwrap_or(DEFAULT_API_URL), client)?.without_suffix("/v2"))
+    let service = Service::new("api_url", api_url.unwrap_or(DEFAULT_API_URL), client)?;
+    Ok(service.without_suffix("/v2").logging_refusals("mStudio"))
 }

@@ -2,14 +2,15 @@
 //! within a time and a size limit.
 //!
 //! The key look-up uses a service directly. The API clients use `client`, which adds credentials,
-//! retries, paging and errors on top. For both, `connections` gets a call past a stale connection, and
-//! `tls` sets up rustls.
+//! retries, paging and errors on top. For both, `connections` gets a call past a stale connection,
+//! `words` makes a refusal fit for the log, and `tls` sets up rustls.
 
 #[cfg(any(feature = "api", feature = "frontend", feature = "kiket"))]
 pub mod client;
 mod connections;
 mod loopback;
 mod tls;
+mod words;
 
 use std::{error::Error, time::Duration};
 
@@ -19,6 +20,7 @@ use http::{HeaderMap, Method};
 use loopback::is_loopback;
 use reqwest::{Client, ClientBuilder, RequestBuilder, Url, redirect::Policy};
 use serde::de::DeserializeOwned;
+pub(crate) use words::Words;
 
 use crate::support::ConfigError;
 
@@ -27,6 +29,9 @@ use crate::support::ConfigError;
 pub(crate) struct Service {
     base: Url,
     connections: Connections,
+    /// Who refuses, if refusals are to be logged.
+    #[allow(dead_code, reason = "only the API clients read it")]
+    name_in_log: Option<&'static str>,
 }
 
 impl Service {
@@ -56,7 +61,7 @@ impl Service {
             Some(client) => Connections::of_user(client),
             None => default_connections(setting, &base, |client| client)?,
         };
-        Ok(Self { base, connections })
+        Ok(Self { base, connections, name_in_log: None })
     }
 
     /// For the local mStudio's calls to `url`.
@@ -79,7 +84,7 @@ impl Service {
         let addresses: [SocketAddr; 2] = [(Ipv4Addr::LOCALHOST, 0).into(), (Ipv6Addr::LOCALHOST, 0).into()];
         let connections =
             default_connections("url", url, |client| client.no_proxy().resolve_to_addrs(name, &addresses))?;
-        Ok(Self { base: url.clone(), connections })
+        Ok(Self { base: url.clone(), connections, name_in_log: None })
     }
 
     /// Builds the user's client with redirects off, because a redirect could carry a token to another host.
@@ -97,6 +102,11 @@ impl Service {
         let path = path.strip_suffix(suffix).unwrap_or(path).to_owned();
         self.base.set_path(&path);
         self
+    }
+
+    /// Has the API clients log each refusal by this service, which is called `name`.
+    pub(crate) fn logging_refusals(self, name: &'static str) -> Self {
+        Self { name_in_log: Some(name), ..self }
     }
 
     /// The base URL with `segments` appended, each escaped so that it stays one segment.
@@ -137,7 +147,7 @@ impl Service {
         let mut body: Vec<u8> = Vec::new();
         while let Some(chunk) = response.chunk().await? {
             if chunk.len() > bounds.bytes - body.len() {
-                return Err(CallError::TooLarge(bounds.bytes));
+                return Err(CallError::TooLarge(bounds.bytes, Status(response.status().as_u16())));
             }
             body.extend_from_slice(&chunk);
         }
@@ -201,10 +211,15 @@ pub(crate) enum CallError {
     #[error("the service answered with a redirect")]
     Redirected,
     #[error("the answer is over the limit of {0} bytes")]
-    TooLarge(usize),
+    TooLarge(usize, #[source] Status),
     #[error("the answer is not the expected JSON (line {line}, column {column})")]
     Malformed { line: usize, column: usize },
 }
+
+/// All that is left of a refusal that was too long to read.
+#[derive(Debug, thiserror::Error)]
+#[error("its status is {0}")]
+pub(crate) struct Status(u16);
 
 impl From<reqwest::Error> for CallError {
     fn from(error: reqwest::Error) -> Self {

@@ -51,6 +51,8 @@ pub(crate) use error::{describe, required_id};
     feature = "mysql-own-tls"
 ))]
 pub(crate) use refusal::Refusal;
+#[cfg(feature = "https")]
+pub(crate) use secret::REDACTED;
 pub use secret::Secret;
 pub(crate) use shared_check::SharedCheck;
 pub(crate) use single_flight::SingleFlight;

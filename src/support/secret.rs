@@ -4,7 +4,7 @@ use serde::{Deserialize, Deserializer};
 use subtle::ConstantTimeEq;
 use zeroize::Zeroizing;
 
-const REDACTED: &str = "[redacted]";
+pub(crate) const REDACTED: &str = "[redacted]";
 
 /// Text that must not leak: redacted in `Debug`, wiped on drop, compared in constant time.
 ///

@@ -36,10 +36,18 @@ enum Round {
     },
     Refused {
         had_fallbacks: bool,
+        first_refusal: ApiError,
     },
     NoSecret,
     /// The stored secret got no token, and storage could not say whether there are others.
     FallbacksUnreadable(ApiError),
+}
+
+/// What a round has tried so far.
+#[derive(Default)]
+struct Offered {
+    secrets: Vec<Secret>,
+    first_refusal: Option<ApiError>,
 }
 
 impl Exchange {
@@ -48,7 +56,9 @@ impl Exchange {
         let (began, mut pause) = (Instant::now(), FIRST_PAUSE);
         loop {
             // Each round reads storage again, because a refusal may mean a rotation or a removal.
-            let failure = match self.round(id).await? {
+            let round = self.round(id).await?;
+            let left = self.secret_wait.saturating_sub(began.elapsed());
+            match round {
                 Round::Accepted { token, secret, is_fallback } => {
                     if is_fallback {
                         tracing::warn!(target: "exthooks", instance = ?id, "mStudio accepts only a fallback secret: the last rotation failed, or is not in effect yet");
@@ -57,14 +67,13 @@ impl Exchange {
                     return Ok(token);
                 }
                 Round::NoSecret => return Err(ApiError::SecretRefused),
-                Round::Refused { .. } => ApiError::SecretRefused,
-                Round::FallbacksUnreadable(error) => error,
-            };
-            let left = self.secret_wait.saturating_sub(began.elapsed());
-            if left.is_zero() {
-                return Err(failure);
+                _ if !left.is_zero() => sleep(pause.min(left)).await,
+                Round::Refused { first_refusal, .. } => {
+                    tracing::warn!(target: "exthooks", instance = ?id, cause = describe(&first_refusal), "mStudio accepts none of the instance's secrets");
+                    return Err(ApiError::SecretRefused);
+                }
+                Round::FallbacksUnreadable(error) => return Err(error),
             }
-            sleep(pause.min(left)).await;
             pause = LONGEST_PAUSE.min(pause * 2);
         }
     }
@@ -73,7 +82,7 @@ impl Exchange {
         let mut round = self.round(id).await;
         // A rotation can take effect between the try of the new secret and that of the old one.
         // Both are then refused though the instance is sound, which a second round shows.
-        if matches!(round, Ok(Round::Refused { had_fallbacks: true })) {
+        if matches!(round, Ok(Round::Refused { had_fallbacks: true, .. })) {
             round = self.round(id).await;
         }
         match round {
@@ -95,7 +104,7 @@ impl Exchange {
 
     async fn round(&self, id: &str) -> Result<Round, ApiError> {
         let instance = self.enabled_instance(id).await?;
-        let mut offered = Vec::new();
+        let mut offered = Offered::default();
         if let Some(secret) = instance.secret
             && let Some(token) = self.offer(id, &secret, &mut offered).await?
         {
@@ -107,7 +116,7 @@ impl Exchange {
         };
         let count = fallbacks.len();
         for secret in fallbacks.into_iter().take(MAX_FALLBACKS) {
-            if !offered.contains(&secret)
+            if !offered.secrets.contains(&secret)
                 && let Some(token) = self.offer(id, &secret, &mut offered).await?
             {
                 return Ok(Round::Accepted { token, secret, is_fallback: true });
@@ -116,7 +125,10 @@ impl Exchange {
         if count > MAX_FALLBACKS {
             tracing::warn!(target: "exthooks", instance = ?id, "only the newest {MAX_FALLBACKS} of {count} fallback secrets were tried");
         }
-        Ok(if offered.is_empty() { Round::NoSecret } else { Round::Refused { had_fallbacks: count > 0 } })
+        Ok(match offered.first_refusal {
+            Some(first_refusal) => Round::Refused { had_fallbacks: count > 0, first_refusal },
+            None => Round::NoSecret,
+        })
     }
 
     /// The token, or `None` if mStudio refuses `secret`. No error repeats a secret `offered` so far.
@@ -124,14 +136,18 @@ impl Exchange {
         &self,
         id: &str,
         secret: &Secret,
-        offered: &mut Vec<Secret>,
+        offered: &mut Offered,
     ) -> Result<Option<AccessToken>, ApiError> {
-        offered.push(secret.clone());
+        offered.secrets.push(secret.clone());
         let call = Call::new("POST", "/v2/extension-instances").segment(id).segment("tokens");
         let call = call.json(&json!({ "extensionInstanceSecret": secret.expose() }));
-        let call = offered.iter().fold(call, Call::hiding);
+        // Each new secret is refused for its first seconds.
+        let call = offered.secrets.iter().fold(call, Call::hiding).foreseeing(400);
         match AccessToken::obtain(&self.service, call, self.writes.actor(id)).await {
-            Err(ApiError::Status { status: 400, .. }) => Ok(None),
+            Err(refusal @ ApiError::Status { status: 400, .. }) => {
+                offered.first_refusal.get_or_insert(refusal);
+                Ok(None)
+            }
             result => result.map(|token| Some(token.for_instance())).map_err(ApiError::for_instance),
         }
     }

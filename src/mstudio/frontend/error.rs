@@ -85,15 +85,12 @@ impl SignInError {
     /// routes have no 404, and mStudio explains a 401 or 403, so such an answer is someone else's.
     pub(super) fn from_exchange(error: ApiError, refusal: &'static str) -> Self {
         let ApiError::Status { status, message, .. } = &error else { return Self::Unavailable(error) };
-        let wrong_address = Self::Setup("`api_url` does not lead to mStudio's API");
-        let failure = match status {
+        match status {
             400 => Self::Refused(refusal),
             401 | 403 if !message.is_empty() => Self::Refused(refusal),
-            300..400 | 401 | 403..=405 => wrong_address,
-            _ => return Self::Unavailable(error),
-        };
-        tracing::warn!(target: "exthooks", cause = describe(&error), "a sign-in's key or code was not accepted");
-        failure
+            300..400 | 401 | 403..=405 => Self::Setup("`api_url` does not lead to mStudio's API"),
+            _ => Self::Unavailable(error),
+        }
     }
 
     /// For a failed read that needs `scope`. mStudio's 403 does not say whether the user lacks

@@ -6,7 +6,7 @@ use reqwest::Url;
 use serde::Serialize;
 use zeroize::Zeroizing;
 
-use super::{ApiError, ApiResponse, moved};
+use super::{ApiError, ApiResponse, moved, refusal};
 use crate::{
     outbound::{Answer, Bounds, Repeat, Service},
     support::Secret,
@@ -22,14 +22,15 @@ type Credentials<'a> = &'a [(&'static str, &'static str, &'a Secret)];
 /// A request without its destination or credentials, so that it can be sent again.
 #[derive(Clone)]
 pub(crate) struct Call {
-    method: Method,
+    pub(super) method: Method,
     pub(crate) segments: Vec<String>,
     pub(crate) query: Vec<(String, String)>,
     pub(crate) headers: Vec<(String, String)>,
     pub(crate) body: Option<(&'static str, Zeroizing<Vec<u8>>)>,
-    /// The secrets in the body. They are cut out of an error, in case the API quotes them.
+    /// The secrets in the body. They are cut out of errors and the log, in case the API quotes them.
     hidden: Vec<Secret>,
     repeat: Repeat,
+    pub(super) foreseen_status: Option<u16>,
     /// The first mistake made while building, reported when the call is sent.
     mistake: Option<String>,
 }
@@ -53,6 +54,7 @@ impl Call {
             headers: Vec::new(),
             body: None,
             hidden: Vec::new(),
+            foreseen_status: None,
             mistake: mistake.map(str::to_owned),
         }
     }
@@ -86,6 +88,12 @@ impl Call {
         Self { repeat: Repeat::IfStale, ..self }
     }
 
+    /// A refusal with this status is part of the caller's plan, so it is logged without a warning.
+    #[cfg(any(feature = "api", feature = "frontend"))]
+    pub(crate) fn foreseeing(self, status: u16) -> Self {
+        Self { foreseen_status: Some(status), ..self }
+    }
+
     pub(crate) fn is_read(&self) -> bool {
         is_read(&self.method)
     }
@@ -104,14 +112,18 @@ impl Call {
         let mut moves = 0;
         let mut repeats = 0;
         let mut waited = Duration::ZERO;
-        loop {
+        let secrets = self.secrets(credentials);
+        let (answer, error) = loop {
             let answer = self.send_once(service, url.clone(), credentials).await?;
             // After a 308 or a 429 nothing has happened, so any call can be repeated. A 503 may come
             // from a proxy after the work was done, so only a GET is.
             let wait = match answer.status {
                 200..300 => return Ok(ApiResponse(Arc::new(answer))),
                 308 => {
-                    url = moved::new_address(&url, &answer, moves)?;
+                    url = match moved::new_address(&url, &answer, moves) {
+                        Ok(url) => url,
+                        Err(error) => break (answer, error),
+                    };
                     moves += 1;
                     continue;
                 }
@@ -126,14 +138,17 @@ impl Call {
                     tokio::time::sleep(wait).await;
                 }
                 Some(retry_after) if answer.status == 429 => {
-                    return Err(ApiError::RateLimited {
-                        retry_after,
-                        limit: super::error::RateLimit(retry_after),
-                    });
+                    let limit = super::error::RateLimit(retry_after);
+                    break (answer, ApiError::RateLimited { retry_after, limit });
                 }
-                _ => return Err(ApiError::from_answer(&answer, &self.secrets(credentials))),
+                _ => {
+                    let error = ApiError::from_answer(&answer, &secrets);
+                    break (answer, error);
+                }
             }
-        }
+        };
+        refusal::log(service, self, &answer, &secrets);
+        Err(error)
     }
 
     fn url(&self, service: &Service) -> Result<Url, ApiError> {

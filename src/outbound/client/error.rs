@@ -3,7 +3,7 @@ use std::{error::Error, sync::Arc, time::Duration};
 use serde_json::Value;
 
 use crate::{
-    outbound::{Answer, CallError},
+    outbound::{Answer, CallError, words::without_secrets},
     support::Secret,
 };
 
@@ -101,9 +101,7 @@ impl ApiError {
         let body: Value = answer.json().unwrap_or_default();
         // Secrets go first: cutting first could leave the start of one.
         let clean = |text: Option<&str>| -> String {
-            let text = text.unwrap_or_default().to_owned();
-            let redacted = secrets.iter().fold(text, |text, secret| secret.redact(&text));
-            redacted.chars().take(MAX_MESSAGE_CHARS).collect()
+            without_secrets(text.unwrap_or_default(), secrets).chars().take(MAX_MESSAGE_CHARS).collect()
         };
         let entries = body["validationErrors"].as_array().into_iter().flatten().take(MAX_VALIDATION_ERRORS);
         Self::Status {

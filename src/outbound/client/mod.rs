@@ -9,7 +9,8 @@
 //! 10 seconds of waiting in all. A read is also repeated if its connection dies before the answer.
 //! A write that may have happened is never repeated.
 
-// `request` is the public builder around a `call`, which sends, retries and follows what has `moved`.
+// `request` is the public builder around a `call`, which sends, retries, follows what has `moved`
+// and logs a `refusal`.
 // Each platform's client is a `caller`, and adds address and credentials. `items` streams a list,
 // which `cursor` reads with the parameters and headers in `paging`.
 mod call;
@@ -19,6 +20,7 @@ mod error;
 mod items;
 mod moved;
 mod paging;
+mod refusal;
 mod request;
 mod response;
 

@@ -117,7 +117,7 @@ async fn no_more_than_eight_fallbacks_are_tried() {
 
     let eight = Reader::with(None, &["1", "2", "3", "4", "5", "6", "7", "8"]);
     eight.client(world.studio.url(), Duration::ZERO).access_token().await.unwrap_err();
-    assert_eq!(logs::take(), "");
+    assert!(!logs::take().contains("only the newest"));
 }
 
 #[tokio::test]

@@ -24,6 +24,8 @@ mod pages;
 mod recovery;
 #[cfg(feature = "frontend")]
 mod refresh;
+#[cfg(all(feature = "api", feature = "frontend"))]
+mod refusals;
 #[cfg(all(feature = "frontend", feature = "axum"))]
 mod routers;
 #[cfg(all(feature = "api", feature = "frontend"))]

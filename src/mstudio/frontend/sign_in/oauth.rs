@@ -12,7 +12,7 @@ use super::{
 };
 use crate::{
     mstudio::frontend::{Frontend, Redirect, SignInError, visit::Query},
-    outbound::client::ApiError,
+    outbound::{Words, client::ApiError},
     support::Secret,
 };
 
@@ -61,6 +61,7 @@ pub(crate) async fn finish(
     let unknown = "`state` does not match: this browser did not begin the sign-in, or took too long";
     let found = query.get("state").and_then(|state| find_flow(frontend, state, cookie_header));
     let (cookie_name, flow) = found.ok_or(SignInError::Refused(unknown))?;
+    log_refusal_in(query, &flow);
     let code = match (query.get("error"), query.get("code")) {
         (None, Some(code)) => Secret::new(code),
         (Some("access_denied"), _) => return Err(SignInError::Refused("the user declined")),
@@ -80,6 +81,14 @@ pub(crate) async fn finish(
         id: None,
     });
     Ok(Redirect::new(flow.return_to, vec![sign_in.seal(frontend)?, cookies::removal(&cookie_name)]))
+}
+
+/// mStudio refuses to authorize through the browser, so these words pass through no call.
+fn log_refusal_in(query: &Query, flow: &Flow) {
+    let Some(error) = query.get("error") else { return };
+    let parts: Vec<&str> = [error].into_iter().chain(query.get("error_description")).collect();
+    let words = Words::new(&parts.join(": "), &[&flow.state]);
+    tracing::warn!(target: "exthooks", words = words.as_str(), "mStudio refused to authorize a user");
 }
 
 /// The flow that this browser began with `state`, and the name of its cookie.

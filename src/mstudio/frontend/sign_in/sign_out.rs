@@ -57,7 +57,8 @@ async fn revoke(frontend: Frontend, sign_in: SignIn) {
         _ => &sign_in,
     };
     let credentials = [("x-access-token", "", &current.stored.tokens.token)];
-    let Err(error) = Call::new("PUT", "/v2/logout").send(&frontend.0.service, &credentials).await else {
+    let logout = Call::new("PUT", "/v2/logout").foreseeing(401);
+    let Err(error) = logout.send(&frontend.0.service, &credentials).await else {
         return;
     };
     // A 401 leaves nothing to revoke, unless the refresh token may still work.

@@ -55,7 +55,7 @@ async fn a_wrong_api_address_is_told_from_a_used_link_and_the_log_has_the_cause_
         let error = builder(&api.url).build().unwrap().visit(&link).await.unwrap_err();
         assert!(error.status() == expected && error.to_string().contains(shown), "{status}: {error}");
         let log = logs::take();
-        assert!(log.contains(&format!("answered {status}")) && !log.contains("the-key"), "{log}");
+        assert!(log.contains(&format!("status={status}")) && !log.contains("the-key"), "{log}");
     }
 }
 
