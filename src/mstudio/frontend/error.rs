@@ -1,6 +1,6 @@
 use std::{error::Error, sync::Arc, time::Duration};
 
-use crate::{outbound::client::ApiError, support::describe};
+use crate::{mstudio::keys::KeyError, outbound::client::ApiError, support::describe};
 
 /// Why a user was not recognised or let in. Its `Display` is fit to show them, as plain text.
 #[derive(Clone, Debug, thiserror::Error)]
@@ -79,6 +79,20 @@ impl SignInError {
 
     pub(super) fn log_refusal(&self) {
         tracing::warn!(target: "exthooks", cause = describe(self), "a user was not signed in");
+    }
+
+    /// For a session token whose key was not found. It logs the true cause, since the error's own text
+    /// blames mStudio even for our limit on look-ups.
+    pub(super) fn without_key(error: KeyError) -> Self {
+        let cause = describe(&error);
+        match error {
+            KeyError::Unavailable(_) => tracing::error!(target: "exthooks", cause, "sign-in failed"),
+            _ => tracing::warn!(target: "exthooks", cause, "a user was not signed in"),
+        }
+        match error {
+            KeyError::Malformed | KeyError::Unknown(_) => Self::Refused("the token's key is unknown"),
+            error => Self::Unavailable(ApiError::Transport(Arc::new(error))),
+        }
     }
 
     /// For a failed exchange of a key or code. Only mStudio's own "no" is taken as `refusal`: these

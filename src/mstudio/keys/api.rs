@@ -2,14 +2,14 @@ use async_trait::async_trait;
 use http::Method;
 use serde_json::Value;
 
-use super::{KeyProvider, PublicKey, cache::LOOKUP_TIMEOUT};
+use super::{KeyProvider, PublicKey, cache::LOOKUP_TIMEOUT, denial};
 use crate::{
     mstudio::{
         service::api_service,
         wire::{ALGORITHM, LATEST},
     },
-    outbound::{Bounds, Repeat, Service},
-    support::{BoxError, ConfigError},
+    outbound::{Bounds, Repeat, Service, Words},
+    support::{BoxError, ConfigError, describe},
 };
 
 const BOUNDS: Bounds = Bounds { time: LOOKUP_TIMEOUT, bytes: 16 << 10 };
@@ -40,11 +40,15 @@ impl ApiKeys {
         url.query_pairs_mut().append_pair("purpose", self.purpose).append_pair("format", "raw");
         let answer =
             self.service.call(self.service.request(Method::GET, url), BOUNDS, Repeat::IfStale).await?;
+        let refusal = || Refused { status: answer.status, words: Words::of(&answer, &[]) };
         let found: Value = match answer.status {
             200 => answer.json()?,
             // 400 is how an API refuses a serial of the wrong form.
-            400 | 404 => return Ok(None),
-            status => return Err(format!("the key service answered {status}").into()),
+            400 | 404 => {
+                denial::note(&describe(&refusal()));
+                return Ok(None);
+            }
+            _ => return Err(refusal().into()),
         };
         let text =
             |name: &str| found[name].as_str().ok_or_else(|| format!("the key service sent no `{name}`"));
@@ -53,6 +57,14 @@ impl ApiKeys {
         }
         Ok(Some((text("serial")?.to_owned(), text("key")?.parse()?)))
     }
+}
+
+#[derive(Debug, thiserror::Error)]
+#[error("the key service answered {status}")]
+struct Refused {
+    status: u16,
+    #[source]
+    words: Words,
 }
 
 #[async_trait]

@@ -6,7 +6,7 @@ use std::{
 
 use tokio::time::timeout;
 
-use super::{KeyProvider, PublicKey};
+use super::{KeyProvider, PublicKey, denial};
 use crate::{
     mstudio::wire::LATEST,
     support::{BoxError, Budget, SingleFlight, describe, lock},
@@ -23,11 +23,26 @@ pub(in crate::mstudio) enum KeyError {
     #[error("the key serial is malformed")]
     Malformed,
     #[error("the key serial is unknown")]
-    Unknown,
+    Unknown(#[source] Option<Cause>),
     #[error("too many look-ups of unknown key serials")]
-    Limited,
+    Limited(#[source] Option<Cause>),
     #[error("{0}")]
     Unavailable(String),
+}
+
+/// What the key service said. It is for the log, while the error's own text may go into a reply.
+#[derive(Clone, Debug, thiserror::Error)]
+#[error("{0}")]
+pub(in crate::mstudio) struct Cause(String);
+
+impl KeyError {
+    pub(in crate::mstudio) fn into_cause(self) -> Option<Cause> {
+        match self {
+            Self::Malformed => None,
+            Self::Unknown(cause) | Self::Limited(cause) => cause,
+            Self::Unavailable(cause) => Some(Cause(cause)),
+        }
+    }
 }
 
 impl From<BoxError> for KeyError {
@@ -70,7 +85,7 @@ impl KeyCache {
             return Err(KeyError::Malformed);
         }
         if self.0.provider.is_cached() {
-            return self.0.provider.key(serial).await?.ok_or(KeyError::Unknown);
+            return self.0.provider.key(serial).await?.ok_or(KeyError::Unknown(None));
         }
         // Boxed, so that the rare path does not enlarge every delivery's future.
         Box::pin(self.look_up(serial)).await
@@ -78,11 +93,11 @@ impl KeyCache {
 
     async fn look_up(&self, serial: &str) -> Lookup {
         match self.fetch_once(serial, &self.0.serial_budget).await {
-            Err(KeyError::Limited) => {
+            Err(KeyError::Limited(_)) => {
                 // Made-up serials may have used up the look-ups. A new real key is the latest one, so that is
                 // fetched into the cache, and the serial is looked for there.
-                self.fetch_once(LATEST, &self.0.latest_budget).await.ok();
-                self.known(serial).ok_or(KeyError::Limited)
+                let latest = self.fetch_once(LATEST, &self.0.latest_budget).await;
+                self.known(serial).ok_or(KeyError::Limited(latest.err().and_then(KeyError::into_cause)))
             }
             lookup => lookup,
         }
@@ -92,7 +107,7 @@ impl KeyCache {
         let started = self.0.lookups.join_or_start(serial.to_owned(), || match self.known(serial) {
             Some(key) => Err(Ok(key)),
             None if budget.spend() => Ok(self.clone().fetch(serial.to_owned())),
-            None => Err(Err(KeyError::Limited)),
+            None => Err(Err(KeyError::Limited(None))),
         });
         match started {
             Ok(flight) => {
@@ -110,9 +125,10 @@ impl KeyCache {
                 _ => Ok(provider.key(&serial).await?.map(|key| (serial.clone(), key))),
             }
         };
-        let found =
-            timeout(LOOKUP_TIMEOUT, call).await.map_err(|_| unavailable("the key look-up timed out"))??;
-        let (serial, key) = found.filter(|(serial, _)| is_well_formed(serial)).ok_or(KeyError::Unknown)?;
+        let (found, denial) = denial::listening(timeout(LOOKUP_TIMEOUT, call)).await;
+        let found = found.map_err(|_| unavailable("the key look-up timed out"))??;
+        let unknown = KeyError::Unknown(denial.map(Cause));
+        let (serial, key) = found.filter(|(serial, _)| is_well_formed(serial)).ok_or(unknown)?;
         if self.known(&serial).is_none() {
             let mut known = lock(&self.0.known);
             known.push_front((serial, key.clone()));

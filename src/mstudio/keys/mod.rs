@@ -3,11 +3,12 @@
 //! A receiver fetches them from the API unless you give it a [`KeyProvider`], such as
 //! [`FixedKeys`] for offline use.
 
-// `cache` stands between the signature step and any provider. `api` is the default provider, and
-// `public_key` the parsed key.
+// `cache` stands between the signature step and any provider. `api` is the default provider, which
+// explains its `denial` of a serial. `public_key` is the parsed key.
 #[cfg(feature = "https")]
 mod api;
 mod cache;
+mod denial;
 mod public_key;
 
 use std::{collections::HashMap, sync::Arc};

@@ -50,13 +50,7 @@ impl VerifySignature {
         }
         let signature = decode(header(&request, SIGNATURE_HEADER)?)
             .ok_or_else(|| Rejection::new(401, "the signature is not 64 bytes in base64"))?;
-        let key = keys.get(header(&request, SERIAL_HEADER)?).await.map_err(|error| match error {
-            KeyError::Malformed | KeyError::Unknown => Rejection::new(401, error.to_string()),
-            KeyError::Limited => Rejection::new(503, error.to_string()),
-            KeyError::Unavailable(cause) => {
-                Rejection::new(503, "the key service is unavailable").with_cause(cause)
-            }
-        })?;
+        let key = keys.get(header(&request, SERIAL_HEADER)?).await.map_err(without_key)?;
         match key.0.verify_strict(request.body(), &signature) {
             Ok(()) => Ok(Signed(request)),
             Err(_) => Err(Rejection::new(401, "the signature does not match the body")),
@@ -88,6 +82,18 @@ pub(in crate::mstudio) struct Signed(Request);
 impl Signed {
     pub(in crate::mstudio) fn into_request(self) -> Request {
         self.0
+    }
+}
+
+fn without_key(error: KeyError) -> Rejection {
+    let rejection = match error {
+        KeyError::Malformed | KeyError::Unknown(_) => Rejection::new(401, error.to_string()),
+        KeyError::Limited(_) => Rejection::new(503, error.to_string()),
+        KeyError::Unavailable(_) => Rejection::new(503, "the key service is unavailable"),
+    };
+    match error.into_cause() {
+        Some(cause) => rejection.with_cause(cause),
+        None => rejection,
     }
 }
 

@@ -78,6 +78,16 @@ async fn verify_says_which_check_fails() {
 }
 
 #[tokio::test]
+async fn verify_shows_what_the_key_service_said() {
+    let request = exthooks::testing::Signer::new(EXTENSION).added("i").sign();
+    for status in [404, 403] {
+        let api = mock::Mock::answering(status, json!({ "message": "not today" })).await;
+        let (code, output) = verify(request.body(), header_lines(&request), &["--api-url", &api.url]).await;
+        assert!(code == 1 && output.contains(&format!("answered {status}: not today")), "{output}");
+    }
+}
+
+#[tokio::test]
 async fn verify_reads_headers_as_tools_show_them() {
     let signer = exthooks::testing::Signer::new(EXTENSION);
     let has_slash = |request: &Request| request.header(SIGNATURE).unwrap().contains('/');

@@ -4,6 +4,7 @@ use std::time::Duration;
 
 use exthooks::{
     Receiver, Reply,
+    keys::{ApiKeys, KeyProvider},
     store::MemoryStore,
     testing::{LocalStudio, Signer},
 };
@@ -134,4 +135,45 @@ async fn https_needs_a_trusted_certificate() {
     let receiver =
         Receiver::builder(MemoryStore::new(), EXTENSION).api_url(url).http_client(trusting.build().unwrap());
     assert_eq!(studio.signer().added("i").send(&receiver.build().unwrap()).await.status(), 200);
+}
+
+#[tokio::test]
+async fn under_a_flood_each_request_logs_one_line_with_the_services_words() {
+    for status in [404, 500] {
+        let api = Mock::answering(status, json!({ "message": "not today" })).await;
+        let (receiver, request) = (receiver(&api.url), Signer::new(EXTENSION).added("i").sign());
+        logs::start();
+        for sent in 0.. {
+            assert!(sent < 100, "look-ups are not limited");
+            let reply = receiver.receive(request.clone().with_header(SERIAL, unique())).await;
+            let log = logs::take();
+            let lines: Vec<&str> = log.lines().filter(|line| !line.contains("DEBUG")).collect();
+            // The first request over the limit asks for the newest key, which is refused too.
+            let words = format!("the key service answered {status}: not today");
+            assert!(lines.len() == 1 && lines[0].contains(&words), "{log}");
+            assert!(!reply.body().contains("not today"));
+            if reply.body().contains("too many look-ups") {
+                break;
+            }
+        }
+    }
+}
+
+#[tokio::test]
+async fn the_provider_alone_keeps_its_answers_and_loses_no_words() {
+    let key = async |status: u16, message: &str| {
+        let api = Mock::answering(status, json!({ "message": message })).await;
+        ApiKeys::new(Some(&api.url), None).unwrap().key("serial").await
+    };
+    logs::start();
+    assert!(key(404, "not today").await.unwrap().is_none());
+    assert!(logs::take().contains("the key service answered 404: not today"));
+
+    for (message, expected) in [
+        ("not today", ["the key service answered 500", "not today"]),
+        (&"x".repeat(17_000), ["the answer is over the limit of 16384 bytes", "its status is 500"]),
+    ] {
+        let error = key(500, message).await.unwrap_err();
+        assert_eq!([error.to_string(), error.source().unwrap().to_string()], expected);
+    }
 }

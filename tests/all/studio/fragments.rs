@@ -114,3 +114,35 @@ async fn the_exchange_needs_the_right_secret_and_an_api_that_is_up() {
     world.studio.set_outage(true);
     assert_eq!(status(builder(&world)).await.unwrap_err().status(), 503);
 }
+
+#[tokio::test]
+async fn under_a_flood_of_unknown_serials_each_request_logs_one_line_with_the_true_cause() {
+    let world = World::new().await;
+    let routes = Router::new().route("/", get(async |_: FragmentSession| ()));
+    let origin = serve(routes.with_state(builder(&world).build().unwrap())).await;
+    let ask = async || {
+        let token = world.studio.session_token_with("i", &json!({ "publicKeySerial": unique() }));
+        logs::start();
+        let response = client().get(&origin).header("x-session-token", token).send().await.unwrap();
+        let log = logs::take();
+        let lines: Vec<&str> = log.lines().filter(|line| !line.contains("DEBUG")).collect();
+        assert!(lines.len() == 1 && !log.contains("unavailable"), "{log}");
+        (response.status().as_u16(), response.text().await.unwrap(), lines[0].to_owned())
+    };
+
+    world.studio.set_outage(true);
+    let (status, _, line) = ask().await;
+    assert!(status == 503 && line.contains("ERROR") && line.contains("playing an outage"), "{line}");
+    world.studio.set_outage(false);
+
+    for sent in 0.. {
+        assert!(sent < 100, "look-ups are not limited");
+        let (status, text, line) = ask().await;
+        if status == 503 {
+            assert!(text == "mStudio is unavailable" && line.contains("too many look-ups"), "{text}: {line}");
+            break;
+        }
+        assert_eq!((status, text.as_str()), (401, "sign-in refused: the token's key is unknown"));
+        assert!(line.contains("the key service answered 404: "), "{line}");
+    }
+}

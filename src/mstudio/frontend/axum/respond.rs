@@ -10,7 +10,11 @@ use http::{
 };
 
 use crate::{
-    mstudio::frontend::{PageError, Redirect, SignInError},
+    mstudio::{
+        frontend::{PageError, Redirect, SignInError},
+        keys::KeyError,
+    },
+    outbound::client::ApiError,
     support::describe,
 };
 
@@ -31,6 +35,7 @@ impl IntoResponse for SignInError {
         match &self {
             // Logged when it was made.
             Self::Internal(_) => {}
+            Self::Unavailable(ApiError::Transport(cause)) if cause.is::<KeyError>() => {}
             Self::Custom { .. } if status.is_server_error() => {
                 tracing::error!(target: "exthooks", cause = describe(&self), "a page failed");
             }

@@ -16,10 +16,10 @@ use super::SignInError;
 use crate::{
     mstudio::{
         access_token::OwnWrites,
-        keys::{ApiKeys, KeyCache, KeyError},
+        keys::{ApiKeys, KeyCache, PublicKey},
     },
-    outbound::{Service, client::ApiError},
-    support::{BoxError, ConfigError, Secret, blank::refuse_blank, jwt, required_id},
+    outbound::Service,
+    support::{ConfigError, Secret, blank::refuse_blank, jwt, required_id},
 };
 
 /// Recognises the users of frontend fragments by their session token. Clones share a key cache.
@@ -59,23 +59,12 @@ impl Fragments {
     /// # Errors
     /// If it is forged, expired or for another extension, or its key cannot be fetched.
     pub async fn verify(&self, token: &str) -> Result<FragmentSession, SignInError> {
-        self.read(token).await.inspect_err(SignInError::log_refusal)
+        let serial = key_serial(token).map_err(SignInError::logged)?;
+        let key = self.0.keys.get(&serial).await.map_err(SignInError::without_key)?;
+        self.read(token, &key).map_err(SignInError::logged)
     }
 
-    async fn read(&self, token: &str) -> Result<FragmentSession, SignInError> {
-        #[derive(Deserialize)]
-        #[serde(rename_all = "camelCase")]
-        struct KeyHint {
-            public_key_serial: String,
-        }
-
-        jwt::header(token, Algorithm::EdDSA).map_err(SignInError::Refused)?;
-        let hint: KeyHint = jsonwebtoken::dangerous::insecure_decode_claims(token)
-            .map_err(|_| SignInError::Refused("the token names no key"))?;
-        let key = self.0.keys.get(&hint.public_key_serial).await.map_err(|error| match error {
-            KeyError::Malformed | KeyError::Unknown => SignInError::Refused("the token's key is unknown"),
-            error => SignInError::Unavailable(ApiError::Transport(BoxError::from(error).into())),
-        })?;
+    fn read(&self, token: &str, key: &PublicKey) -> Result<FragmentSession, SignInError> {
         let claims: Claims =
             jwt::verify(token, &DecodingKey::from_ed_der(key.0.as_bytes()), Algorithm::EdDSA)
                 .map_err(SignInError::Refused)?;
@@ -84,6 +73,20 @@ impl Fragments {
         }
         Ok(FragmentSession::new(self, token, claims))
     }
+}
+
+/// Nothing is verified yet.
+fn key_serial(token: &str) -> Result<String, SignInError> {
+    #[derive(Deserialize)]
+    #[serde(rename_all = "camelCase")]
+    struct KeyHint {
+        public_key_serial: String,
+    }
+
+    jwt::header(token, Algorithm::EdDSA).map_err(SignInError::Refused)?;
+    let hint: KeyHint = jsonwebtoken::dangerous::insecure_decode_claims(token)
+        .map_err(|_| SignInError::Refused("the token names no key"))?;
+    Ok(hint.public_key_serial)
 }
 
 impl fmt::Debug for Fragments {
