@@ -1,4 +1,4 @@
-//! More deliveries than a slow database can take within their deadline.
+//! More deliveries than a database can take within their deadline.
 
 use std::time::Duration;
 
@@ -25,30 +25,33 @@ const SLOW_SQLITE: &str = "CREATE TRIGGER slow AFTER INSERT ON extension_instanc
 pub async fn everywhere(rig: &Rig) -> Result<(), BoxError> {
     for database in Scratch::of_each_kind("burst").await? {
         let key = EncryptionKey::from_bytes(&[7; 32]);
-        let (store, _proxy) = if database.kind == "sqlite" {
+        let store = if database.kind == "sqlite" {
             let store = SqlStore::connect(&database.url, key).await?;
+            measure("sqlite at full speed", rig, &store).await?;
             execute(store.pool(), SLOW_SQLITE.to_owned()).await?;
-            (store, None)
+            measure("sqlite slowed down", rig, &store).await?;
+            store
         } else {
             let proxy = Proxy::to(&database.url).await;
             proxy.delay_by(DISTANCE);
-            (SqlStore::connect(&proxy.url, key).await?, Some(proxy))
+            let store = SqlStore::connect(&proxy.url, key).await?;
+            measure(database.kind, rig, &store).await?;
+            store
         };
-        let receiver = rig.builder(store.clone()).build()?;
-
-        let capacity = capacity(rig, &receiver).await;
-        let at_once = acknowledged(&receiver, rig.batch(OVERLOAD * capacity), Duration::ZERO).await;
-        let lasting = acknowledged(&receiver, rig.batch(4 * OVERLOAD * capacity), 4 * DEADLINE).await / 4;
-        let share = |count: usize| count as f64 / capacity as f64;
-        println!(
-            "burst {}: capacity={capacity} at_once={at_once} share={:.2} lasting={lasting} share={:.2}",
-            database.kind,
-            share(at_once),
-            share(lasting)
-        );
         store.pool().close().await;
         database.remove().await?;
     }
+    Ok(())
+}
+
+async fn measure(name: &str, rig: &Rig, store: &SqlStore) -> Result<(), BoxError> {
+    let receiver = rig.builder(store.clone()).build()?;
+    let capacity = capacity(rig, &receiver).await;
+    let at_once = acknowledged(&receiver, rig.batch(OVERLOAD * capacity), Duration::ZERO).await;
+    // The deliveries of four deadlines are worked on for five.
+    let lasting = acknowledged(&receiver, rig.batch(4 * OVERLOAD * capacity), 4 * DEADLINE).await / 5;
+    let [at_once, lasting] = [at_once, lasting].map(|count| count as f64 / capacity as f64);
+    println!("burst {name}: capacity={capacity} share_at_once={at_once:.2} share_lasting={lasting:.2}");
     Ok(())
 }
 
