@@ -22,6 +22,7 @@ on_every_database!(
     a_delivery_fails_if_its_follow_up_cannot_be_recorded,
     damaged_state_is_reported_and_mended,
     a_repeat_reports_a_damaged_state,
+    a_removal_that_comes_again_after_its_mark_has_expired_is_no_change,
 );
 
 async fn open(database: &Database, origin: Origin) -> FollowUps {
@@ -95,6 +96,15 @@ async fn a_repeat_reports_a_damaged_state(database: &Database) {
     scene.skip(3601);
     scene.worker().run_due().await.unwrap();
     assert!(scene.follow_ups.waiting(None, 1).await.unwrap()[0].last_error().unwrap().contains("damaged"));
+}
+
+async fn a_removal_that_comes_again_after_its_mark_has_expired_is_no_change(database: &Database) {
+    let scene = Scene::new(open(database, Origin::Url).await);
+    scene.send(scene.rig.signer.removed("i")).await;
+    crate::follow_ups::setbacks::fail_for(&scene, Duration::from_secs(900)).await;
+    database.query("DELETE FROM exthooks_ledger").await;
+    scene.send(scene.rig.signer.removed("i")).await;
+    assert_eq!(scene.run().await, [""; 0]);
 }
 
 #[tokio::test]

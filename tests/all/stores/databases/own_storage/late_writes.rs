@@ -535,8 +535,13 @@ async fn a_write_that_lands_is_noticed_though_nobody_reads() {
         assert_eq!(database.count(NOT_FORGOTTEN).await, 0);
     }
     land(&stage.stalled).await;
+    let mut polls = 0;
     eventually("a look", async || {
-        skip_time(15 * 60).await;
+        // So seldom that the hours of an idle watch never pass.
+        if polls % 200 == 0 {
+            skip_time(15 * 60).await;
+        }
+        polls += 1;
         database.count(NOT_FORGOTTEN).await == 1
     })
     .await;
