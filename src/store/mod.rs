@@ -22,7 +22,7 @@ mod memory;
 mod redis;
 #[cfg(any(feature = "sqlite", feature = "postgres-own-tls", feature = "mysql-own-tls"))]
 mod sql;
-#[cfg(any(feature = "postgres-own-tls", feature = "mysql-own-tls", feature = "redis"))]
+#[cfg(any(feature = "sqlite", feature = "postgres-own-tls", feature = "mysql-own-tls", feature = "redis"))]
 mod startup;
 mod write;
 

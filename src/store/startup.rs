@@ -4,6 +4,7 @@ use std::{fmt::Display, mem::take, time::Duration};
 
 use tokio::time::{Instant, sleep};
 
+#[cfg(any(feature = "postgres-own-tls", feature = "mysql-own-tls", feature = "redis"))]
 pub(super) const FOR_A_SERVER: Duration = Duration::from_secs(10);
 const PAUSE: Duration = Duration::from_millis(200);
 
