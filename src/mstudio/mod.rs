@@ -4,6 +4,7 @@
 //! the `event` and makes a `delivery`. The last step calls the user's `storage`, which may be a `wrapper`.
 //! `follow_up`, `api` and `frontend` are features, and work on a stored `instance`. `wire` has mStudio's
 //! names, and `service` its address. `webhook_paths` and `serving` are what a server needs of this platform.
+//! Background work reads the storage with a `limited_read`.
 
 #[cfg(any(feature = "api", feature = "frontend"))]
 mod access_token;
@@ -18,6 +19,8 @@ pub mod follow_up;
 pub mod frontend;
 mod instance;
 pub mod keys;
+#[cfg(feature = "follow-ups")]
+pub(crate) mod limited_read;
 mod parse;
 #[cfg(any(
     feature = "extension",

@@ -2,19 +2,14 @@
 
 use std::{
     collections::HashSet,
-    panic::AssertUnwindSafe,
     sync::{Arc, Mutex},
     time::Duration,
 };
 
-use futures_util::FutureExt;
-use tokio::time::timeout;
-
 use super::{FollowUps, Shared};
 use crate::{
-    chain::panic_message,
-    mstudio::{InstanceReader, event::Id},
-    support::{describe, lock},
+    mstudio::{InstanceReader, event::Id, limited_read::read_within},
+    support::lock,
 };
 
 const READ_LIMIT: Duration = Duration::from_secs(5);
@@ -36,23 +31,21 @@ impl FollowUps {
 impl Presence {
     /// A read that fails shows no absence.
     pub(super) async fn is_absent(&self, id: &Id) -> bool {
-        let read = AssertUnwindSafe(async { self.storage.read_instance(id).await }).catch_unwind();
-        let cause = match timeout(READ_LIMIT, read).await {
-            Ok(Ok(Ok(Some(_)))) => {
+        match read_within(READ_LIMIT, &*self.storage, id).await {
+            Ok(Some(_)) => {
                 lock(&self.warned_of).remove(id);
-                return false;
+                false
             }
-            Ok(Ok(Ok(None))) => {
+            Ok(None) => {
                 if lock(&self.warned_of).insert(id.clone()) {
                     tracing::warn!(target: "exthooks", instance = &**id, "this instance is not repeated, since the storage no longer has it; your function has not been told of a removal, so clean up after it yourself if it is gone");
                 }
-                return true;
+                true
             }
-            Ok(Ok(Err(error))) => describe(&*error),
-            Ok(Err(panic)) => panic_message(&*panic),
-            Err(_) => "no answer within 5 seconds".to_owned(),
-        };
-        tracing::warn!(target: "exthooks", instance = &**id, cause, "repeating an instance that could not be read from the storage");
-        false
+            Err(cause) => {
+                tracing::warn!(target: "exthooks", instance = &**id, cause, "repeating an instance that could not be read from the storage");
+                false
+            }
+        }
     }
 }

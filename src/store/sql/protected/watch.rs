@@ -10,7 +10,7 @@ use tokio::{
 };
 
 use super::{ProtectedStorage, Shared};
-use crate::{mstudio::InstanceReader, support::describe};
+use crate::mstudio::limited_read::read_within;
 
 const INTERVAL: Duration = Duration::from_secs(15 * 60);
 /// For doubts that another process has left. It is long so that a database which is billed while awake can sleep.
@@ -46,21 +46,10 @@ async fn look_at_all(storage: ProtectedStorage) -> sqlx::Result<bool> {
             return Ok(last.is_some());
         }
         for id in ids {
-            look_at(storage.clone(), id.clone()).await;
+            if let Err(cause) = read_within(READ_LIMIT, &storage, &id).await {
+                tracing::warn!(target: "exthooks", instance = id, cause, "could not look for a late write");
+            }
             last = Some(id);
         }
     }
-}
-
-async fn look_at(storage: ProtectedStorage, id: String) {
-    let instance = id.clone();
-    // As a task, so that a panic in the user's storage does not end the watch.
-    let read = tokio::spawn(async move { timeout(READ_LIMIT, storage.read_instance(&id)).await });
-    let cause = match read.await {
-        Ok(Ok(Ok(_))) => return,
-        Ok(Ok(Err(error))) => describe(&*error),
-        Ok(Err(_)) => "no answer within 30 seconds".to_owned(),
-        Err(error) => error.to_string(),
-    };
-    tracing::warn!(target: "exthooks", instance, cause, "could not look for a late write");
 }
