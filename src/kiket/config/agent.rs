@@ -17,6 +17,17 @@ masked_debug!(Agent, Prompt, Tool);
 
 record! {
     /// An agent definition, in the flat or the nested form.
+    ///
+    /// In the nested form, its keys stand under `agent`. Many published files have the flat form instead. The
+    /// same keys then stand at the root, and one `prompt` is the system message:
+    ///
+    /// ```yaml
+    /// model_version: "1.0"
+    /// id: triage
+    /// name: Triage
+    /// capabilities: [summarize]
+    /// prompt: Summarise {{ issue.title }}.
+    /// ```
     #[derive(Clone, Serialize)]
     pub struct Agent {
         /// Its ID, of `a-z`, `0-9`, `_`, `-` and `.`.

@@ -17,6 +17,17 @@ const MAX_FILES: usize = 1000;
 type Agents = BTreeMap<String, Arc<Agent>>;
 
 /// The agent definitions of a file or folder. Clones share them, and see a reload.
+///
+/// ```
+/// use exthooks::{BoxError, kiket::config::AgentSet};
+///
+/// fn list_agents() -> Result<(), BoxError> {
+///     for agent in AgentSet::load(".")?.all() {
+///         println!("{} has {} prompts", agent.name(), agent.prompts().len());
+///     }
+///     Ok(())
+/// }
+/// ```
 #[derive(Clone, Debug)]
 pub struct AgentSet {
     path: PathBuf,

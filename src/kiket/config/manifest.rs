@@ -29,6 +29,26 @@ record! {
     /// An extension's manifest, in the flat or the nested form.
     ///
     /// References to the environment are resolved when a receiver is built, not here.
+    ///
+    /// # Forms
+    /// Any key may stand at the root or under `extension`. If it stands in both places, the one under
+    /// `extension` counts. Kiket's newer manifests, which have the key `apiVersion`, are refused.
+    ///
+    /// | The file has | It is read as |
+    /// |---|---|
+    /// | `id`, `delivery_secret` and a list `settings` | the ID, the callback's secret and the settings |
+    /// | `delivery.callback`, or a `delivery` with `url` and `timeout` | `callback` |
+    /// | `configuration.properties`, or a list `configuration.fields` | the settings |
+    /// | a hook with `url` | its `endpoint` |
+    ///
+    /// # References to the environment
+    /// The callback's secret and a [setting's default](Setting) can name an environment variable. Write
+    /// `env.NAME`, `env:NAME`, `${NAME}` or `${NAME:-fallback}`. If the variable is unset or empty and has no
+    /// fallback, building the receiver fails.
+    ///
+    /// Anyone could guess a variable's name, so one must never become the secret by mistake. The callback's
+    /// secret is therefore also read as a variable's name if it is written as `$NAME`, or if it is in
+    /// capitals and either has an underscore or is shorter than 20 characters.
     #[derive(Clone, Serialize)]
     pub struct Manifest {
         /// The extension's ID.

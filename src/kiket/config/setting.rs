@@ -13,6 +13,14 @@ use crate::kiket::{environment::Environment, record::record};
 
 record! {
     /// A setting or secret that a manifest declares. Its value is in [`Settings`](super::Settings).
+    ///
+    /// A setting may be declared several times, and the declarations add up. Where they differ, the first one
+    /// counts. But any of them can make the setting secret or required.
+    ///
+    /// Its `default` can [name an environment variable](super::Manifest). Some defaults are templates for
+    /// another program, with placeholders of their own. A default counts as one if its `type` is `template`,
+    /// or if it holds `{{` or `{%`. In a template, `${{ total }}` and `${name}` stay as they are, and only a
+    /// `${NAME}` in capitals is replaced. A secret is never a template.
     #[derive(Clone, Serialize)]
     pub struct Setting {
         /// Its key.

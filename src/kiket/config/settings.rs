@@ -10,6 +10,7 @@ use crate::{
 
 /// The values of an extension's settings. From weakest to strongest: the manifest's default,
 /// `KIKET_SECRET_<KEY>` (for secrets only), and [code](crate::kiket::ReceiverBuilder::setting).
+/// For the key `example.apiKey`, that variable is `KIKET_SECRET_EXAMPLE_APIKEY`.
 ///
 /// A secret is reachable through [`secret`](Self::secret) only. `Debug` shows keys alone.
 #[derive(Clone)]

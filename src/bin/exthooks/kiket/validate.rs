@@ -13,6 +13,11 @@ const LONGEST_REPEATED_KEY: usize = 200;
 #[derive(Args)]
 #[command(after_help = "No environment variable needs to be set, and secret values are hidden.
 Keys that exthooks does not interpret are listed under `other`.
+An error names the file, the line and the key, and quotes no value.
+Where the path to a value is over 200 bytes long, all that is below it is printed as one line of JSON.
+
+A secret under an innocent name, or in a URL's path, is printed. The crate's reference for
+`kiket::config::inspect` lists what is hidden, and says how the two kinds of file are told apart.
 
 Example:
   exthooks kiket validate .kiket/manifest.yaml agents/*.yaml")]
