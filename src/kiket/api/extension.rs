@@ -24,6 +24,8 @@ impl ApiClient {
     }
 
     /// Writes to the extension's event log, with the current delivery's version or else `v1`.
+    ///
+    /// Kiket's SDKs disagree about this call. It follows the Node SDK.
     pub async fn log_event(&self, event: &str, data: &Value) -> Result<(), ApiError> {
         let version = self.event_version.as_deref().unwrap_or("v1");
         let timestamp = Utc::now().to_rfc3339_opts(SecondsFormat::Millis, true);
@@ -32,6 +34,8 @@ impl ApiClient {
     }
 
     /// Shows a notification. Without a level, it is `info`.
+    ///
+    /// This call follows Kiket's Python SDK.
     pub async fn notify(&self, title: &str, body: &str, level: Option<&str>) -> Result<(), ApiError> {
         let body = json!({ "title": title, "body": body, "level": level.unwrap_or("info") });
         self.request("POST", "/extensions/notifications").body(&body).send().await.map(drop)

@@ -81,6 +81,8 @@ impl ApiClient {
     }
 
     /// Comments on an issue. Needs `comments:write`.
+    ///
+    /// Kiket does not document the request's body. This assumes `{"body": …}`.
     pub async fn add_comment(&self, key: &str, text: &str) -> Result<Value, ApiError> {
         write(self.about_issue("POST", key).segment("comments").body(&json!({ "body": text }))).await
     }

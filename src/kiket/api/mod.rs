@@ -1,8 +1,8 @@
 //! Kiket's API. A handler gets an [`ApiClient`] from [`Delivery::api`](super::Delivery::api).
 //!
 //! Its methods are grouped by resource, and all send through one `Caller`, which adds the tokens.
-//! Where Kiket does not document a body, it is raw JSON. Limits and retries are those of every
-//! [`client`](crate::client) in this crate.
+//! Where Kiket does not document a body, it is raw JSON. That is so for issues, transitions, boards,
+//! workflows and analytics. Limits and retries are those of every [`client`](crate::client) in this crate.
 //!
 //! Left out: the command palette routes, which need a browser login, and fetching an OAuth token,
 //! whose path is unknown. [`ApiClient::request`] reaches any path.

@@ -10,6 +10,9 @@ use serde_json::Value;
 use crate::outbound::client::{ApiError, ApiRequest, Items};
 
 /// The items of a list, as a `Stream`. Pages of 100 are fetched as they are needed, up to 10,000.
+///
+/// Kiket does not document what is around a list. So this takes a bare list, the field `data`, or an
+/// object's only list.
 #[must_use = "nothing is fetched until it is read"]
 pub struct Pages(Items<Value>);
 

@@ -20,6 +20,7 @@ impl ApiClient {
     }
 
     /// A secret's value: from `KIKET_SECRET_<KEY>` if that is set, or else from Kiket.
+    /// For the key `example.apiKey`, that variable is `KIKET_SECRET_EXAMPLE_APIKEY`.
     pub async fn secret(&self, key: &str) -> Result<Option<Secret>, ApiError> {
         #[derive(Deserialize)]
         struct Stored {
@@ -36,6 +37,8 @@ impl ApiClient {
     }
 
     /// Creates or replaces a secret. The old value stays until the new one is stored, so this is also how to rotate.
+    ///
+    /// Kiket's SDKs disagree about this call. It follows the Python SDK.
     pub async fn set_secret(&self, key: &str, value: &Secret) -> Result<(), ApiError> {
         let create =
             self.own("POST", "secrets")?.json(&json!({ "secret": { "key": key, "value": value.expose() } }));

@@ -36,6 +36,8 @@ impl ApiClient {
     }
 
     /// Changes `url`, `events` or `status` (`paused`).
+    ///
+    /// Kiket does not document what is around the changes. This assumes `{"webhook_subscription": …}`.
     pub async fn update_subscription(
         &self,
         id: impl Display,

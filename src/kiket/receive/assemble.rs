@@ -28,6 +28,36 @@ impl ReceiverBuilder {
     /// The receiver. It takes a POST to any path, and a GET to one that ends in `/health`.
     /// With the feature `axum`, `Server::from_env(receiver)?.serve().await` serves it.
     ///
+    /// If that server has routes of your own, a POST with Kiket's signature still goes to the receiver.
+    /// So does a POST to a path without a route.
+    ///
+    /// # Health
+    /// The health route needs no signature. It asks the [ledger](Self::ledger). If that answers, the reply
+    /// is a 200 with the extension's ID, its version and its events. If the ledger fails or is silent for
+    /// 5 seconds, the reply is a 503 and the cause is in the log.
+    ///
+    /// # Statuses
+    /// According to its documentation, Kiket repeats an invocation after a 500 or 503 if its hook is
+    /// required. It does not repeat one after any other status in this table.
+    ///
+    /// | Status | Situation |
+    /// |---|---|
+    /// | 200 | The handler returned `Ok`, or a subscription's delivery was handled before. |
+    /// | 200 | A subscription's event has no handler. |
+    /// | 400 | An invocation has no version, or the path names another event. |
+    /// | 400 | The body does not fit the payload's type. |
+    /// | 401 | The signature or the token is wrong. |
+    /// | 403 | A scope is missing. |
+    /// | 404 | An invocation has no handler. A 200 would read as "allow". |
+    /// | 413 | The body is over the [`body_limit`](Self::body_limit). |
+    /// | 422 | `require_secret` found none. |
+    /// | 500 | The handler gave an error from `?`, or panicked. |
+    /// | 503 | The keys or the ledger are unavailable, or the same subscription delivery is being handled. |
+    /// | 503 | The [time limit](Self::deadline) has passed, or the server is stopping. |
+    ///
+    /// A subscription's event without a handler is only logged, because ten failures in a row would disable
+    /// the subscription.
+    ///
     /// # Errors
     /// If no authentication is configured, a reference in the manifest is unresolved, or a setting is unusable.
     pub fn build(mut self) -> Result<Receiver, ConfigError> {

@@ -43,6 +43,8 @@ pub struct ReceiverBuilder {
 impl ReceiverBuilder {
     /// Requires an HMAC under this secret. During a rotation, call it once for each.
     /// Default: the manifest's secret, or else `KIKET_WEBHOOK_SECRET`.
+    ///
+    /// The signature is an HMAC-SHA256 of the body, with or without `sha256=` in front.
     pub fn delivery_secret(mut self, secret: impl Into<Secret>) -> Self {
         self.delivery_secrets.push(secret.into());
         self
@@ -50,6 +52,9 @@ impl ReceiverBuilder {
 
     /// Accepts a webhook subscription's deliveries under its own secret, without a runtime token.
     /// During a rotation, call it once for each.
+    ///
+    /// The signature has the same form as for a [`delivery_secret`](Self::delivery_secret). This secret
+    /// cannot sign an invocation.
     pub fn subscription_secret(mut self, secret: impl Into<Secret>) -> Self {
         self.subscription_secrets.push(secret.into());
         self
@@ -64,12 +69,20 @@ impl ReceiverBuilder {
     /// Requires a runtime token signed with a key of the [base URL](Self::api_url).
     ///
     /// A token does not bind the body, so use a [`delivery_secret`](Self::delivery_secret) too.
+    /// Without any delivery secret, this has the effect of
+    /// [trusting tokens alone](Self::dangerously_trust_runtime_tokens_alone). A token that has expired is
+    /// refused.
+    ///
+    /// The keys are kept for an hour, and for a day if they cannot be fetched again. They are fetched at
+    /// most three times in quick succession, and then once in 10 seconds.
     pub fn verify_runtime_tokens(self) -> Self {
         Self { verify_tokens: true, ..self }
     }
 
     /// [Verifies runtime tokens](Self::verify_runtime_tokens), and requires this `ext_id` in them.
     /// Without it, a token for any extension passes.
+    ///
+    /// Your `ext_id` may be a number that Kiket assigned, and not the manifest's `id`.
     pub fn pin_token_extension(self, ext_id: impl ToString) -> Self {
         Self { pinned_extension: Some(ext_id.to_string()), ..self.verify_runtime_tokens() }
     }
@@ -79,6 +92,8 @@ impl ReceiverBuilder {
     ///
     /// Whoever holds a live token can then send any body. Without
     /// [`pin_token_extension`](Self::pin_token_extension), every other extension holds one.
+    ///
+    /// Organisation and project then come from the token alone, and `build` logs a warning.
     pub fn dangerously_trust_runtime_tokens_alone(self) -> Self {
         Self { tokens_alone: true, ..self.verify_runtime_tokens() }
     }
@@ -131,7 +146,18 @@ impl ReceiverBuilder {
 
     /// Where handled subscription deliveries are remembered. The health route asks it too. Default: memory.
     ///
-    /// Replicas can share a `SqlLedger` or a `RedisLedger` from [`store`](crate::store).
+    /// A ledger in memory is lost at a restart, and each replica has its own. These from
+    /// [`store`](crate::store) last, and can be shared:
+    ///
+    /// | Ledger | Feature | Who can share it |
+    /// |---|---|---|
+    /// | `SqlLedger::connect("postgres://…")` | `postgres` | any replicas |
+    /// | `SqlLedger::connect("mysql://…")` | `mysql` | any replicas |
+    /// | `RedisLedger::connect("redis://…")` | `redis` | any replicas |
+    /// | `SqlLedger::connect("sqlite://ledger.db")` | `sqlite` | processes on one machine |
+    ///
+    /// If different extensions share a ledger, give each its [`manifest`](Self::manifest) or its
+    /// [`extension_id`](Self::extension_id). Otherwise one takes the other's delivery for a duplicate.
     pub fn ledger(self, ledger: impl Ledger) -> Self {
         Self { ledger: Some(Arc::new(ledger)), ..self }
     }
@@ -143,6 +169,12 @@ impl ReceiverBuilder {
 
     /// Posts a record of each handler run here, with `/telemetry` appended if it is missing.
     /// Default: `KIKET_SDK_TELEMETRY_URL`, or else nowhere.
+    ///
+    /// Kiket's SDKs report each run, but this crate does so only if you ask. `KIKET_SDK_TELEMETRY_OPTOUT=1`
+    /// stops both this and [`on_telemetry`](Self::on_telemetry).
+    ///
+    /// A record is posted in the background, and has 3 seconds to arrive. While 64 records are under way,
+    /// further ones are dropped. Each lost record is logged.
     pub fn telemetry_url(self, url: impl Into<String>) -> Self {
         Self { telemetry_url: Some(url.into()), ..self }
     }
@@ -160,8 +192,15 @@ impl ReceiverBuilder {
 
     /// How long reading and handling may take before they are cancelled with a 503.
     ///
-    /// By default an invocation gets nine tenths of its time-out in the manifest, or 5 seconds without one.
-    /// A subscription's delivery gets 9 seconds, or the longest limit of an invocation if that is more.
+    /// This replaces all of the default limits below. Where it is known how long Kiket waits, the default is
+    /// nine tenths of that, so that Kiket still hears the reply.
+    ///
+    /// - An invocation gets nine tenths of the `timeout` in the manifest. That of the event's hook counts,
+    ///   or else that of the `callback`.
+    /// - An invocation without such a `timeout` gets 5 seconds, or the longest limit of another hook if
+    ///   that is more.
+    /// - Kiket waits 10 seconds for a subscription's delivery. So that gets 9 seconds, or the longest limit
+    ///   of an invocation if that is more.
     pub fn deadline(self, deadline: Duration) -> Self {
         Self { deadline: Some(deadline), ..self }
     }

@@ -97,6 +97,11 @@ impl Delivery {
     }
 
     /// Whether it came from a webhook subscription and not an extension invocation.
+    ///
+    /// If you have set a [`subscription_secret`](crate::kiket::ReceiverBuilder::subscription_secret), the
+    /// secret that signed the delivery says which kind it is. Without one, the fields of the body decide,
+    /// and in doubt the headers do. Whoever has captured a subscription's delivery may then get it handled
+    /// again, by adding the header `X-Kiket-Invocation`.
     pub fn is_subscription(&self) -> bool {
         self.0.sent.is_subscription
     }
@@ -106,6 +111,9 @@ impl Delivery {
     /// It is the runtime token's `org_id`, or else the body's `organization_id`. The token counts if it was
     /// verified or the HMAC covers it, and the body only if the HMAC covers it. If an event of your own
     /// takes fields that Kiket's users fill in, call none of them `organization_id` or `project_id`.
+    ///
+    /// The delivery secret is enough for this, because the HMAC covers the token inside the body. The result
+    /// is `None` if neither the token nor the body has the ID.
     pub fn organization_id(&self) -> Option<&str> {
         self.0.tenant.organization_id.as_deref()
     }
@@ -176,6 +184,10 @@ impl Delivery {
     }
 
     /// Whether `scope`, an alias of it, or `*` was granted.
+    ///
+    /// Otherwise scopes must match exactly. This crate writes them as published manifests do, such as
+    /// `issues:read`. Kiket's API reference also has `read:issues` and `custom_data.read`, and
+    /// [`scope_alias`](crate::kiket::ReceiverBuilder::scope_alias) makes two spellings equal.
     pub fn has_scope(&self, scope: &str) -> bool {
         let aliases = &self.0.extension.scope_aliases;
         self.scopes().iter().any(|granted| {
@@ -185,7 +197,9 @@ impl Delivery {
         })
     }
 
-    /// Checks scopes inside a handler.
+    /// Checks scopes inside a handler, as [`has_scope`](Self::has_scope) does.
+    ///
+    /// A subscription has no scopes, so ask for them only where invocations arrive.
     ///
     /// # Errors
     /// A 403 that lists the required and the missing ones.
@@ -228,6 +242,7 @@ impl Delivery {
     }
 
     /// A client with this delivery's runtime token. It calls the configured base, never the payload's.
+    /// So a forged delivery cannot lead your tokens elsewhere.
     pub fn api(&self) -> &ApiClient {
         &self.0.client
     }

@@ -10,6 +10,14 @@ use crate::{
 };
 
 /// Which deliveries a handler is for, and the scopes that they must have.
+///
+/// A delivery's event is the one in the signed body. Kiket's SDKs have routes of the form
+/// `/webhooks/{event}`. If a path ends like that, in a dotted name such as `issue.created`, that name must
+/// be the body's event. `/webhooks/kiket` names no event.
+///
+/// A delivery's version is the first of these that is there: `/v/{version}/webhooks` in the path, the header
+/// `X-Kiket-Event-Version`, `?version=`, and the body's `event_version`. A subscription sends no version,
+/// and goes to the lowest version of the handler that fits its event best.
 #[derive(Clone, Debug)]
 pub struct Route {
     event: String,
@@ -18,7 +26,7 @@ pub struct Route {
 }
 
 impl Route {
-    /// `event` is a name, a pattern such as `external.webhook.*`, or `*`. A name beats a pattern,
+    /// `event` is a name, a pattern such as `external.webhook.*`, or `*` for all. A name beats a pattern,
     /// and a longer pattern a shorter one. The versions `1` and `v1` are the same.
     pub fn new(event: impl Into<String>, version: impl Into<String>) -> Self {
         Self { event: event.into(), version: version.into(), scopes: Vec::new() }
