@@ -184,6 +184,8 @@ impl Draft {
     }
 
     /// Signs the delivery and hands it to `receiver`, without a socket.
+    ///
+    /// A [`LocalStudio`](super::LocalStudio) does not hear of it, just as for [`to_http`](Self::to_http).
     pub async fn send(&self, receiver: &Receiver) -> Reply {
         receiver.receive(self.sign()).await
     }

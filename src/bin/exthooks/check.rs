@@ -22,6 +22,8 @@ const ALGORITHM: &str = "x-marketplace-signature-algorithm";
 #[derive(Args)]
 #[command(
     after_help = "Each delivery adds an instance of its own; those that may have been stored are removed again.
+The five bad ones are changed, unsigned, signed with another key, for another extension, and 30 days old.
+It needs a port of its own, so stop `serve` first.
 
 Example:
   exthooks check http://127.0.0.1:3000/webhooks --extension-id my-extension --api-port 4000"

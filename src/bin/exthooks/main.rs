@@ -42,6 +42,9 @@ use serde_json::json;
   exthooks send lifecycle http://127.0.0.1:3000/webhooks --extension-id my-extension --api-port 4000
   exthooks check http://127.0.0.1:3000/webhooks --extension-id my-extension --api-port 4000
 
+Without --allow-remote, deliveries go only to this machine. A name below .localhost, such as
+app.localhost, counts as this machine without a look-up. A receiver's reply may have up to 1 MiB.
+
 Exit status: 0 if all went well, 1 if not, 2 for wrong usage."
 )]
 struct Arguments {

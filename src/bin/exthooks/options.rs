@@ -81,7 +81,7 @@ pub struct InstanceOptions {
     /// The instance ID [default: a random one]
     #[arg(long = "instance", value_name = "ID")]
     pub id: Option<String>,
-    /// What the extension is added to [default: project]
+    /// What the extension is added to: project or customer [default: project]
     #[arg(long, value_name = "KIND")]
     pub context: Option<String>,
     /// The project's or customer's ID [default: a random one]

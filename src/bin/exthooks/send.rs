@@ -17,7 +17,15 @@ use crate::{
 #[command(
     after_help = "If `exthooks serve` is running on the --api-port, it makes the delivery and remembers it.
 An update, rotation or removal then keeps the context, scopes and variant that you leave out,
-and needs no --instance while there is only one.
+and needs no --instance while there is only one. --variant \"\" takes the variant away.
+The URL must have the origin that `serve` was started for. While `serve` listens on loopback, other ports
+of this machine work too. `send` gets the first 1,000 characters of each reply.
+
+Otherwise `send` serves its own key until it ends. It then remembers nothing, and uses the defaults for
+what you leave out.
+
+It prints each attempt. A dry run is a test, which a receiver checks but must not store. The page of
+`serve` does not list it.
 
 Examples:
   exthooks send lifecycle http://127.0.0.1:3000/webhooks --extension-id my-extension --api-port 4000

@@ -23,7 +23,13 @@ const MAX_FILE_BYTES: u64 = 16 << 20;
 
 /// Say which check a captured delivery fails, and why
 #[derive(Args)]
-#[command(after_help = "Examples:
+#[command(after_help = "If the signature does not fit, it tries the usual accidents: an added newline,
+another encoding, reformatting, or a viewer that shows \\u0026 as &.
+
+Headers in JSON are an object, or a list of pairs or of {name, value}. They may stand under `headers` or
+`request`. Each file may have up to 16 MiB.
+
+Examples:
   exthooks verify --body body.json --headers headers.txt --extension-id my-extension
   exthooks verify --body body.json --key BASE64 -H 'X-Marketplace-Signature: …' \\
       -H 'X-Marketplace-Signature-Serial: …' -H 'X-Marketplace-Signature-Algorithm: Ed25519'")]

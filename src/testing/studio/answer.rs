@@ -23,6 +23,22 @@ const MAX_REMEMBERED_CALLS: usize = 100_000;
 type Compute = Arc<dyn Fn(&Request) -> Reply + Send + Sync>;
 
 /// What a [`LocalStudio`](super::LocalStudio::answer) is to answer on a route of mStudio's API.
+///
+/// Nothing checks an answer against mittwald's API document. These rules also hold for the answers of
+/// `exthooks serve --answers`:
+///
+/// - **Matching.** The query and a slash at the end do not count. A fixed segment beats a name in braces.
+///   Of equal routes the last one wins, also over a built-in one.
+/// - **Token.** The call needs a valid access token or the contributor's token, or gets a 401.
+/// - **Scope.** By default no scope is needed. If scopes are enforced, an access token without the answer's
+///   scope gets a 403. An answer that replaces a built-in route and names no scope asks for the token and
+///   the scope that this route asks for.
+/// - **Context.** Below `/projects/{id}`, `/customers/{id}` and `/extension-instances/{id}`, an ID that
+///   belongs to another instance gets a 403, and an unknown one a 404.
+/// - **Unknown contexts.** The local mStudio does not know which project is which customer's. So a
+///   customer's instance may reach unknown projects, a project's instance unknown customers, and an OAuth
+///   token both.
+/// - **Failures.** Outages and rate limits apply to added routes too.
 #[derive(Clone)]
 #[must_use = "give it to `LocalStudio::answer`"]
 pub struct Answer {

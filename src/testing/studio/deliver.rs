@@ -49,6 +49,9 @@ impl LocalStudio {
     /// once and changes nothing.
     ///
     /// An update, rotation or removal keeps the instance's context and contributor, unless the draft sets them.
+    /// It does not keep the scopes, the variant or the enabled state.
+    ///
+    /// It makes up to 5 [attempts](Self::set_attempts). A reply from a URL may have up to 1 MiB.
     pub async fn deliver(&self, to: impl Into<Destination>, draft: Draft) -> Report {
         self.announce(to.into(), draft, None).await
     }

@@ -58,7 +58,67 @@ use crate::support::{ConfigError, Secret, lock};
 /// routes for keys, tokens, sign-in, instances, project names and memberships. Any other route
 /// can be given an [`answer`](Self::answer).
 ///
-/// It follows mittwald's documentation. It has one user, who consents to everything. It checks scopes and lags only when told to.
+/// It follows mittwald's documentation, and was never compared with the live mStudio. It has one user, who
+/// consents to everything. It checks scopes and lags only when told to.
+///
+/// It knows only what it has [delivered](Self::deliver) itself. [`Draft::send`](super::Draft::send) and
+/// [`Draft::to_http`](super::Draft::to_http) go straight to your receiver. So it refuses the secret of such
+/// an add with a 400, and logs a warning that says why.
+///
+/// # Built-in routes
+/// All paths are below `/v2`. A call's body may have up to 2 MiB. A 400 lists its causes under
+/// `validationErrors`, except at the OAuth token route.
+///
+/// These routes need no scope:
+///
+/// | Route | Gives or does |
+/// |---|---|
+/// | `GET /public-keys/{serial}` | The keys for deliveries and for session tokens, raw or as PEM |
+/// | `POST /extension-instances/{id}/tokens` | An instance's access token, for its secret |
+/// | `POST /authenticate-session-token` | A user's access token, for a fragment's session token |
+/// | `POST /authenticate-token-retrieval-key` | A user's tokens, for a sign-in link's key |
+/// | `PUT /users/self/sessions`, `PUT /logout` | Renews a user's tokens, or ends them |
+/// | `GET /oauth2/authorize`, `POST /oauth2/token` | OAuth2 with PKCE and refresh |
+///
+/// The OAuth routes take any client, and do not ask the user.
+///
+/// These need a scope, [if scopes are enforced](Self::set_enforce_scopes). The scopes are inferred from
+/// mittwald's naming.
+///
+/// | Route | Gives or does | Scope |
+/// |---|---|---|
+/// | `GET /extension-instances/{id}` | An instance | `extension:read` |
+/// | `GET /projects/{id}` | A project's ID and name | `project:read` |
+/// | `PATCH /projects/{id}`, and the deprecated `…/description` | Renames the project | `project:write` |
+/// | `GET /projects/{id}/memberships` | The project's members | `project:read` |
+/// | `GET /projects/{id}/memberships/self` | The user's own role | `project:read` |
+/// | `GET /customers/{id}`, `…/memberships` | A customer's ID and name, or its members | `customer:read` |
+/// | `GET /customer-memberships` | The user's roles in customers | `customer:read` |
+///
+/// The last one gives the roles in the instances' customers. It adds those from [`set_role`](Self::set_role)
+/// in any context that is no instance's project.
+///
+/// These need the [contributor's token](Self::contributor_token):
+///
+/// - `GET /extension-instances` lists the installed instances.
+/// - `GET /contributors/{c}/webhook-executions` lists the last 100,000 deliveries without dry runs, oldest
+///   first. One that was given up or aborted stays `failed`, and none is `halted`.
+/// - `PUT /contributors/{c}/extensions/{e}/extension-instances/{id}/secret` sends one rotation to where the
+///   instance's last delivery went, and never repeats it.
+///
+/// # Lists
+/// Every list takes `limit` (default 1,000), and `skip` or `page`. `skip` must be a multiple of `limit`.
+/// mittwald allows a `limit` or `page` of 0 without saying what it means; here it counts as absent.
+///
+/// | List | Filters |
+/// |---|---|
+/// | Memberships | `role`, `userId` |
+/// | Instances | `extensionId`, `context`, `contextId` |
+/// | Deliveries | `extensionId`, `extensionInstanceId`, `state` |
+///
+/// A filter that is repeated keeps the items that have any of its values. Any other filter gets a 400 that
+/// names it, since ignoring it would give a wrong answer. If you need one, [replace the route](Self::answer).
+/// `sort` and `order` change nothing, and the log says so.
 pub struct LocalStudio {
     url: String,
     world: Arc<Mutex<World>>,
@@ -117,7 +177,7 @@ impl LocalStudio {
 
     /// Adds a route, or replaces a built-in or earlier answer. The result shows the calls that it gets.
     ///
-    /// The route checks token and scope as the built-in ones do, and pages a list.
+    /// The route checks token and scope as the built-in ones do, and pages a list. [`Answer`] has the rules.
     ///
     /// ```
     /// use exthooks::testing::{Answer, LocalStudio};
@@ -187,6 +247,8 @@ impl LocalStudio {
 
     /// Gives any user a role in a project or customer; `None` ends their membership.
     /// By default, [the one user](Self::user_id) is every context's `owner` and only member.
+    ///
+    /// Roles are reported but not enforced, so a user who is no member can still read the project.
     pub fn set_role(&self, context_id: &str, user_id: &str, role: Option<&str>) {
         let world = &mut *lock(&self.world);
         let roles = world.roles.entry(context_id.to_owned()).or_default();

@@ -36,6 +36,10 @@ type Fields<'a> = BTreeMap<String, &'a RawValue>;
 #[command(
     after_help = "The payload is a JSON object. Its fields go to the top level of an invocation, or below `data`
 in a subscription's delivery. A file that has an `event` field is a whole body, and is sent as it is.
+That field must name the event that you send. The file may have 4 MiB of plain JSON, in UTF-8 or UTF-16.
+
+An invocation has no runtime token. The command waits up to 60 seconds for its reply, and up to 10 seconds
+for a subscription's. The exit status is 1 for anything but a 2xx.
 
 Examples:
   export KIKET_WEBHOOK_SECRET=my-secret

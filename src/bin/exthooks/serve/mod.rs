@@ -40,13 +40,54 @@ const MAX_INSTANCES: usize = 1000;
 #[derive(Args)]
 #[command(
     after_help = "It tries the receiver for about a minute, so either can start first. Ctrl-C removes the instances,
-unless --state keeps them.
+unless --state keeps them. It gives up on a receiver that leaves eight removals in a row unanswered,
+and a second Ctrl-C ends it at once.
+
+The first instance gets a new ID in each run, unless you pass --instance. A removal is final, so a
+receiver that remembers one ignores a second add of that ID. Without --state, the secrets of an earlier
+run's instances are refused with a 400, and a warning says why.
 
 Open http://127.0.0.1:PORT in a browser to add, change, disable and remove instances.
 `exthooks send` with the same --api-port does that from a script.
+The page needs no scripts and no internet. It says if a removal aborted a delivery, or if the receiver
+ignored one, which exthooks tells by the field `ignored` in its 2xx. The first project is called
+\"My local project\". Further ones get a number, and so do further customers. There can be 1,000 instances.
+A form may have 64 KiB, and 4,000 characters in a field.
 
 An answers file adds routes; scope, status and body are optional:
   [{\"route\": \"GET /v2/projects/{projectId}/cronjobs\", \"scope\": \"cronjob:read\", \"status\": 200, \"body\": []}]
+  By default no scope is needed, the status is 200 and the body is {}.
+  The file is read once, at the start. An unknown key or a repeated route stops the command, which names
+  the entry, its line and the cause. The file may have 4 MiB of plain JSON, in UTF-8 or UTF-16, and
+  1,000 entries, each nested up to 127 levels.
+  The crate's reference for `testing::Answer` says which calls an answer gets.
+
+With --state:
+  After a stop or a crash, the instances are there again with their secrets. So are the user, their roles
+  and the contexts' names. Access tokens are not, so a page needs a new sign-in.
+  - A first instance is added only if the file has none, or lacks the one that --instance names.
+    Options such as --scopes do not change the others.
+  - An add, update or removal that your receiver had not applied is delivered again at the start.
+  - The file and your extension's database belong together. To start afresh, delete both.
+  - The file holds made-up secrets in plain text. Keep it out of git, and FILE.lock too, which stops a
+    second `serve` from using it.
+  - Each change is written at once, and whole or not at all. If that fails, the terminal and the page
+    say so.
+  - A file that is damaged, is another extension's or is over 64 MiB stops the start, and is left as it is.
+
+Signing in:
+  Sign-in links fail for an extension that has only a fragment. So the page folds them away unless you
+  pass --frontend-url.
+  GET /local/session-token/ID gives a session token, and without the ID one for the oldest instance.
+  Any ID gets a token, also one that is not installed, so a preview first looks its instance up at
+  /local/instances. A script on localhost, its subdomains or 127.0.0.1 may read these URLs. Any other
+  origin gets a 403.
+
+Other websites:
+  The page takes no form from another origin, and cannot be framed. A website could also point its own
+  name at 127.0.0.1. So the page answers only under an IP address, a name without a dot, or a name that
+  ends in .localhost, .internal, .local or .test. The URLs for a preview have the same rule while
+  --api-host is a loopback address.
 
 Example:
   exthooks serve http://127.0.0.1:3000/webhooks --extension-id my-extension --api-port 4000"
