@@ -9,6 +9,16 @@
 //! | `NOTIFY_URL` | optional: each change is POSTed there after the reply, until that gives a 2xx within 30 seconds; `Retry-After` is respected |
 //! | `REPEAT_EVERY_SECONDS` | optional, with `NOTIFY_URL`: each enabled instance is also POSTed this long after its last 2xx, as a `changed` whose `before` equals its `now` |
 //! | `HOST`, `PORT`, `RUST_LOG` | default `127.0.0.1`, `3000`, `info` |
+//!
+//! `NOTIFY_URL` is for a backend in another language. The POST is not signed, so keep that address private.
+//! `Retry-After` may be seconds or a date, and counts up to 15 minutes. In the body, `before` is null for
+//! `installed`, and `now` is null for `removed`:
+//!
+//! ```json
+//! {"change": "changed", "id": "…",
+//!  "before": {"contextId": "…", "context": "project", "enabled": true, "scopes": [], "variantKey": null},
+//!  "now": {"contextId": "…", "context": "project", "enabled": true, "scopes": [], "variantKey": "pro"}}
+//! ```
 
 use std::{env, fmt::Display, num::NonZeroU64, process::ExitCode, str::FromStr, time::Duration};
 

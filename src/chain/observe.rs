@@ -39,6 +39,15 @@ impl Observation {
 }
 
 /// What came of a request or a follow-up run.
+///
+/// | Outcome | A request's log line | A run's log line |
+/// |---|---|---|
+/// | `applied` | info `answered` | info `succeeded` |
+/// | `duplicate`, `already_removed`, `dry_run` | info `answered` | |
+/// | `answered_by_handler` | info `answered`; for a verified delivery, a warning that it will not be sent again | |
+/// | `refused` | warning `refused`, with the reason | |
+/// | `failed` | error `failed`, with the reason and the cause | warning `will run again`, with the cause |
+/// | `cancelled` | warning `the sender hung up` | warning `will run again`, with the cause |
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 #[non_exhaustive]
 pub enum Disposition {

@@ -17,6 +17,7 @@ const VARIABLES: [(&str, &str); 4] = [
 
 impl Extension {
     /// [`builder`](Self::builder) with the settings that the environment has. A blank variable counts as unset.
+    /// White space around a value is ignored, except in the cookie secret.
     ///
     /// | Variable | Sets |
     /// |---|---|

@@ -45,8 +45,42 @@ use crate::{
 /// # }
 /// ```
 ///
-/// Without axum, mount the [`receiver`](Self::receiver), start the [`worker`](Self::worker),
-/// answer your health route with [`health`](Self::health), and [`flush`](Receiver::flush) at the end.
+/// # Without axum
+///
+/// In another framework, call what `serve` calls:
+///
+/// | For | Call |
+/// |---|---|
+/// | Deliveries | Mount the [`receiver`](Self::receiver) at `/webhooks`. |
+/// | Follow-ups | Start the [`worker`](Self::worker), and stop it at the end. |
+/// | Sign-in | Give each request to the [`frontend`](Self::frontend)'s `visit`. |
+/// | Health | Answer your route with [`health`](Self::health). |
+/// | The stop | [`flush`](Receiver::flush) the receiver, after the last request and the worker's stop. |
+///
+/// # The parts alone
+///
+/// Each part has a builder and a feature of its own, and works without the others. If you join several
+/// yourself, give each the same ID and API address, and leave out none of these steps. For sign-in, also
+/// build a [`Frontend`].
+///
+/// ```no_run
+/// # #[cfg(all(feature = "axum", feature = "sqlite"))]
+/// # async fn example(store: exthooks::store::SqlStore) -> Result<(), exthooks::BoxError> {
+/// use exthooks::{BoxError, ExtensionStorage, Receiver, Server, api::ApiClient, follow_up::Change};
+///
+/// async fn follow_up(api: ApiClient, change: Change) -> Result<(), BoxError> {
+///     Ok(())
+/// }
+///
+/// let api = ApiClient::builder(store.clone()).build()?;
+/// let follow_ups = store.open_follow_ups().await?.for_extension("my-extension").await?;
+/// let receiver = Receiver::builder(store, "my-extension")
+///     .follow_ups(&follow_ups) // records each change
+///     .suffix(api.invalidator()) // forgets a changed instance's token
+///     .build()?;
+/// Server::from_env(receiver)?.worker(follow_ups.worker(api, follow_up)).serve().await
+/// # }
+/// ```
 #[derive(Clone)]
 pub struct Extension(Arc<Parts>);
 

@@ -95,6 +95,24 @@ impl Receiver {
     }
 
     /// Handles a request whose body has been read.
+    ///
+    /// Read at most [`body_limit`](Self::body_limit) + 1 bytes of the body, which is enough for the receiver to
+    /// refuse one that is too large. Keep the query in the path, because it marks mStudio's dry runs.
+    ///
+    /// ```
+    /// use exthooks::{Receiver, Request};
+    ///
+    /// async fn webhook(
+    ///     receiver: &Receiver,
+    ///     path_and_query: &str,
+    ///     headers: Vec<(String, String)>,
+    ///     body: Vec<u8>,
+    /// ) -> (u16, String) {
+    ///     let reply = receiver.receive(Request::new("POST", path_and_query, headers, body)).await;
+    ///     // The body is JSON. Send `reply.headers()` too, which has the content type.
+    ///     (reply.status(), reply.body().to_owned())
+    /// }
+    /// ```
     pub async fn receive(&self, request: Request) -> Reply {
         let fits = body::check_length(request.body().len() as u64, self.limits.body);
         self.supervise(ready(fits.map(|()| request)), Progress::default()).await
@@ -167,6 +185,8 @@ impl Receiver {
     /// Whether deliveries can be taken. It asks the [storage](crate::ExtensionStorage::storage_health),
     /// the [ledger](crate::replay::Ledger::ledger_health) in use and the follow-ups' table, and not
     /// the sender's API. A receiver made [`from_chain`](Self::from_chain) knows none of them.
+    ///
+    /// Failed deliveries do not make it fail, because one bad instance must not take all your routes down.
     ///
     /// A call joins the check that is under way, if any. That goes on even if its callers give up.
     ///

@@ -18,8 +18,18 @@ use crate::{
 
 /// A token for mStudio's API, acting as an instance or as a user. It does not renew itself.
 ///
-/// For a minute after a write, its reads wait until mStudio reflects that write. If it has not
-/// after 10 seconds, they go ahead without.
+/// # Reading your own writes
+///
+/// mStudio's reads lag behind its writes. So for a minute after a write, each read asks mStudio to hold it back
+/// until that write shows: it sends the write's `etag` as `if-event-reached`. The clients of instances and
+/// contributors do the same.
+///
+/// If mStudio has not caught up after 10 seconds, it answers 412. The client then logs a warning, reads again
+/// without the header, and stops waiting for that write. That read may be stale, and is cached like any other.
+///
+/// This holds within one process, for the 10,000 instances that wrote last. If writes overlap, only the one
+/// that was answered last is waited for. To wait in another process, pass the `etag` on and set that header
+/// yourself. A 412 is then your call's error.
 #[derive(Clone)]
 pub struct AccessToken {
     service: Service,

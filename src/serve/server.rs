@@ -38,11 +38,29 @@ pub(crate) type Background = Box<dyn FnOnce(Duration) -> Result<BoxFuture<'stati
 ///
 /// - **Deliveries** arrive at `/webhooks`, and at the path of each
 ///   [`target_url`](crate::ReceiverBuilder::target_url). Kiket's receiver takes them at any path.
-/// - **`GET /health`** answers 200, or 503 while the receiver is not [healthy](Receiver::health).
-/// - **A connection** is closed if it has sent no whole request head after 30 seconds, or has been idle
-///   for 15 minutes since its last request.
-/// - **At a stop**, work under way gets 8 seconds to finish. A delivery that needs more is cancelled
-///   with a 503, so that it is sent again. The storage is then [flushed](Receiver::flush).
+///   A POST with a signature there goes to the receiver, and passes by your routes and their layers.
+///   Your routes keep every other request. A proxy may map that path to `/webhooks`, or cut off its front.
+/// - **`GET /health`** answers 200, or 503 while the receiver is not [healthy](Receiver::health). Anyone
+///   may call it, so the cause goes only to the log.
+///
+/// # Connections
+///
+/// The server speaks no TLS, so put a proxy in front of it. If it cannot accept connections, as when the
+/// process has run out of file descriptors, it logs an error and keeps trying.
+///
+/// | A connection that | Is closed |
+/// |---|---|
+/// | has not sent the whole head of a first request | 30 seconds after it was opened |
+/// | has been used | after 15 minutes without a request, which is longer than load balancers keep theirs |
+/// | has a request or a reply under way | not for its silence. Give your own routes a time limit if they read a body. |
+/// | has been upgraded, to a WebSocket for example | only by you |
+///
+/// # Stopping
+///
+/// 1. It takes no new connections, and starts no new follow-up runs.
+/// 2. Requests under way get 8 seconds. A delivery is cancelled after 7.5 and gets a 503, so that it is
+///    sent again. Follow-up runs get their worker's `grace`, which is 5 seconds unless you change it.
+/// 3. The storage is [flushed](Receiver::flush).
 #[must_use = "call `serve`"]
 pub struct Server {
     pub(crate) receiver: Receiver,

@@ -7,6 +7,9 @@ use futures_util::FutureExt;
 ///
 /// It listens from this call on, so call it at start, and give a clone to each task.
 ///
+/// The server does not wait for your tasks. If one may write to the store's SQLite file as it ends, call
+/// [`Receiver::flush`](crate::Receiver::flush) once more after it.
+///
 /// ```no_run
 /// # async fn example(server: exthooks::Server) -> Result<(), exthooks::BoxError> {
 /// let stop = exthooks::stop_signal()?;

@@ -16,6 +16,25 @@ const ENTRY_OVERHEAD: usize = 512;
 ///
 /// Reads are equal if instance, path and query are, whatever the order of differently named
 /// parameters. Equal reads share one call. Errors are not cached.
+///
+/// An entry lasts for the builder's [`cache_max_age`](super::ApiClientBuilder::cache_max_age). A write or a
+/// delivery drops its instance's entries, but only in the process that sees it. Another replica can serve an
+/// entry until it expires.
+///
+/// ```
+/// use exthooks::{BoxError, api::InstanceClient};
+/// use serde_json::Value;
+///
+/// async fn read_twice(api: InstanceClient, project_id: &str) -> Result<(), BoxError> {
+///     let read = api.cached::<Value>("/v2/projects").segment(project_id); // nothing has run yet
+///     let (first, second) = (read.clone().await?, read.clone().await?); // one call
+///     assert_eq!(first, second);
+///
+///     read.invalidate(); // drops this entry
+///     api.invalidate(); // drops all of this instance
+///     Ok(())
+/// }
+/// ```
 #[must_use = "nothing runs until this is awaited"]
 pub struct CachedRead<T> {
     client: InstanceClient,

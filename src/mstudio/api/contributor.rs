@@ -61,6 +61,7 @@ impl ContributorClient {
 
     /// Has mStudio send this instance a new secret, as a rotation to your running receiver.
     /// Storage need not know the instance. `Ok` means that the receiver answered with a 2xx.
+    /// The new secret is valid a few seconds later. mittwald documents this route only as an aid to development.
     ///
     /// # Errors
     /// [`ApiError::WebhookFailed`] if the receiver did not: the old secret then stays the valid one,

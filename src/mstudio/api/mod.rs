@@ -37,6 +37,32 @@ use crate::{
 };
 
 /// Calls mStudio as any of your extension's instances. Clones share their caches.
+///
+/// Without an `Extension`, build one on your storage, and let the receiver tell it of each delivery:
+///
+/// ```
+/// use exthooks::{BoxError, Receiver, api::ApiClient, store::MemoryStore};
+///
+/// fn by_hand(store: MemoryStore) -> Result<(ApiClient, Receiver), BoxError> {
+///     let api = ApiClient::builder(store.clone()).build()?;
+///     let receiver = Receiver::builder(store, "my-extension").suffix(api.invalidator()).build()?;
+///     Ok((api, receiver))
+/// }
+/// ```
+///
+/// # Tokens
+///
+/// | Situation | What happens |
+/// |---|---|
+/// | Many callers need a token | It is fetched once, and kept until a minute before it expires. Up to 100,000 are kept. |
+/// | This process receives a delivery for the instance | The token is dropped. |
+/// | Another replica receives it, and the token stops working | The call gets a 401, reads the secret afresh, and is repeated once. |
+/// | The instance is disabled, or not in storage | The call fails without asking mStudio. |
+/// | The stored secret is refused or absent | Up to 8 [fallbacks](crate::InstanceReader::fallback_secrets) are tried, newest first. A warning says if one was needed. |
+/// | No secret is valid yet | All are tried again for the [`secret_wait`](ApiClientBuilder::secret_wait). Then the call gives `ApiError::SecretRefused`. |
+///
+/// After each new token, the client [tells storage](crate::InstanceReader::secret_accepted) which secret got
+/// it, so that older ones can go. Storage has 2 seconds for that. A failure is logged, and does not fail the call.
 #[derive(Clone)]
 pub struct ApiClient(Arc<Shared>);
 

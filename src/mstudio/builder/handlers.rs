@@ -45,7 +45,7 @@ impl ReceiverBuilder {
 
     /// Calls `observer` exactly once for each request, however it ends: for metrics, say.
     ///
-    /// It runs before the reply is sent, so keep it quick. If it panics, that changes nothing.
+    /// It runs before the reply is sent, so keep it quick. If it panics, that is logged and changes nothing.
     /// A second observer replaces the first.
     pub fn observer(mut self, observer: impl Fn(&Observation) + Send + Sync + 'static) -> Self {
         self.observer = Some(Observer::new(observer));

@@ -44,7 +44,28 @@ use crate::support::{BoxError, Dependency};
 /// The list of instances that your follow-up function has yet to hear about. Clones share it.
 ///
 /// Pass it to [`ReceiverBuilder::follow_ups`](crate::ReceiverBuilder::follow_ups), and start a
-/// [`worker`](Self::worker). In a chain of your own, it is the handler that comes after storage.
+/// [`worker`](Self::worker), which may run in another process. An `Extension` does both for you. In a chain
+/// of your own, the list is the handler that comes after storage.
+///
+/// ```
+/// use exthooks::follow_up::{Change, RunningWorker};
+/// use exthooks::{BoxError, ExtensionStorage, Receiver};
+///
+/// async fn follow_up(_state: (), change: Change) -> Result<(), BoxError> {
+///     println!("{} {}", change.name(), change.instance().id());
+///     Ok(())
+/// }
+///
+/// async fn set_up(store: impl ExtensionStorage, id: &str) -> Result<(Receiver, RunningWorker), BoxError> {
+///     let follow_ups = store.open_follow_ups().await?.for_extension(id).await?;
+///     let receiver = Receiver::builder(store, id).follow_ups(&follow_ups).build()?;
+///     Ok((receiver, follow_ups.worker((), follow_up).start()?))
+/// }
+/// ```
+///
+/// An entry has its own copy of the instance's state, and no secret. Once a removal's run has succeeded, the
+/// entry is deleted. Only the instance's ID is kept, for a day, so that a second copy of that delivery causes
+/// no run.
 #[derive(Clone)]
 pub struct FollowUps(Arc<Shared>);
 

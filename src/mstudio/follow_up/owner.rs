@@ -29,6 +29,11 @@ impl FollowUps {
     /// extension's entries and those without an owner, and its other methods see only those. Without
     /// this call, they take all. If the list holds another extension's entries, a warning names it.
     ///
+    /// An entry has no owner if only version 0.1.0 has written it. It gets one with the instance's next update
+    /// or removal, or when an extension calls [`request`](Self::request) for it. So request a run for every
+    /// instance before you let a second extension into such a database. Afterwards a store's `all` lists the
+    /// instances of both.
+    ///
     /// # Errors
     /// A [`ConfigError`](crate::ConfigError) if the ID is empty; another error if the database fails.
     pub async fn for_extension(&self, extension_id: &str) -> Result<Self, BoxError> {

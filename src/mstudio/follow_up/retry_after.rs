@@ -10,7 +10,8 @@ const MAX_SOURCES: usize = 32;
 /// An error for your follow-up function that names how long to wait before the next run.
 ///
 /// It can make the usual wait longer, up to 15 minutes. It is also found as the source of another
-/// error, and inside `anyhow`.
+/// error, and inside `anyhow`, but not once it has been turned into text. An `ApiError` that comes from a
+/// rate limit names its wait in the same way.
 ///
 /// ```
 /// use std::time::Duration;

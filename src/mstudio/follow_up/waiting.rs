@@ -75,12 +75,28 @@ impl FollowUps {
     /// Your function gets `Installed` if it has never succeeded for the instance, and `Changed`
     /// otherwise. `instance` is used only if no delivery was ever recorded for it, so an outdated
     /// copy overwrites nothing. For an instance that was removed within the last day, nothing happens.
+    /// For the same reason, this cannot catch up on a change that arrived while follow-ups were turned off.
     ///
     /// Real changes go first. If the instance waits for a retry, that retry is the run, and comes no sooner.
     /// For a run that a user is waiting for, call [`run_now`](Self::run_now).
     ///
     /// On the list [of one extension](Self::for_extension), this makes an instance without an owner that
     /// extension's. It does nothing for an instance that another extension owns.
+    ///
+    /// ```
+    /// # #[cfg(feature = "sqlite")]
+    /// # mod example {
+    /// use exthooks::{BoxError, follow_up::FollowUps, store::SqlStore};
+    ///
+    /// async fn tell_all(store: &SqlStore, follow_ups: &FollowUps) -> Result<(), BoxError> {
+    ///     let mut instances = store.all();
+    ///     while let Some(instance) = instances.next_item().await? {
+    ///         follow_ups.request(&instance).await?;
+    ///     }
+    ///     Ok(())
+    /// }
+    /// # }
+    /// ```
     ///
     /// # Errors
     /// If the database fails.
@@ -128,7 +144,8 @@ impl FollowUps {
     /// Gives an entry up. Returns false if nothing waits for this instance, or it is running.
     ///
     /// The instance's next change runs as usual, compared with the last success. So does its next
-    /// repeat, a period from now. A removal that is given up is never cleaned up after.
+    /// repeat, a period from now, if your function has ever succeeded for it. A removal that is given up
+    /// is never cleaned up after.
     ///
     /// # Errors
     /// If the database fails.

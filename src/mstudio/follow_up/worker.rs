@@ -20,6 +20,36 @@ const MAX_CONCURRENCY: usize = 1000;
 const SHORTEST_PERIOD: Duration = Duration::from_millis(1);
 
 /// Your follow-up function with its settings. Get it from [`FollowUps::worker`].
+///
+/// # Crashes and outages
+///
+/// A worker *claims* an entry before each run, and renews that claim every few seconds. A run is *lost* if
+/// its process ends, or if the claim cannot be renewed.
+///
+/// - If the process ends, another worker takes the entry over within 30 seconds.
+/// - If the database is away, the run is cancelled after 20 seconds, before any other worker may take over.
+///
+/// The run itself may be the cause: it may use up the memory, or hold SQLite's write lock for 20 seconds.
+///
+/// | Lost in a row | What follows |
+/// |---|---|
+/// | Once | A warning names the instance, and it runs again at once. |
+/// | Twice or more | A warning names the instance. It counts as failing, and waits as after an error. A worker runs only one such instance at a time. |
+///
+/// Instances that only ran beside the guilty one are lost too, and succeed when their turn comes. The count
+/// of lost runs starts again after a run that ends normally, with or without an error. The guilty instance
+/// can still end the process on each later try, in the end about four times an hour, until you repair the
+/// function or [`discard`](FollowUps::discard) the entry.
+///
+/// # Wrong clocks
+///
+/// Claims, waits and periods go by the database's clock, so the replicas' clocks do not matter. With SQLite,
+/// that is the machine's clock.
+///
+/// | The database's clock | Effect |
+/// |---|---|
+/// | Goes back, or was ahead for a while | An entry that is due later than it could be is brought forward, with a warning. No retry stays more than 15 minutes away, and no repeat more than one period. |
+/// | Jumps forward | Retries and repeats come early. After a jump of more than 4 seconds, another worker can take over a run that is still alive, with a warning. That run is cancelled at its next renewal. |
 #[derive(Clone)]
 #[must_use = "call `start` or `run_due`"]
 pub struct Worker {
@@ -64,23 +94,40 @@ impl Worker {
     /// success. It then gets a [`Change::Changed`] whose `before` equals its `now`. Default: no repeats.
     ///
     /// The time of that success is stored, so replicas share the repeats, and a restart neither causes
-    /// one nor puts it off. Real changes go first. The period can be anything from a millisecond up.
+    /// one nor puts it off.
+    ///
+    /// - Real changes go first, even if thousands of repeats are due.
+    /// - Several missed periods give one repeat.
+    /// - Successes from before you set a period count too, so the first start with one can find many repeats due.
+    /// - The period can be anything from a millisecond up. A new one applies from the next start, to the
+    ///   successes that are already stored. Without the setting, no more repeats begin.
+    /// - A repeat that fails is retried like any other run, and the period does not shorten that wait.
     ///
     /// If the list came from an `Extension` or from a built-in store's
     /// [`open_follow_ups`](crate::ExtensionStorage::open_follow_ups), an instance that the storage no
-    /// longer has is passed over, with one warning.
+    /// longer has is passed over, and each process warns of it once. A replica without follow-ups may have
+    /// taken its removal, or you may have deleted its row. Your function is not told of a removal then, so
+    /// clean up yourself. If the storage cannot be read within 5 seconds, the repeat runs.
     pub fn repeat_every(mut self, period: Duration) -> Self {
         self.pace.period = Some(period);
         self
     }
 
     /// How many instances this worker serves at once, from 1 to 1000. Default: 8.
+    ///
+    /// Retries take at most three quarters of these places, which is 6 of 8. The same holds for repeats and
+    /// requested runs. Together they leave one place free for real changes, unless there is only one. From
+    /// three places on, retries also leave one to repeats. The first run after a real change is no retry, even
+    /// if the instance was failing, unless its runs [keep being lost](Worker#crashes-and-outages).
     pub fn concurrency(mut self, concurrency: usize) -> Self {
         self.pace.concurrency = concurrency;
         self
     }
 
     /// How long a run may take before it is cancelled and counts as failed. Default: 5 minutes.
+    ///
+    /// Cancelling takes effect at your function's next `await`. It does not reach a request that is already
+    /// on its way, or a task that you spawned.
     pub fn time_limit(mut self, time_limit: Duration) -> Self {
         self.runner.time_limit = time_limit;
         self
@@ -88,15 +135,16 @@ impl Worker {
 
     /// How often an idle worker looks for work that another process has recorded. Default: every second.
     ///
-    /// A longer interval lets a database sleep. Work that this process records still starts at once,
-    /// and a retry, repeat or take-over that the worker has seen coming starts on time.
+    /// A longer interval lets a database sleep that is billed while it is awake. Work that this process
+    /// records still starts at once, and a retry, repeat or take-over that the worker has seen coming starts
+    /// on time.
     pub fn poll_every(mut self, interval: Duration) -> Self {
         self.pace.poll_every = interval;
         self
     }
 
     /// How long [`stop`](RunningWorker::stop) lets runs go on. Default: 5 seconds. A server that runs
-    /// the worker allows at most 8.
+    /// the worker allows at most 8. A run that is cancelled then does not count as failed.
     pub fn grace(mut self, grace: Duration) -> Self {
         self.pace.grace = grace;
         self

@@ -2,6 +2,16 @@
 //!
 //! A receiver fetches them from the API unless you give it a [`KeyProvider`], such as
 //! [`FixedKeys`] for offline use.
+//!
+//! Each delivery names the key that signed it by a *serial*, and the receiver looks a key up when it first
+//! sees that serial. Anyone can make up a serial, so these look-ups have limits:
+//!
+//! | What | Limit |
+//! |---|---|
+//! | Look-ups of unknown serials | 10 at once, then 1 a second; beyond that, 503 |
+//! | Look-ups of mStudio's newest key, when those are used up | 1 a second |
+//! | One look-up | 3 seconds, 16 KiB, no redirects |
+//! | Keys kept | 256, until the process ends |
 
 // `cache` stands between the signature step and any provider. `api` is the default provider, which
 // explains its `denial` of a serial. `public_key` is the parsed key.

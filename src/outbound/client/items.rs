@@ -18,9 +18,22 @@ use crate::support::json;
 /// The items of a list, as a `Stream`. Get it from [`ApiRequest::items`](super::ApiRequest::items).
 ///
 /// Pages of 100 are fetched as they are needed, up to 10,000. A page that fails ends the stream;
-/// an item that does not fit `T` is an error in its place. If the pages repeat, or end short of the
-/// total that the API named, the stream ends with an error. A list that changes while it is read
-/// can give an item twice, and miss one unnoticed if its route names no total.
+/// an item that does not fit `T` is an error in its place.
+///
+/// Some of mStudio's routes know only the parameter `skip` and some only `page`, so both are sent. Pages are
+/// smaller if the server allows no more. Where this table says "error", the stream ends with
+/// [`ApiError::Decode`].
+///
+/// | The route | What happens |
+/// |---|---|
+/// | names a total in its headers | It is read up to that total. If its pages end sooner, as when the list shrinks meanwhile, that is an error. |
+/// | names no total | It is read until a page is shorter than the first. |
+/// | does not page, and sends its whole list each time | That list is the result. |
+/// | repeats a full page, or repeats a page though it has promised more | That is an error. Use `json` with a high `limit`. |
+///
+/// A list that grows while it is read can give an item twice. If the route names no total, two more faults
+/// cannot be seen. A list that shrinks while it is read can lose an item. And a route that cannot page, and
+/// cuts its list at a size of its own, looks like one with a shorter list.
 #[must_use = "nothing is fetched until it is read"]
 pub struct Items<T>(BoxStream<'static, Result<T, ApiError>>);
 

@@ -6,8 +6,12 @@
 //!
 //! Each attempt may take 30 seconds, and its answer 16 MiB. After a 429, or a 503 with `Retry-After`
 //! to a GET, a call waits as long as the API asks and tries again, up to three times and with
-//! 10 seconds of waiting in all. A read is also repeated if its connection dies before the answer.
-//! A write that may have happened is never repeated.
+//! 10 seconds of waiting in all. A route that then fails with [`ApiError::RateLimited`] passes the time on as
+//! `Retry-After`. A webhook's handler answers 500, because mStudio does not document that it reads that header.
+//!
+//! If a connection dies before the answer, as when the API closes an idle one just then, a read or a request
+//! for a token is sent once more on a new connection. With an HTTP client of your own, it may first try that
+//! client's other idle connections. A write that may have happened is never repeated.
 
 // `request` is the public builder around a `call`, which sends, retries, follows what has `moved`
 // and logs a `refusal`.

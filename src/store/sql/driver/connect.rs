@@ -11,9 +11,15 @@ impl SqlPool {
     /// | Option | Meaning |
     /// |---|---|
     /// | `connection_limit=10` | the most connections; callers queue for them |
-    /// | `sslmode=verify-full` | TLS with a checked certificate; `require` leaves it unchecked |
+    /// | `sslmode=verify-full` | TLS with a checked certificate; for a private CA, add `sslrootcert=FILE` |
+    /// | `sslmode=require` | TLS with an unchecked certificate; so are `ssl=true`, `tls=true`, and naming a certificate file alone |
+    /// | `channel_binding=require` | TLS, with a warning: sqlx cannot bind the channel, so write `sslmode=verify-full` in its place |
     /// | `pgbouncer=true` | PostgreSQL: prepare no statements, as a pooler is in between |
-    /// | `schema=name` | PostgreSQL: keep the tables in this schema, unless they already exist elsewhere |
+    /// | `schema=name` | PostgreSQL: create this schema and keep the tables in it; tables that already exist on the default search path stay in use, with a warning |
+    /// | `host=/dir` | PostgreSQL: connect over the Unix socket in that folder, as in `postgresql://user@/db?host=/dir` |
+    ///
+    /// Other clients' spellings of the TLS options work too, such as `ssl_mode=REQUIRED` and `sslaccept=strict`.
+    /// The strongest one wins, and a value that is not understood is an error.
     ///
     /// A server that refuses connections or is starting up is waited for.
     ///

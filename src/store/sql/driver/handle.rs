@@ -26,6 +26,36 @@ const LOCK_TIMEOUT: Duration = Duration::from_secs(60);
 ///
 /// Make one with [`connect`](Self::connect), or from your own `sqlx::Pool` with `From`. Either
 /// works behind a pooler such as PgBouncer; for your own, set `extra_float_digits(None)`.
+///
+/// # A pool of your own
+///
+/// Your own sqlx 0.9 pool is slower, since each use costs several more round trips.
+///
+/// The pool stays yours. The crate commits only what it has begun. Even if a call is cancelled, its
+/// connection goes back in no transaction and with the settings that it had, or is closed.
+///
+/// If the crate borrows a connection on which your program has left a transaction open, it rolls that
+/// transaction back and logs a warning. Committing it would finish half of your work. Use sqlx's `begin` in place
+/// of a hand-written `BEGIN`, and this cannot happen. On MySQL, leave `autocommit` on, as it is in the pool
+/// from [`sqlx`](Self::sqlx).
+///
+/// The crate leaves two things on a connection: session variables named `@exthooks_*` on MySQL, and the
+/// temporary table `exthooks_log` on SQLite.
+///
+/// # TLS
+///
+/// The features `postgres` and `mysql` choose the TLS for all of sqlx in your program: rustls with *ring*
+/// and the system's certificates. To choose yourself, use `postgres-own-tls` or `mysql-own-tls`, and one of
+/// sqlx's `tls-…` features.
+///
+/// # SQLite's files
+///
+/// The `-wal` file grows for as long as any reader stays open. The next writes then cut it back to 8 MB.
+///
+/// If a file is deleted or replaced while in use, every call fails until a restart. Copying over the file in
+/// place is noticed only sometimes: always if the copy came from `VACUUM INTO`, and mostly if it came from
+/// `.backup`. It is not noticed for a plain copy of the same database, for a file that SQLCipher has
+/// encrypted, or on Windows. For this check, the process keeps each database file open until it is deleted.
 #[derive(Clone)]
 pub struct SqlPool {
     pool: Arc<dyn AnyPool>,
@@ -54,6 +84,23 @@ impl SqlPool {
     /// If this was made from your own pool, you get that back. Otherwise it has the same address,
     /// TLS, schema and size, and connections of its own, so that no delivery waits for one of those.
     ///
+    /// sqlx's migrations work beside the crate's own:
+    ///
+    /// ```
+    /// # #[cfg(feature = "sqlite")]
+    /// # mod example {
+    /// use exthooks::{BoxError, store::SqlStore};
+    /// use sqlx::{SqlitePool, migrate::Migrator};
+    ///
+    /// async fn own_tables(store: &SqlStore) -> Result<SqlitePool, BoxError> {
+    ///     let pool: SqlitePool = store.pool().sqlx()?;
+    ///     // A folder of files such as `1_alerts.sql`. `sqlx::migrate!()` would build them into the program.
+    ///     Migrator::new(std::path::Path::new("migrations")).await?.run(&pool).await?;
+    ///     Ok(pool)
+    /// }
+    /// # }
+    /// ```
+    ///
     /// **SQLite has one writer at a time.** Every delivery waits while a write transaction of yours is
     /// open, and is refused after 5 seconds. Keep them short, and call no other service inside one.
     ///
@@ -61,7 +108,10 @@ impl SqlPool {
     /// sqlx prepares and executes in two steps. PgBouncer 1.21 and later prevents that if
     /// `max_prepared_statements` is above 0, except for queries with `persistent(false)`. Behind any
     /// other, add `pgbouncer=true` to the URL and run each query in a transaction; a warning in the log
-    /// says so. `schema` needs a pooler that passes the start-up parameter `options` on.
+    /// says so. Without the option, that warning comes only once the crate has noticed the pooler. On a pool
+    /// that you made yourself, set `statement_cache_capacity(0)` in place of the option; nothing warns you there.
+    ///
+    /// `schema` needs a pooler that passes the start-up parameter `options` on.
     ///
     /// # Errors
     /// If the database is not of the kind `DB`.

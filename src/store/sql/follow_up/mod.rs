@@ -43,6 +43,9 @@ impl FollowUps {
     /// Creates or migrates the follow-ups' tables on a [`SqlPool`], such as `store.pool()`, or on
     /// your own `sqlx::Pool`. Replicas may do this at the same time.
     ///
+    /// This list does not know your storage, so its workers repeat an instance until they are told of its
+    /// removal. Prefer a store's [`open_follow_ups`](crate::ExtensionStorage::open_follow_ups).
+    ///
     /// # Errors
     /// If the database fails, is read-only or has a newer format.
     pub async fn open(pool: impl Into<SqlPool>) -> Result<Self, StoreError> {

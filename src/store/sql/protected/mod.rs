@@ -52,14 +52,35 @@ const TABLES: &SecretTables = SecretTables::OF_A_PROTECTION;
 /// - **Secrets are read from here**, so your storage need not keep them. One that it has from
 ///   before is used until the next rotation, and then kept as a fallback.
 /// - **State is read from your storage**, so a row that you edit or delete by hand is read as it is.
-/// - **Late writes are hidden.** Your database can finish a write that timed out or failed after its
-///   successor. The protection remembers each write that it never saw finish. If your row falls back to
-///   that state, a read through the protection gives the newer one, and a removed instance stays removed.
-///   Your row itself is not changed.
+///   One exception follows below. An instance's values go with its removal, and not with a row that you delete.
 ///
-/// An edit by hand that goes back to the state of such a write cannot be told from that write. So the
-/// protection [watches for that state for a day](crate::manual::stores#writes-that-land-late), and reads
-/// any later edit as it is.
+/// # Writes that land late
+///
+/// A write can time out in your program and still reach your database minutes later, after a newer one.
+/// Your row then shows an older state, or a removed instance has a row again.
+///
+/// You need not guard against that. The protection remembers each write that it never saw finish. If your
+/// row falls back to the state of such a write, a read through the protection gives the newer state. A
+/// removed instance stays removed, however late its row comes back.
+///
+/// - Your row itself is not corrected, so a query of your own can still see the older state.
+/// - **A write has a day to land**, from the next write of its instance that finishes. One that lands in that
+///   day stays hidden for as long as your row shows it. To notice it, the protection reads such instances at
+///   start and every 15 minutes, and asks every 6 hours for those that other replicas have left. A write that
+///   no read has seen by the end of its day is forgotten.
+/// - **An edit by hand to the same state, made within that day, is taken for that write**, and stays hidden
+///   like it. That can be as little as disabling an instance, after a write that disabled it has failed. The log
+///   then warns. To have your edit read as it is, delete the instance's rows in `exthooks_protected_write`.
+/// - The protection recognises the state by comparing values. Your storage may leave out scopes or the
+///   variant, and may reorder scopes, but must not rewrite the values that it keeps.
+///
+/// # Adding it to storage that is in use
+///
+/// - Switch all replicas at once. If any ran without the protection in between,
+///   [check every secret](crate::manual::recovery#check-every-secret).
+/// - The protection's ledger starts empty. If you had a [`SqlLedger`](super::SqlLedger), keep passing it to the
+///   receiver's `ledger` for one more hour, or for your `max_age` if you have set one.
+/// - If you delete an instance by hand, delete its rows in the `exthooks_protected*` tables too.
 #[derive(Clone)]
 pub struct ProtectedStorage(Arc<Shared>);
 
