@@ -1,6 +1,6 @@
 //! Receive the lifecycle webhooks of mittwald's mStudio in any web framework. Unofficial.
 //!
-//! **New to mStudio? The [guide] leads from `cargo new` to a deployed extension.**
+//! **New to mStudio? The [guide] leads from `cargo new` to mittwald's marketplace.**
 //!
 //! Implement [`ExtensionStorage`] or pick a ready-made [`store`], build a [`Receiver`], and mount
 //! it. It checks signature, extension ID, age, replays and order, so that a 2xx means that storage
