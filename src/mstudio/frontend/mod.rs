@@ -15,6 +15,7 @@ mod fragment;
 mod guards;
 mod page_error;
 mod public_path;
+mod query;
 mod redirect;
 mod session;
 mod sign_in;
@@ -30,6 +31,7 @@ pub use fragment::{FragmentSession, Fragments};
 pub use guards::{FragmentUser, User};
 pub use page_error::PageError;
 use public_path::PublicPath;
+use query::Query;
 pub use redirect::Redirect;
 pub use session::Session;
 pub use sign_in::OAuthClient;
@@ -40,7 +42,7 @@ use sign_in::{
     sign_out::SignedOut,
 };
 pub use visit::Visit;
-use visit::{Claim, Origins, Query, arrival};
+use visit::{Claim, Origins, arrival};
 
 pub use super::access_token::AccessToken;
 use crate::{inbound::Request, mstudio::InstanceReader, outbound::Service, support::Secret};

@@ -4,7 +4,7 @@ use serde_json::json;
 
 use super::browser::{SignIn, SignIns, Stored};
 use crate::{
-    mstudio::frontend::{Frontend, Redirect, SignInError, visit::Query},
+    mstudio::frontend::{Frontend, Redirect, SignInError, query::Query},
     outbound::client::Call,
     support::Secret,
 };

@@ -11,7 +11,7 @@ use super::{
     cookies::{self, FLOWS},
 };
 use crate::{
-    mstudio::frontend::{Frontend, Redirect, SignInError, visit::Query},
+    mstudio::frontend::{Frontend, Redirect, SignInError, query::Query},
     outbound::{Words, client::ApiError},
     support::Secret,
 };

@@ -2,11 +2,12 @@
 
 use std::sync::Arc;
 
-use super::{Claim, Query, Tab, Visit, purpose, tab::Interrupter};
+use super::{Claim, Tab, Visit, purpose, tab::Interrupter};
 use crate::{
     inbound::Request,
     mstudio::frontend::{
         Frontend, Session, SignInError,
+        query::Query,
         sign_in::{SignIn, SignIns, link},
     },
 };

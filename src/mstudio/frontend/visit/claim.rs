@@ -2,10 +2,9 @@
 
 use std::sync::{Arc, Once};
 
-use super::Query;
 use crate::mstudio::{
     event::Id,
-    frontend::{SignInError, sign_in::SignIn},
+    frontend::{SignInError, query::Query, sign_in::SignIn},
 };
 
 const NOT_IN_LINK: &str = "the link names no instance: add `extensionInstanceId=:extensionInstanceId` to the frontend's URL in mStudio";

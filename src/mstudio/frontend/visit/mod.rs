@@ -1,6 +1,6 @@
 //! One request to a page or from a fragment.
 //!
-//! Its `arrival` checks its `origin` and its `purpose`, and finds in its `query` the instance that it
+//! Its `arrival` checks its `origin` and its `purpose`, and finds in its URL the instance that it
 //! makes a `claim` to. Its `tab` keeps the browser on that one, or on the one that the handler has `asked` for.
 
 pub(super) mod arrival;
@@ -8,20 +8,18 @@ mod asked;
 mod claim;
 mod origin;
 mod purpose;
-mod query;
 mod tab;
 
 use std::{fmt, sync::Arc};
 
 pub(super) use claim::Claim;
 pub(super) use origin::Origins;
-pub(super) use query::Query;
-use query::with_instance;
 pub(super) use tab::Tab;
 
 use super::{
     FragmentSession, Frontend, Redirect, Session, SignInError,
     guards::Memo,
+    query::with_instance,
     sign_in::{SignIns, oauth, sign_out},
 };
 use crate::{inbound::Request, mstudio::event::Id, support::Secret};

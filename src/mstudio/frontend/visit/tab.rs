@@ -15,10 +15,9 @@ use percent_encoding::percent_decode_str;
 use tokio::sync::mpsc::UnboundedSender;
 
 use super::{
-    Claim, Query,
+    Claim,
     asked::{Asked, Subject},
     purpose,
-    query::{location_with_instance, with_instance},
 };
 use crate::{
     inbound::Request,
@@ -26,6 +25,7 @@ use crate::{
         event::Id,
         frontend::{
             Frontend, SignInError,
+            query::{Query, location_with_instance, with_instance},
             sign_in::{SignIn, SignIns},
         },
     },

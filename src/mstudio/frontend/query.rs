@@ -12,7 +12,7 @@ const CONTEXT: &str = "contextId";
 pub(crate) struct Query(Vec<(String, String)>);
 
 impl Query {
-    pub(crate) fn of(target: &str) -> Self {
+    pub(super) fn of(target: &str) -> Self {
         Self(form_urlencoded::parse(query_of(target).as_bytes()).into_owned().collect())
     }
 
@@ -21,27 +21,27 @@ impl Query {
     }
 
     /// The first value of that name that is not empty.
-    pub(crate) fn get(&self, name: &str) -> Option<&str> {
+    pub(super) fn get(&self, name: &str) -> Option<&str> {
         let (_, value) = self.0.iter().find(|(key, value)| key == name && !value.is_empty())?;
         Some(value)
     }
 
-    pub(crate) fn instance_id(&self) -> Option<&str> {
+    pub(super) fn instance_id(&self) -> Option<&str> {
         self.get(INSTANCE)
     }
 
-    pub(crate) fn context_id(&self) -> Option<&str> {
+    pub(super) fn context_id(&self) -> Option<&str> {
         self.get(CONTEXT)
     }
 
     /// The access token retrieval key of a sign-in link.
-    pub(crate) fn key(&self) -> Option<Secret> {
+    pub(super) fn key(&self) -> Option<Secret> {
         KEY_NAMES.iter().find_map(|name| self.get(name)).map(Secret::new)
     }
 
     /// The same page without the key. A proxy may have changed the path, and a bare query keeps the
     /// browser's own.
-    pub(crate) fn location_without_key(&self) -> String {
+    pub(super) fn location_without_key(&self) -> String {
         let rest = self.0.iter().filter(|(name, _)| !KEY_NAMES.contains(&name.as_str()));
         form_urlencoded::Serializer::for_suffix("?".to_owned(), 1).extend_pairs(rest).finish()
     }
@@ -61,7 +61,7 @@ pub(super) fn location_with_instance(target: &str, instance_id: &str) -> String 
 }
 
 /// `url` with `instance_id` in its query, unless it names an instance already.
-pub(crate) fn with_instance(url: &str, instance_id: &str) -> String {
+pub(super) fn with_instance(url: &str, instance_id: &str) -> String {
     let (page, anchor) = url.split_at(url.find('#').unwrap_or(url.len()));
     if Query::of(page).instance_id().is_some() {
         return url.to_owned();
