@@ -4,7 +4,7 @@ use super::{
     AccessToken, Frontend, SignInError,
     guards::{Memo, check_scopes, confirm, enabled_in, roles},
     sign_in::{SignIn, SignIns},
-    visit::{Claim, Tab},
+    visit::{Claim, Moment, Tab},
 };
 use crate::mstudio::{Instance, InstanceReader, event::Id};
 
@@ -134,7 +134,7 @@ impl Session {
     /// If nothing names an instance, any of that does not hold, or mStudio is unavailable.
     pub async fn confirm(&self) -> Result<Instance, SignInError> {
         let id = self.claim().require_instance_id()?;
-        self.tab.interrupt_for(self.tab.detour_before_guard(id)).await?;
+        self.tab.interrupt_at(Moment::GuardBegins { instance_id: id }).await?;
         let instance = self.confirmed.get(id, self.ask_about(id)).await?;
         if self
             .unverified_context_id()
@@ -142,7 +142,7 @@ impl Session {
         {
             return Err(SignInError::Forbidden("the instance is in another context"));
         }
-        self.tab.interrupt_for(self.tab.detour_at_guard()).await?;
+        self.tab.interrupt_at(Moment::GuardPassed).await?;
         Ok(instance)
     }
 
@@ -154,7 +154,7 @@ impl Session {
     pub async fn confirm_instance(&self, instance_id: &str) -> Result<Instance, SignInError> {
         self.tab.note_named(instance_id);
         let instance = self.named(instance_id).ask_about(instance_id).await?;
-        self.tab.interrupt_for(self.tab.detour_at_guard()).await?;
+        self.tab.interrupt_at(Moment::GuardPassed).await?;
         Ok(instance)
     }
 

@@ -16,7 +16,7 @@ use tokio::sync::mpsc::UnboundedReceiver;
 use super::shared_body::SharedBody;
 use crate::{
     inbound,
-    mstudio::frontend::{Redirect, Visit},
+    mstudio::frontend::{Redirect, Visit, visit::Moment},
 };
 
 /// The handler's response, or the detour that it is interrupted for.
@@ -27,7 +27,8 @@ pub(super) async fn run_page(
     next: Next,
     mut interruptions: UnboundedReceiver<String>,
 ) -> Response {
-    let form = visit.tab.detour_before_handler().map(|_| SharedBody::share(request.body_mut()));
+    // A form gets its detour at this moment or not at all, so no other body needs to outlive its handler.
+    let form = visit.tab.detour(Moment::SessionTaken).map(|_| SharedBody::share(request.body_mut()));
     let location = tokio::select! {
         biased;
         Some(location) = interruptions.recv() => location,
@@ -65,7 +66,7 @@ pub(super) fn keep_instance(visit: &Visit, request: &inbound::Request, response:
         if let Some(location) = changed.and_then(|location| HeaderValue::try_from(location).ok()) {
             response.headers_mut().insert(LOCATION, location);
         }
-    } else if let Some(location) = visit.tab.detour_after_page().filter(|_| is_page(response)) {
+    } else if let Some(location) = visit.tab.detour(Moment::PageMade).filter(|_| is_page(response)) {
         *response = with_cookies_of(response, detour_to(location));
     } else if visit.tab.has_misleading_address() {
         hide_address(response);

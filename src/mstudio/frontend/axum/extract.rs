@@ -3,7 +3,9 @@
 use axum::extract::{FromRef, FromRequestParts, OptionalFromRequestParts};
 use http::{Extensions, request::Parts};
 
-use crate::mstudio::frontend::{FragmentSession, FragmentUser, Fragments, Session, SignInError, Visit};
+use crate::mstudio::frontend::{
+    FragmentSession, FragmentUser, Fragments, Session, SignInError, Visit, visit::Moment,
+};
 
 /// The visit, without any effect on a page's address.
 fn arrived(extensions: &Extensions) -> Result<&Visit, SignInError> {
@@ -14,7 +16,7 @@ async fn visit(extensions: &Extensions) -> Result<&Visit, SignInError> {
     let visit = arrived(extensions)?;
     if !visit.is_from_fragment() {
         visit.tab.note_visit();
-        visit.tab.interrupt_for(visit.tab.detour_before_write()).await?;
+        visit.tab.interrupt_at(Moment::VisitTaken).await?;
     }
     Ok(visit)
 }
@@ -23,7 +25,7 @@ async fn visit(extensions: &Extensions) -> Result<&Visit, SignInError> {
 async fn session(extensions: &Extensions) -> Result<Session, SignInError> {
     let visit = visit(extensions).await?;
     let session = visit.session()?;
-    visit.tab.interrupt_for(visit.tab.detour_before_handler()).await?;
+    visit.tab.interrupt_at(Moment::SessionTaken).await?;
     Ok(session)
 }
 

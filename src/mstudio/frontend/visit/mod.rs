@@ -14,7 +14,7 @@ use std::{fmt, sync::Arc};
 
 pub(super) use claim::Claim;
 pub(super) use origin::Origins;
-pub(super) use tab::Tab;
+pub(super) use tab::{Moment, Tab};
 
 use super::{
     FragmentSession, Frontend, Redirect, Session, SignInError,
@@ -70,7 +70,7 @@ impl Visit {
     }
 
     fn with_detour(self) -> Self {
-        let location = self.tab.detour_to_offer(self.named_by_handler.as_ref());
+        let location = self.tab.detour(Moment::WithoutAxum { named: self.named_by_handler.as_ref() });
         Self { detour: location.map(|location| Redirect::repeating(location, self.set_cookies())), ..self }
     }
 

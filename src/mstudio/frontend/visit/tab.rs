@@ -5,8 +5,8 @@
 //! instance back: a 307 to the same URL with `extensionInstanceId`.
 //!
 //! Only the handler knows whether a route has an instance, and which. So the tab notes what the
-//! handler asks for, and the detour is decided from that. It comes as early as it can, because what has
-//! run by then runs again: before the handler's body, or at a guard, or else after the page.
+//! handler asks for, and [`Tab::detour`] decides from that. A detour comes as early as it can, because
+//! what has run by then runs again: before the handler's body, or at a guard, or else after the page.
 #![cfg_attr(not(feature = "axum"), allow(dead_code, reason = "only axum's responses pass through here"))]
 
 use std::sync::Mutex;
@@ -34,6 +34,22 @@ use crate::{
 
 /// Takes a detour's location. Its receiver drops the running handler, and answers with the detour.
 pub(crate) type Interrupter = UnboundedSender<String>;
+
+/// The points in a request at which a detour can come.
+pub(crate) enum Moment<'a> {
+    /// A program that sends its redirects by itself gets a visit, perhaps for an instance that it has `named`.
+    WithoutAxum { named: Option<&'a Id> },
+    /// A handler or a layer takes the `Visit` as an argument.
+    VisitTaken,
+    /// A handler or a layer takes the `Session` as an argument.
+    SessionTaken,
+    /// A guard is about to ask mStudio about this instance.
+    GuardBegins { instance_id: &'a str },
+    /// mStudio has confirmed a guard's instance.
+    GuardPassed,
+    /// The handler has answered with a page.
+    PageMade,
+}
 
 /// The default is that of a request without a session, and changes nothing.
 #[derive(Default)]
@@ -105,56 +121,50 @@ impl Tab {
         }
     }
 
-    /// The detour for a program that sends it by itself, before its page runs.
-    pub(super) fn detour_to_offer(&self, named: Option<&Id>) -> Option<String> {
-        if self.interrupter.is_some() {
-            return None;
-        }
-        self.detour_to(named.or(self.claimed.as_ref())?)
-    }
+    /// The location of the detour, if one is due at this `moment`. The first row that fits decides.
+    pub(crate) fn detour(&self, moment: Moment<'_>) -> Option<String> {
+        use Moment::{GuardBegins, GuardPassed, PageMade, SessionTaken, VisitTaken, WithoutAxum};
 
-    /// Keeps a tab on the instance that it has. One that has none waits, since the handler may name one.
-    pub(crate) fn detour_before_handler(&self) -> Option<String> {
-        self.detour_to(self.claimed.as_ref()?).filter(|_| self.has_own_instance())
-    }
+        let (claimed, subject) = (self.claimed.as_ref(), self.subject());
+        let is_claimed = |id: &str| is_same(&self.claimed, id);
+        let instance_id = match (moment, &subject) {
+            // Such a program cannot be interrupted, so its detour comes before the page.
+            (WithoutAxum { named }, _) if self.interrupter.is_none() => named.or(claimed)?,
 
-    /// The detour of a write that takes a visit. It cannot wait to be asked, since it must not run twice.
-    pub(crate) fn detour_before_write(&self) -> Option<String> {
-        self.detour_before_handler().filter(|_| !self.is_read)
-    }
+            // Before the handler, a tab keeps the instance that it has. One that has none waits, since the
+            // handler may name one. A write cannot wait to be asked, because it must not begin twice.
+            (VisitTaken, _) if self.has_own_instance() && !self.is_read => claimed?,
+            (SessionTaken, _) if self.has_own_instance() => claimed?,
+            _ if !self.is_read => return None,
 
-    /// The claimed instance needs no confirming to get into the address, which saves a call to mStudio.
-    pub(crate) fn detour_before_guard(&self, instance_id: &str) -> Option<String> {
-        self.detour_at_guard().filter(|_| is_same(&self.claimed, instance_id))
-    }
+            // Only the claimed instance gets into the address unconfirmed, which saves a call to mStudio.
+            (GuardBegins { instance_id }, _) if !is_claimed(instance_id) => return None,
+            (GuardBegins { .. } | GuardPassed, Subject::Claimed) => claimed?,
+            // Any other named instance may be an overview's first, which must not take the tab from its own.
+            (GuardBegins { .. } | GuardPassed, Subject::Named(id)) if !self.has_own_instance() => id,
+            (GuardBegins { .. } | GuardPassed, Subject::Named(id)) if self.url_mentions(id) => id,
+            (GuardBegins { .. } | GuardPassed, Subject::Named(id)) if is_claimed(id) => claimed?,
 
-    /// The detour of a read whose guard has just passed. A write must not begin twice.
-    pub(crate) fn detour_at_guard(&self) -> Option<String> {
-        let id = match self.subject() {
-            Subject::Nothing | Subject::Unclear(_) => return None,
-            Subject::Named(id) if !self.has_own_instance() || self.url_mentions(&id) => id,
-            // It may be the first of an overview's instances, which must not take the tab from its own.
-            Subject::Named(id) if !is_same(&self.claimed, &id) => return None,
-            Subject::Named(_) | Subject::Claimed => self.claimed.clone()?,
+            // This last resort runs the whole handler again. Without it, the page's forms would name no
+            // instance, or the wrong one.
+            (PageMade, Subject::Claimed) => claimed?,
+            (PageMade, Subject::Named(id)) => id,
+
+            // Among the rest is a page about two instances, which would be sent back and forth between them.
+            _ => return None,
         };
-        self.detour_to(&id).filter(|_| self.is_read)
-    }
-
-    /// The detour to send in the place of a finished page. This last resort runs the handler again, but
-    /// the page's forms would otherwise name no instance, or the wrong one.
-    pub(crate) fn detour_after_page(&self) -> Option<String> {
-        let id = match self.subject() {
-            // A page that shows two instances would be sent back and forth between them.
-            Subject::Nothing | Subject::Unclear(_) => return None,
-            Subject::Named(id) => id,
-            Subject::Claimed => self.claimed.clone()?,
+        let is_due = match &self.in_url {
+            Some(in_url) => self.may_change_address && !in_url.eq_ignore_ascii_case(instance_id),
+            None => self.belongs_in_address(instance_id),
         };
-        self.detour_to(&id).filter(|_| self.is_read)
+        is_due.then(|| location_with_instance(&self.target, instance_id))
     }
 
-    /// Ends the handler here, if there is a `detour` and a response is still awaited.
-    pub(crate) async fn interrupt_for(&self, detour: Option<String>) -> Result<(), SignInError> {
-        let (Some(location), Some(interrupter)) = (detour, &self.interrupter) else { return Ok(()) };
+    /// Ends the handler here, if a detour is due and a response is still awaited.
+    pub(crate) async fn interrupt_at(&self, moment: Moment<'_>) -> Result<(), SignInError> {
+        let (Some(location), Some(interrupter)) = (self.detour(moment), &self.interrupter) else {
+            return Ok(());
+        };
         if interrupter.send(location).is_err() {
             return Ok(());
         }
@@ -197,14 +207,6 @@ impl Tab {
             && has_no_instance
             && self.belongs_in_address(id)
             && with_instance(target, id) == self.target
-    }
-
-    fn detour_to(&self, instance_id: &str) -> Option<String> {
-        let is_due = match &self.in_url {
-            Some(in_url) => self.may_change_address && !in_url.eq_ignore_ascii_case(instance_id),
-            None => self.belongs_in_address(instance_id),
-        };
-        is_due.then(|| location_with_instance(&self.target, instance_id))
     }
 
     fn belongs_in_address(&self, instance_id: &str) -> bool {
