@@ -1,7 +1,7 @@
 use std::{fmt, sync::Arc};
 
 use super::{
-    ErrorPage, Fragments, Frontend, OAuthClient, PublicPath, Shared,
+    ErrorPage, Fragments, Frontend, Leniency, OAuthClient, PublicPath, Shared,
     sign_in::{Refresher, cookies::Cookies, sign_out::SignedOut},
     visit::Origins,
 };
@@ -16,23 +16,22 @@ use crate::{
 pub struct FrontendBuilder {
     extension_id: String,
     cookie_secret: Option<Secret>,
-    extension_secret: Option<Secret>,
+    pub(super) extension_secret: Option<Secret>,
     api_url: Option<String>,
     client: Option<reqwest::ClientBuilder>,
     oauth: Option<OAuthClient>,
-    storage: Option<Arc<dyn InstanceReader>>,
-    public_url: Option<String>,
-    trusted_origins: Vec<String>,
-    error_page: Option<ErrorPage>,
-    is_strict: bool,
+    pub(super) storage: Option<Arc<dyn InstanceReader>>,
+    pub(super) public_url: Option<String>,
+    pub(super) trusted_origins: Vec<String>,
+    pub(super) error_page: Option<ErrorPage>,
+    pub(super) leniency: Leniency,
 }
 
 impl FrontendBuilder {
-    /// Without a cookie secret the frontend serves fragments only, and a sign-in says what is missing.
-    pub(super) fn new(extension_id: String, cookie_secret: Option<Secret>) -> Self {
+    pub(super) fn new(extension_id: String) -> Self {
         Self {
             extension_id,
-            cookie_secret,
+            cookie_secret: None,
             extension_secret: None,
             api_url: None,
             client: None,
@@ -41,8 +40,12 @@ impl FrontendBuilder {
             public_url: None,
             trusted_origins: Vec::new(),
             error_page: None,
-            is_strict: false,
+            leniency: Leniency::Strict,
         }
+    }
+
+    pub(super) fn with_storage(self, storage: impl InstanceReader) -> Self {
+        Self { storage: Some(Arc::new(storage)), ..self }
     }
 
     /// Turns sign-in for pages on: at least 32 random characters, the same on all replicas.
@@ -71,7 +74,7 @@ impl FrontendBuilder {
 
     /// The extension's own secret (not an instance's), which a fragment's user usually needs for the API.
     pub fn extension_secret(self, secret: impl Into<Secret>) -> Self {
-        Self { extension_secret: Some(secret.into()), ..self.made_strict() }
+        Self { extension_secret: Some(secret.into()), ..self }
     }
 
     /// Where browsers reach the pages. If it has a path, [`Visit::link`](super::Visit::link), signing
@@ -80,14 +83,14 @@ impl FrontendBuilder {
     /// Behind a proxy that changes `Host`, WebSockets and older browsers' forms cannot be told from
     /// another site's without it.
     pub fn public_url(self, url: impl Into<String>) -> Self {
-        Self { public_url: Some(url.into()), ..self.made_strict() }
+        Self { public_url: Some(url.into()), ..self }
     }
 
     /// Lets the forms of another origin, such as `https://admin.example`, write with the user's
     /// session. Call it once for each.
     pub fn trusted_origin(mut self, origin: impl Into<String>) -> Self {
         self.trusted_origins.push(origin.into());
-        self.made_strict()
+        self
     }
 
     /// Renders the HTML for each [`SignInError`](super::SignInError) and
@@ -95,7 +98,7 @@ impl FrontendBuilder {
     /// among them. Escape the error's text. Status and headers stay, and fragments get plain text.
     #[cfg(feature = "axum")]
     pub fn error_page(self, render: impl Fn(&super::SignInError) -> String + Send + Sync + 'static) -> Self {
-        Self { error_page: Some(Box::new(render)), ..self.made_strict() }
+        Self { error_page: Some(Box::new(render)), ..self }
     }
 
     /// The frontend.
@@ -103,6 +106,7 @@ impl FrontendBuilder {
     /// # Errors
     /// If the cookie secret is too short or is missing for OAuth, or an ID, secret or URL is unusable.
     pub fn build(self) -> Result<Frontend, ConfigError> {
+        let leniency = self.leniency_in_effect();
         let extension_id = required_id("extension_id", &self.extension_id)?;
         let cookies = Cookies::new(self.cookie_secret.as_ref(), &extension_id)?;
         if self.oauth.is_some() && self.cookie_secret.is_none() {
@@ -120,7 +124,7 @@ impl FrontendBuilder {
             origins,
             storage: self.storage,
             error_page: self.error_page,
-            is_strict: self.is_strict,
+            leniency,
             refresher: Refresher::new(service.clone(), oauth.clone(), signed_out.clone(), writes),
             signed_out,
             extension_id,
@@ -128,33 +132,6 @@ impl FrontendBuilder {
             oauth,
             service,
         })))
-    }
-}
-
-/// For a frontend from [`Frontend::builder`].
-impl FrontendBuilder {
-    /// Refuses a write or a script's read that names none of several open instances, where it would
-    /// act on the last one with a warning. Pages then have their instance in the URL from the start,
-    /// and a WebSocket counts as a write.
-    ///
-    /// Each of `storage`, `extension_secret`, `public_url`, `trusted_origin` and `error_page` turns this on too.
-    #[deprecated(since = "0.1.1", note = "use `Frontend::with_storage`, which is always strict")]
-    pub fn strict(self) -> Self {
-        self.made_strict()
-    }
-
-    /// Where the guards of a [`Visit`](super::Visit) read the instance.
-    #[deprecated(since = "0.1.1", note = "use `Frontend::with_storage`")]
-    pub fn storage(self, storage: impl InstanceReader) -> Self {
-        self.with_storage(storage)
-    }
-
-    pub(super) fn with_storage(self, storage: impl InstanceReader) -> Self {
-        Self { storage: Some(Arc::new(storage)), ..self.made_strict() }
-    }
-
-    fn made_strict(self) -> Self {
-        Self { is_strict: true, ..self }
     }
 }
 

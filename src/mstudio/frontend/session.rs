@@ -2,11 +2,11 @@ use std::{fmt, sync::Arc};
 
 use super::{
     AccessToken, Frontend, SignInError,
-    guards::{Memo, check_scopes, confirm, enabled_in, roles},
+    guards::{Memo, confirm, roles},
     sign_in::{SignIn, SignIns},
     visit::{Claim, Moment, Tab},
 };
-use crate::mstudio::{Instance, InstanceReader, event::Id};
+use crate::mstudio::{Instance, event::Id};
 
 const NOT_OPENED: &str =
     "you are not signed in for this project or organisation: open this extension from mStudio";
@@ -22,11 +22,11 @@ pub struct Session {
     user_id: Option<Id>,
     claim: Claim,
     is_named_by_handler: bool,
-    tab: Arc<Tab>,
+    pub(super) tab: Arc<Tab>,
     token: AccessToken,
     /// The instance whose link gave the token. It may work for others too.
     token_opened_for: Option<Id>,
-    set_cookie: Option<String>,
+    pub(super) set_cookie: Option<String>,
     confirmed: Memo<Instance>,
     roles: Memo<Option<String>>,
 }
@@ -97,21 +97,6 @@ impl Session {
         instance_id
     }
 
-    /// The `Set-Cookie` value to send, if the session was just refreshed.
-    #[deprecated(since = "0.1.1", note = "use `Visit::set_cookies`")]
-    pub fn set_cookie(&self) -> Option<&str> {
-        self.set_cookie.as_deref()
-    }
-
-    /// This session, as if its link had named `instance_id` and no context. It is for a visitor who
-    /// picks an instance, as after OAuth. Nothing is checked yet, and the cookie is not changed.
-    #[must_use]
-    #[deprecated(since = "0.1.1", note = "use `Visit::for_instance`")]
-    pub fn for_instance(&self, instance_id: &str) -> Self {
-        self.tab.note_named(instance_id);
-        self.named(instance_id)
-    }
-
     pub(super) fn named(&self, instance_id: &str) -> Self {
         let claim = Claim::Named { instance_id: Some(instance_id.into()), context_id: None };
         let mut session = Self { claim, is_named_by_handler: true, ..self.clone() };
@@ -146,19 +131,7 @@ impl Session {
         Ok(instance)
     }
 
-    /// Like [`confirm`](Self::confirm), for `instance_id` in any context. Each call asks anew.
-    ///
-    /// # Errors
-    /// If that does not hold, or mStudio is unavailable.
-    #[deprecated(since = "0.1.1", note = "use `Visit::for_instance` and `Visit::require_user`")]
-    pub async fn confirm_instance(&self, instance_id: &str) -> Result<Instance, SignInError> {
-        self.tab.note_named(instance_id);
-        let instance = self.named(instance_id).ask_about(instance_id).await?;
-        self.tab.interrupt_at(Moment::GuardPassed).await?;
-        Ok(instance)
-    }
-
-    async fn ask_about(&self, instance_id: &str) -> Result<Instance, SignInError> {
+    pub(super) async fn ask_about(&self, instance_id: &str) -> Result<Instance, SignInError> {
         let is_borrowed =
             self.token_opened_for.as_ref().is_some_and(|id| !id.eq_ignore_ascii_case(instance_id));
         let found = confirm::read(&self.token, instance_id).await.map_err(|error| match error.status() {
@@ -166,44 +139,6 @@ impl Session {
             _ => SignInError::from_read(error, "extension:read"),
         })?;
         found.usable_by(&self.frontend.0.extension_id)
-    }
-}
-
-/// Guards. Each [confirms](Self::confirm) the instance first, so it fails whenever that does.
-impl Session {
-    /// Checks that the instance has consent for all of `scopes`, and gives it as mStudio has it.
-    ///
-    /// # Errors
-    /// [`SignInError::MissingScopes`] if it has not.
-    #[deprecated(since = "0.1.1", note = "use `Visit::require_user` and `User::require_scopes`")]
-    pub async fn require_scopes(&self, scopes: &[&str]) -> Result<Instance, SignInError> {
-        let instance = self.confirm().await?;
-        check_scopes(instance.scopes(), scopes)?;
-        Ok(instance)
-    }
-
-    /// Checks that the instance is in your storage and enabled there, and gives it as stored.
-    ///
-    /// # Errors
-    /// [`SignInError::NotStoredYet`] if its webhook has not arrived; others if it is disabled or storage fails.
-    #[deprecated(since = "0.1.1", note = "use `Visit::require_user`")]
-    pub async fn require_stored(
-        &self,
-        storage: &(impl InstanceReader + ?Sized),
-    ) -> Result<Instance, SignInError> {
-        enabled_in(storage, self.confirm().await?.id()).await
-    }
-
-    /// Checks that the user has one of `roles` in the instance's project or customer, and gives that role.
-    ///
-    /// It very likely needs the scope `project:read` or `customer:read`.
-    ///
-    /// # Errors
-    /// [`SignInError::Forbidden`] if they have another role or none.
-    #[deprecated(since = "0.1.1", note = "use `Visit::require_role`")]
-    pub async fn require_role(&self, roles: &[&str]) -> Result<String, SignInError> {
-        roles::check_names(roles)?;
-        roles::among(self.role().await?, roles)
     }
 
     pub(super) async fn role(&self) -> Result<Option<String>, SignInError> {

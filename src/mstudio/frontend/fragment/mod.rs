@@ -1,12 +1,9 @@
 //! Fragments need no cookie: each request brings a token that mStudio has signed.
 
-mod builder;
 mod session;
 
 use std::{fmt, sync::Arc};
 
-#[allow(deprecated, reason = "it stays exported")]
-pub use builder::FragmentsBuilder;
 use jsonwebtoken::{Algorithm, DecodingKey};
 use serde::Deserialize;
 use session::Claims;

@@ -4,11 +4,10 @@ use serde_json::{Value, json};
 use super::{Fragments, Shared};
 use crate::{
     mstudio::{
-        Instance, InstanceReader,
         event::{Context, Id},
         frontend::{
             AccessToken, SignInError,
-            guards::{Memo, check_scopes, enabled_in, roles},
+            guards::{Memo, check_scopes, roles},
         },
     },
     outbound::client::Call,
@@ -141,30 +140,6 @@ impl FragmentSession {
     /// [`SignInError::MissingScopes`] if it has not.
     pub fn require_scopes(&self, scopes: &[&str]) -> Result<(), SignInError> {
         check_scopes(self.scopes(), scopes)
-    }
-
-    /// Checks that the instance is in your storage and enabled there, and gives it as stored.
-    ///
-    /// # Errors
-    /// [`SignInError::NotStoredYet`] if storage lacks it; others if it is disabled or storage fails.
-    #[deprecated(since = "0.1.1", note = "use `Visit::require_fragment_user`")]
-    pub async fn require_stored(
-        &self,
-        storage: &(impl InstanceReader + ?Sized),
-    ) -> Result<Instance, SignInError> {
-        enabled_in(storage, self.instance_id()).await
-    }
-
-    /// Checks that the user has one of `roles` in the instance's project or customer, and gives that role.
-    ///
-    /// It very likely needs the scope `project:read` or `customer:read`.
-    ///
-    /// # Errors
-    /// [`SignInError::Forbidden`] if they have another role or none; others if the [`exchange`](Self::exchange) fails.
-    #[deprecated(since = "0.1.1", note = "use `Visit::require_role`")]
-    pub async fn require_role(&self, roles: &[&str]) -> Result<String, SignInError> {
-        roles::check_names(roles)?;
-        roles::among(self.role().await?, roles)
     }
 
     pub(crate) async fn role(&self) -> Result<Option<String>, SignInError> {

@@ -149,6 +149,11 @@ impl SignIns {
         self.valid.len() > 1
     }
 
+    /// The browser's instance, if it has opened no other.
+    pub(crate) fn only_instance_id(&self) -> Option<&str> {
+        self.last_opened().filter(|_| !self.are_several())?.instance_id()
+    }
+
     pub(crate) fn find(&self, instance_id: &str) -> Option<&SignIn> {
         self.valid.iter().find(|sign_in| sign_in.is_for(Some(instance_id)))
     }

@@ -59,16 +59,15 @@ fn claim_by_cookies(frontend: &Frontend, request: &Request, sign_ins: &SignIns, 
     let shows_its_instance = purpose::is_navigation(request) && !is_write(frontend, request);
     if !sign_ins.are_several() || shows_its_instance {
         Claim::of_link(last)
-    } else if frontend.0.is_strict {
-        Claim::Ambiguous
     } else {
-        Claim::guessed(last)
+        frontend.0.leniency.guess(last).map_or(Claim::Ambiguous, Claim::Guessed)
     }
 }
 
 fn is_write(frontend: &Frontend, request: &Request) -> bool {
     // Any origin can open a WebSocket, and write through it.
-    !purpose::is_read(request) || (purpose::is_socket(request) && frontend.0.is_strict)
+    !purpose::is_read(request)
+        || (purpose::is_socket(request) && !frontend.0.leniency.takes_sockets_for_reads())
 }
 
 /// All cookies as one text. HTTP/2 may split the header, and someone else's cookie that is not

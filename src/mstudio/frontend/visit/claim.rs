@@ -1,10 +1,8 @@
 //! Which instance a request is about, by the visitor's word.
 
-use std::sync::{Arc, Once};
-
 use crate::mstudio::{
     event::Id,
-    frontend::{SignInError, query::Query, sign_in::SignIn},
+    frontend::{SignInError, deprecated::Guess, query::Query, sign_in::SignIn},
 };
 
 const NOT_IN_LINK: &str = "the link names no instance: add `extensionInstanceId=:extensionInstanceId` to the frontend's URL in mStudio";
@@ -14,11 +12,10 @@ const NOT_IN_REQUEST: &str = "this extension is open for several projects or org
 pub(crate) enum Claim {
     /// By the request, its referrer, the handler, or the link that the browser opened.
     Named { instance_id: Option<Id>, context_id: Option<Id> },
-    /// A write or a script's read names none of several, and the frontend is not strict. It takes the
-    /// last one, and warns when that is first used.
-    Guessed { last: Box<Claim>, warning: Arc<Once> },
-    /// The same on a strict frontend, where it has none.
+    /// A write or a script's read names none of several, so it has no instance.
     Ambiguous,
+    /// The same on a lenient frontend.
+    Guessed(Guess),
 }
 
 impl Claim {
@@ -34,15 +31,11 @@ impl Claim {
         Self::Named { instance_id: query.instance_id().map(Id::from), context_id }
     }
 
-    pub(crate) fn guessed(last: &SignIn) -> Self {
-        Self::Guessed { last: Box::new(Self::of_link(last)), warning: Arc::new(Once::new()) }
-    }
-
     /// The instance, unless it is only a guess.
     pub(super) fn named_instance(&self) -> Option<&Id> {
         match self {
             Self::Named { instance_id, .. } => instance_id.as_ref(),
-            Self::Guessed { .. } | Self::Ambiguous => None,
+            Self::Guessed(_) | Self::Ambiguous => None,
         }
     }
 
@@ -50,12 +43,7 @@ impl Claim {
     pub(crate) fn ids(&self) -> (Option<&str>, Option<&str>) {
         match self {
             Self::Named { instance_id, context_id } => (instance_id.as_deref(), context_id.as_deref()),
-            Self::Guessed { last, warning } => {
-                warning.call_once(|| {
-                    tracing::warn!(target: "exthooks", "a write or a script's read names none of the instances that its browser has opened, so it acts on the last one: add `extensionInstanceId` to its URL, and start with `Frontend::with_storage` to refuse such requests");
-                });
-                last.ids()
-            }
+            Self::Guessed(guess) => guess.ids(),
             Self::Ambiguous => (None, None),
         }
     }

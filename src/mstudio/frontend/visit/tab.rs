@@ -26,7 +26,7 @@ use crate::{
         frontend::{
             Frontend, SignInError,
             query::{Query, location_with_instance, with_instance},
-            sign_in::{SignIn, SignIns},
+            sign_in::SignIns,
         },
     },
     support::lock,
@@ -56,7 +56,6 @@ pub(crate) enum Moment<'a> {
 pub(crate) struct Tab {
     target: String,
     is_read: bool,
-    is_strict: bool,
     may_change_address: bool,
     /// False after OAuth, until a URL names one. A page then cannot slip to another instance.
     has_instances: bool,
@@ -64,6 +63,7 @@ pub(crate) struct Tab {
     in_url: Option<Id>,
     in_referrer: Option<Id>,
     only_one_opened: Option<Id>,
+    left_out_of_address: Option<Id>,
     asked: Mutex<Asked>,
     interrupter: Option<Interrupter>,
 }
@@ -81,17 +81,16 @@ impl Tab {
         // Another site's callback may have a signed query, which must stay as it is.
         let may_be_signed =
             purpose::is_from_another_origin(request) && !query.is_empty() && query.instance_id().is_none();
-        let only_sign_in = sign_ins.last_opened().filter(|_| !sign_ins.are_several());
         Self {
             target: request.target().to_owned(),
             is_read: purpose::is_read(request),
-            is_strict: frontend.0.is_strict,
             may_change_address: purpose::may_become_address(request) && !may_be_signed,
             has_instances: claim.named_instance().is_some() || sign_ins.are_several(),
             claimed: claim.named_instance().cloned(),
             in_url: query.instance_id().map(Id::from),
             in_referrer: in_referrer.map(Id::from),
-            only_one_opened: only_sign_in.and_then(SignIn::instance_id).map(Id::from),
+            only_one_opened: sign_ins.only_instance_id().map(Id::from),
+            left_out_of_address: frontend.0.leniency.left_out_of_address(sign_ins).map(Id::from),
             asked: Mutex::default(),
             interrupter,
         }
@@ -210,9 +209,7 @@ impl Tab {
     }
 
     fn belongs_in_address(&self, instance_id: &str) -> bool {
-        // A strict frontend names even a browser's only instance, since another tab may open a second.
-        let goes_without_saying = !self.is_strict && is_same(&self.only_one_opened, instance_id);
-        self.may_change_address && self.has_instances && !goes_without_saying
+        self.may_change_address && self.has_instances && !is_same(&self.left_out_of_address, instance_id)
     }
 
     /// False if the claim is merely to the last of several that the browser has opened.

@@ -1,8 +1,8 @@
+//! A verifier of fragments' tokens without a frontend.
 #![allow(deprecated, reason = "this file is the deprecated builder")]
 
-use super::Fragments;
 use crate::{
-    mstudio::{access_token::OwnWrites, service::api_service},
+    mstudio::{access_token::OwnWrites, frontend::Fragments, service::api_service},
     outbound::Service,
     support::{ConfigError, Secret},
 };
@@ -33,7 +33,7 @@ pub struct FragmentsBuilder {
 
 #[deprecated(since = "0.1.1", note = "use `FrontendBuilder`")]
 impl FragmentsBuilder {
-    /// The extension's own secret (not an instance's), which [`exchange`](super::FragmentSession::exchange) usually needs.
+    /// The extension's own secret (not an instance's), which [`exchange`](crate::frontend::FragmentSession::exchange) usually needs.
     pub fn extension_secret(self, secret: impl Into<Secret>) -> Self {
         Self { extension_secret: Some(secret.into()), ..self }
     }
