@@ -48,8 +48,12 @@ impl FrontendBuilder {
         Self { storage: Some(Arc::new(storage)), ..self }
     }
 
-    /// Turns sign-in for pages on: at least 32 random characters, the same on all replicas.
-    /// The cookies are encrypted under it, so changing it signs everyone out.
+    /// Turns sign-in for pages on: at least 32 random characters, the same on all replicas. The cookies are
+    /// encrypted under it, so changing it signs everyone out. Fragments need none.
+    ///
+    /// The cookies are `HttpOnly` and `Secure`, and last a day. They are `SameSite=Lax`, because a strict
+    /// cookie is not sent after a link from another site. Another user's sign-in link replaces them.
+    /// [`Session`](super::Session) describes the tokens that they hold.
     pub fn cookie_secret(self, secret: impl Into<Secret>) -> Self {
         Self { cookie_secret: Some(secret.into()), ..self }
     }
@@ -67,12 +71,18 @@ impl FrontendBuilder {
         Self { client: Some(client), ..self }
     }
 
-    /// Enables [`begin_oauth`](Frontend::begin_oauth) and [`finish_oauth`](Frontend::finish_oauth).
+    /// Enables [`begin_oauth`](Frontend::begin_oauth) and [`finish_oauth`](Frontend::finish_oauth). The
+    /// flow ends in the same cookie as a sign-in link, so it needs the
+    /// [`cookie_secret`](Self::cookie_secret).
     pub fn oauth(self, client: OAuthClient) -> Self {
         Self { oauth: Some(client), ..self }
     }
 
-    /// The extension's own secret (not an instance's), which a fragment's user usually needs for the API.
+    /// The extension's own secret (not an instance's), which you generate in mStudio.
+    ///
+    /// Every guard but [`FragmentUser`](super::FragmentUser) exchanges a fragment's session token for an
+    /// access token, and that usually takes this secret. Without it those guards answer 500, and say what
+    /// is missing.
     pub fn extension_secret(self, secret: impl Into<Secret>) -> Self {
         Self { extension_secret: Some(secret.into()), ..self }
     }
@@ -86,8 +96,28 @@ impl FrontendBuilder {
         Self { public_url: Some(url.into()), ..self }
     }
 
-    /// Lets the forms of another origin, such as `https://admin.example`, write with the user's
-    /// session. Call it once for each.
+    /// Lets the forms of another origin, such as `https://admin.example`, write with the user's session.
+    /// Call it once for each.
+    ///
+    /// A form on another subdomain of your site gets your cookies sent along, whatever their `SameSite`. So
+    /// a write has no session if another origin could have sent it without a CORS preflight. A guard then
+    /// answers 403, or 401 if the request brought no valid cookie.
+    ///
+    /// | Request from another origin | Has a session |
+    /// |---|---|
+    /// | GET, HEAD, OPTIONS | yes |
+    /// | POST with a form's content type, with plain text or with none; a browser's ping or report | only from a trusted origin |
+    /// | WebSocket | only from a trusted origin |
+    /// | A script's request with another method or content type | yes: your CORS policy decides |
+    /// | A script's request with a bearer token, `X-Requested-With: XMLHttpRequest`, `X-CSRF-Token`, `X-XSRF-Token`, `X-Session-Token` or `HX-Request` | yes: your CORS policy decides |
+    ///
+    /// Other headers cause a preflight too, but cannot be told from those that a proxy adds. Name such an
+    /// origin as trusted. Do not let a proxy add a bearer token, since requests would then look
+    /// preflighted.
+    ///
+    /// The header `Sec-Fetch-Site` says where a request came from. Without it, `Origin` is compared with
+    /// the [public URL](Self::public_url) or with `Host`, so set the public URL if your proxy changes
+    /// `Host`. A request with neither header is not a browser's, and passes.
     pub fn trusted_origin(mut self, origin: impl Into<String>) -> Self {
         self.trusted_origins.push(origin.into());
         self

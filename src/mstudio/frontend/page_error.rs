@@ -8,10 +8,16 @@ use crate::{
 
 /// Why a page, a fragment or a callback failed. The `?` operator converts any error into it.
 ///
-/// A [`SignInError`] stays what it is, and an [`ApiError`] becomes one if it is a refusal or an
-/// outage. So does a value that is too large, or whose instance is gone. Any other error is logged, and the
-/// user gets a 500 that does not quote it.
-/// [`new`](Self::new) makes one with a status and a message of your own.
+/// | Error | Answer |
+/// |---|---|
+/// | One from [`new`](Self::new) | your status, and your message as plain text |
+/// | [`SignInError`], from a guard | its [`status`](SignInError::status), and its text, which is fit to show |
+/// | [`ApiError`] with status 401 | 401 |
+/// | `ApiError` with status 403 or 404 | 403 |
+/// | `ApiError` from an outage or a long rate limit | 503. After a rate limit it has `Retry-After` |
+/// | `ApiError` from a call as an instance, for a caller who is no user | as [`blaming_the_instance`](Self::blaming_the_instance) says |
+/// | `ValueError` for an instance that is gone, or a value that is too large | 409, or 413 |
+/// | Any other | 500. The cause goes to the log only |
 ///
 /// With axum it is a response. Elsewhere, convert it with `SignInError::from`.
 #[derive(Clone, Debug)]

@@ -11,10 +11,21 @@ use crate::mstudio::{Instance, event::Id};
 const NOT_OPENED: &str =
     "you are not signed in for this project or organisation: open this extension from mStudio";
 
-/// A signed-in user of an external frontend.
+/// A signed-in user of a page.
 ///
-/// It proves who they are, not which instance they may use. The guards of a [`Visit`](super::Visit)
-/// check that, and most pages need only those.
+/// It proves who they are, not which instance they may use. The guards of a [`Visit`](super::Visit) check
+/// that, and most pages need only those. With axum it is an extractor, and so is `Option<Session>`.
+///
+/// # Tokens
+///
+/// Each instance keeps its own token in the browser's cookies, since mittwald does not say whether one
+/// works for another. A browser keeps the latest that fit in 5,000 bytes, which is about seven. For any
+/// other instance the last link's token is tried. If mStudio refuses it, the user is told to open the
+/// extension from mStudio. If a signed-out browser opens two links at the same moment, it keeps only one.
+///
+/// A request refreshes a token that has under five minutes left. That happens once, however many requests
+/// arrive. A refresh ends the old token, so a call that it overtakes is repeated with the new one. That
+/// holds within one process. With several replicas, use sticky sessions, or such a request can get one 401.
 #[derive(Clone)]
 pub struct Session {
     frontend: Frontend,

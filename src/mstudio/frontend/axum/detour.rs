@@ -27,7 +27,7 @@ pub(super) async fn run_page(
     next: Next,
     mut interruptions: UnboundedReceiver<String>,
 ) -> Response {
-    // A form gets its detour at this moment or not at all, so no other body needs to outlive its handler.
+    // A form gets a detour only if a `Session` would get one, so no other body has to outlive its handler.
     let form = visit.tab.detour(Moment::SessionTaken).map(|_| SharedBody::share(request.body_mut()));
     let location = tokio::select! {
         biased;

@@ -27,11 +27,71 @@ use super::{
 use crate::inbound;
 
 impl Frontend {
-    /// Runs [`visit`](Self::visit) for each request to `pages`, sends its redirects and cookies,
-    /// and makes [`Visit`](super::Visit), [`Session`](super::Session) and
-    /// [`FragmentUser`](super::FragmentUser) extractors there.
+    /// Runs [`visit`](Self::visit) for each request to `pages`, sends its redirects and cookies, and makes
+    /// [`Visit`](super::Visit), [`Session`](super::Session) and [`FragmentUser`](super::FragmentUser)
+    /// extractors there. An `Extension` does this with the routes that you give it.
     ///
-    /// A route that asks for no session, user or link keeps its URL and its redirects.
+    /// The rest concerns only pages behind a sign-in link or OAuth, and not fragments.
+    ///
+    /// # The redirect that adds the instance
+    ///
+    /// A browser's tabs share their cookies, so each tab keeps its instance in its address. When a link or
+    /// a form drops the query, the answer is a 307 to the same URL with `extensionInstanceId`. The same
+    /// happens when a read's URL names another instance than its handler does. So a route with a session
+    /// must accept that parameter. A URL from [`Visit::link`](super::Visit::link) has it already.
+    ///
+    /// A *read* is a GET, HEAD, OPTIONS or CONNECT, and any other request is a *write*. A tab *has an
+    /// instance* if the URL or the referrer names one, or if the browser has opened only one. The first row
+    /// that fits says when the 307 comes.
+    ///
+    /// | Request | When it gets the 307 | What of the handler runs twice |
+    /// |---|---|---|
+    /// | A write in a tab that has an instance | when it takes a `Visit` or `Session`, even if it calls no guard | nothing |
+    /// | Any other write | never | nothing |
+    /// | A read that takes a `Session`, in a tab that has an instance | when it takes the `Session` | nothing |
+    /// | A read that takes the tab from its instance to one that the handler names, and whose URL does not hold that ID as a path segment or parameter | after the page is made | all of it, even if it calls a guard first |
+    /// | A read that calls a guard | at its first guard | the code up to that guard |
+    /// | A read that only asks for a session or a link | after the page is made | all of it |
+    /// | Any other read | never | nothing |
+    ///
+    /// Only a page with the status 200 that is no download is replaced after it is made, and the 307 keeps
+    /// the cookies that it has set. [`Visit::for_instance`](super::Visit::for_instance) describes handlers
+    /// that use several instances.
+    ///
+    /// A GET that spends a one-time token should call a guard before it does so. If its handler names an
+    /// instance, put that ID into the URL too.
+    ///
+    /// These requests get no 307:
+    ///
+    /// - A script's request keeps its URL, unless it accepts `text/html` or is one of htmx's boosted links
+    ///   or forms. A request with `hx-push-url` looks like any other for a part of a page, so make its URL
+    ///   with `Visit::link`.
+    /// - A request from another site keeps a query that names no instance, since that query may be signed.
+    /// - A route that takes neither a `Visit` nor a `Session` keeps its URL and its redirects. So does a
+    ///   read that takes a `Visit` and asks it for no session, user or link. A tab that passes through such
+    ///   a route loses its instance, unless the link to it came from `Visit::link`. To prevent that, give
+    ///   its handler an argument of the type `Option<Session>`.
+    ///
+    /// # Layers run for both requests
+    ///
+    /// Your layers run before the 307 and again after it, and so do extractors that come before the `Visit`
+    /// or `Session`. A layer that spends a single-use token would therefore refuse the repeated request.
+    /// There are two remedies:
+    ///
+    /// - Make the form's action or the link with `Visit::link`, so that no 307 is needed.
+    /// - Put the layer on `pages`, and let it bring about the 307 before it spends the token. For a write
+    ///   it is enough that the layer takes a `Visit` as an argument. For a read it must also call a guard.
+    ///
+    /// # Your own redirects
+    ///
+    /// If a handler has asked for a session, user or link, its redirect within the site gets the instance
+    /// too. One that has a query is changed only if the browser would otherwise reach another instance,
+    /// since that query may be signed.
+    ///
+    /// A read may redirect to its own URL without the instance, which a 307 would undo for ever. Its
+    /// handler and the layers on `pages` are then run again with that URL, and the browser keeps its
+    /// address. A layer that redirects like this must take the `Visit` first. This does not work inside
+    /// `Router::nest`, so wrap the outer router.
     pub fn wrap_axum<S: Clone + Send + Sync + 'static>(&self, pages: Router<S>) -> Router<S> {
         pages.layer(from_fn_with_state(self.clone(), serve))
     }

@@ -53,8 +53,12 @@ impl Fragments {
 
     /// Verifies the token from a request's `x-session-token` header.
     ///
+    /// It must be signed with EdDSA, under a key that mStudio publishes for the purpose `session_token`. It
+    /// must be for your extension, at most 5 seconds past its expiry, and at most 16 KiB long. The key is
+    /// fetched when it is first needed, and then cached.
+    ///
     /// # Errors
-    /// If it is forged, expired or for another extension, or its key cannot be fetched.
+    /// If any of that does not hold, or the key cannot be fetched.
     pub async fn verify(&self, token: &str) -> Result<FragmentSession, SignInError> {
         let serial = key_serial(token).map_err(SignInError::logged)?;
         let key = self.0.keys.get(&serial).await.map_err(SignInError::without_key)?;

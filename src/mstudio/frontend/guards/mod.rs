@@ -16,15 +16,33 @@ pub use user::{FragmentUser, User};
 use super::{SignInError, Visit};
 use crate::mstudio::InstanceReader;
 
-/// Guards.
+/// Guards. Each gives the user and the instance, or refuses the request.
+///
+/// The guards of one request share mStudio's answers for ten seconds, so a second guard asks nothing twice.
+/// Requests share none of those answers.
+///
+/// | A guard answers | When |
+/// |---|---|
+/// | 401 | there is no valid token or cookie |
+/// | 403 | the instance is disabled, the user lacks access, the role or a scope, the request is a write from another origin, or it does not say which instance it is for |
+/// | 409 | the instance is not in your storage: it was removed, or its webhook has not arrived yet |
+/// | 500 | a setting is missing, which the answer names |
+/// | 503 | mStudio is unavailable, or your storage fails or takes over 10 seconds |
 impl Visit {
     /// The user, if they have one of `roles` in the instance's project or customer, and
-    /// [`require_user`](Self::require_user) passes.
+    /// [`require_user`](Self::require_user) passes. It makes the same calls and needs the same scope as
+    /// [`require_member`](Self::require_member).
     ///
-    /// It very likely needs the scope `project:read` or `customer:read`.
+    /// | Where | Roles |
+    /// |---|---|
+    /// | Project | `owner`, `emailadmin`, `external`, `notset` |
+    /// | Customer (an organisation) | `owner`, `member`, `accountant`, `notset` |
+    ///
+    /// If you name a role that is in neither row, the log gets a warning.
     ///
     /// # Errors
-    /// [`SignInError::Forbidden`] if they have another role or none; others as for `require_user`.
+    /// [`SignInError::Forbidden`] if they have another role or none, and [`SignInError::Setup`] if `roles`
+    /// is empty; others as for `require_user`.
     pub async fn require_role(&self, roles: &[&str]) -> Result<User, SignInError> {
         roles::check_names(roles)?;
         let user = self.user_with_role().await?;
@@ -33,9 +51,12 @@ impl Visit {
     }
 
     /// The user, if they are a member of the instance's project or customer in any role, and
-    /// [`require_user`](Self::require_user) passes. That is one more call to mStudio.
+    /// [`require_user`](Self::require_user) passes. That is one more call to mStudio. In a customer,
+    /// finding the user takes a further call for each 100 members before them.
     ///
-    /// It very likely needs the scope `project:read` or `customer:read`.
+    /// It very likely needs the scope `project:read` or `customer:read`, though mittwald does not say so.
+    /// After OAuth, a role in a customer is read from the user's own memberships, and mittwald does not say
+    /// which scope that needs.
     ///
     /// # Errors
     /// [`SignInError::Forbidden`] if they are no member; others as for `require_user`.
@@ -63,16 +84,21 @@ impl Visit {
         Ok(FragmentUser { id: session.user_id().clone(), instance })
     }
 
-    /// The user, if mStudio lets them use the request's instance, and that is stored and enabled.
-    /// A request with `x-session-token` is a fragment's, and any other a page's.
+    /// The user, if mStudio lets them use the request's instance, and that is stored and enabled. A request
+    /// with `x-session-token` is a fragment's, and any other a page's.
     ///
     /// It makes one call to mStudio, and does not read the user's membership:
     /// [`require_member`](Self::require_member) does.
     ///
+    /// - A fragment's session token is exchanged for an access token, which usually needs the
+    ///   [`extension_secret`](super::FrontendBuilder::extension_secret). mittwald forbids reusing an access
+    ///   token, so each request gets its own.
+    /// - For a page, mStudio [confirms](super::Session::confirm) that the instance is the user's, your
+    ///   extension's, and not being removed. That very likely needs the scope `extension:read`. Without it
+    ///   every user gets a 403, and the log names the scope.
+    ///
     /// # Errors
     /// If any of that does not hold, or mStudio or storage is unavailable.
-    /// A fragment's token is exchanged, which usually needs the
-    /// [`extension_secret`](super::FrontendBuilder::extension_secret).
     pub async fn require_user(&self) -> Result<User, SignInError> {
         let storage = self.storage()?;
         if self.is_from_fragment() {

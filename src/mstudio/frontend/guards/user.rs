@@ -42,7 +42,7 @@ impl User {
     /// Checks that the instance has consent for all of `scopes`. It makes no call.
     ///
     /// # Errors
-    /// [`SignInError::MissingScopes`] if it has not.
+    /// [`SignInError::MissingScopes`] if it has not, which names the missing ones.
     pub fn require_scopes(&self, scopes: &[&str]) -> Result<(), SignInError> {
         check_scopes(&self.scopes, scopes)
     }
@@ -52,6 +52,9 @@ impl User {
 ///
 /// With axum, take it as an argument of your handler: anyone else is then refused before the body is read.
 /// Elsewhere [`Visit::require_fragment_user`](super::Visit::require_fragment_user) gives it.
+///
+/// It needs a valid session token in the header `x-session-token`, and a cookie does not count. mStudio is
+/// not asked about the user. A token lasts a minute, so a user who loses access is let in for up to that long.
 #[derive(Clone, Debug)]
 pub struct FragmentUser {
     pub(super) id: Id,

@@ -14,6 +14,10 @@ use crate::{
 };
 
 /// Your OAuth2 client, as registered with mittwald.
+///
+/// Its users' tokens are refreshed like those from a sign-in link. If mStudio refuses that, the
+/// `refresh_token` grant is tried, which mittwald's own client uses but does not document. A client without
+/// a secret sends its `client_id` when it redeems a code, and with that grant.
 #[derive(Clone, Debug)]
 pub struct OAuthClient {
     pub(super) id: String,

@@ -24,10 +24,32 @@ use super::{
 };
 use crate::{inbound::Request, mstudio::event::Id, support::Secret};
 
-/// A request to a page or from a fragment. It proves nothing yet: call one of its guards,
-/// such as [`require_member`](Self::require_member), for its user.
+/// A request to a page or from a fragment. It proves nothing yet: call one of its guards, such as
+/// [`require_member`](Self::require_member), for its user.
 ///
 /// With axum it is an extractor, whatever the router's state. Elsewhere [`Frontend::visit`] gives it.
+///
+/// axum reads a whole body before the handler's first line, for anyone and however slowly it comes. So a
+/// handler with a body needs a guard among its arguments: a [`FragmentUser`](super::FragmentUser), or an
+/// extractor of your own that calls a guard.
+///
+/// # Which instance a request is for
+///
+/// A fragment's session token names its instance. For a page, the first of these decides:
+///
+/// 1. the instance that your handler names with [`for_instance`](Self::for_instance)
+/// 2. `extensionInstanceId` in the request's URL
+/// 3. `extensionInstanceId` in its referrer, if that is a page of your own origin
+/// 4. the only instance that this browser has opened
+///
+/// If none applies, a user who navigates to a page gets the instance that they opened last. For a write, a
+/// WebSocket or a read by a script, the guards answer with a 403 that names the remedy. So if your script
+/// changes the address with `pushState`, keep `extensionInstanceId` in it.
+///
+/// A visitor can type any ID into a URL, so use the instance that a guard gives you.
+///
+/// A form whose URL lacks the instance can get a 307 as soon as its handler takes a `Visit`, and a page's
+/// handler can run twice. `Frontend::wrap_axum` says when.
 #[derive(Clone)]
 pub struct Visit {
     pub(super) frontend: Frontend,
@@ -89,7 +111,8 @@ impl Visit {
         self.session.clone()
     }
 
-    /// The fragment's session, from the request's `x-session-token`. A cookie does not count.
+    /// The fragment's session, from the request's `x-session-token`. A cookie does not count. This checks
+    /// only the token, and not your storage, and gives all that the token says.
     ///
     /// # Errors
     /// If there is no token, or it does not [verify](super::Fragments::verify).
@@ -115,8 +138,22 @@ impl Visit {
         self.sign_ins.last_opened().is_some()
     }
 
-    /// This visit, for an instance that your route names in its own way, as in its path. Nothing is
-    /// checked yet. Once you ask it for its user or session, the page and its redirects are for that instance.
+    /// This visit, for an instance that your route names in its own way, as in its path. Nothing is checked
+    /// yet. Once you ask it for its user or session, the page and its redirects are for that instance. A
+    /// fragment's token for another instance is refused.
+    ///
+    /// With axum, a read then gets a 307 that puts this instance into the tab's address. If the tab had
+    /// another instance, and the URL does not hold this ID as a path segment or parameter, that 307 comes
+    /// only after the page is made. The whole handler then runs twice, even if it calls a guard first.
+    ///
+    /// A handler that names several instances, as for an overview, leaves the tab on the one that it had,
+    /// unless the URL holds the ID of the first.
+    ///
+    /// A page can end up at another instance's address. That happens if it answers a write, or if its
+    /// handler uses both the request's instance and one that it names. With axum the page then gets
+    /// `Referrer-Policy: strict-origin`, so that its forms do not act on the address's instance. Give them
+    /// actions from `visit.for_instance(id).link(path)`. Do that too for a page that htmx swaps in, where
+    /// the header has no effect.
     #[must_use]
     pub fn for_instance(&self, instance_id: &str) -> Self {
         let session = self.session.clone().or_else(|error| self.session_opened_for(instance_id).ok_or(error));
@@ -133,8 +170,9 @@ impl Visit {
         Some(Session::new(&self.frontend, &self.sign_ins, live, Claim::of_link(live), self.tab.clone()))
     }
 
-    /// `url` with this visit's instance in its query. Forms, links and redirects that use it keep
-    /// their instance even where the browser sends no referrer.
+    /// `url` with this visit's instance in its query. Forms, links and redirects that use it keep their
+    /// instance even where the browser sends no referrer, and need no 307 to add it. Nothing is added if
+    /// `url` names an instance already, or if the visit has no session or no instance.
     ///
     /// If the [public URL](super::FrontendBuilder::public_url) has a path, a `url` that starts with `/`
     /// gets that path in front, unless it has it already.
@@ -149,8 +187,13 @@ impl Visit {
         }
     }
 
-    /// Signs the browser out of all instances, revokes their tokens, and leads to `path` on this site.
-    /// If mStudio does not revoke them within five seconds, the cookies still go, and a warning is logged.
+    /// Signs the browser out of all instances, revokes their tokens, and leads to `path` on this site. The
+    /// path of the [public URL](super::FrontendBuilder::public_url) goes in front, as in a
+    /// [`link`](Self::link).
+    ///
+    /// If mStudio fails to revoke the tokens or takes over five seconds, the cookies still go, and a
+    /// warning is logged. A copy of the cookies then still works on other replicas. A token that a later
+    /// sign-in link has replaced is not revoked.
     ///
     /// # Errors
     /// If the request is a write from another origin.
@@ -169,16 +212,18 @@ impl Visit {
         self.sign_ins.removals()
     }
 
-    /// What to answer with in place of the page: after a landing, or to put the instance back in
-    /// the page's URL. `wrap_axum` does that for you.
+    /// What to answer with in place of the page: after a sign-in link, or to put the instance back in the
+    /// page's URL. `wrap_axum` does that for you. Without it, also pass your own redirects through
+    /// [`link`](Self::link).
     ///
     /// If your route names its instance, ask the visit that [`for_instance`](Self::for_instance) gives.
     pub fn redirect(&self) -> Option<&Redirect> {
         self.landing.as_ref().or(self.detour.as_ref())
     }
 
-    /// The `Set-Cookie` values for the response, even for an error page. If there are any, send
-    /// `Cache-Control: no-store` too. `wrap_axum` does that for you.
+    /// The `Set-Cookie` values for the response. Send them even with an error page, since a refresh has
+    /// ended the token in the old cookie. If there are any, send `Cache-Control: no-store` too, or a cache
+    /// could hand them to the next user. `wrap_axum` does that for you.
     ///
     /// Ask after the page has run: meanwhile a token may be refreshed, or the user may sign out.
     pub fn set_cookies(&self) -> Vec<String> {
