@@ -3,6 +3,7 @@
 mod calls;
 mod detours;
 mod errors;
+mod layers;
 mod links;
 mod named;
 mod oauth;
