@@ -5,12 +5,19 @@ mod format;
 mod promises;
 mod setbacks;
 
-use std::time::Duration;
+use std::{
+    sync::{
+        Arc,
+        atomic::{AtomicUsize, Ordering::SeqCst},
+    },
+    time::Duration,
+};
 
 use exthooks::{
     follow_up::FollowUps,
     store::{MemoryStore, ProtectedStorage},
 };
+use sqlx::sqlite::SqlitePoolOptions;
 
 use super::{proxy::Proxy, *};
 use crate::follow_ups::{Scene, absence, rules, simulation};
@@ -127,17 +134,29 @@ async fn a_run_is_cancelled_before_its_lease_can_run_out() {
 #[tokio::test]
 async fn a_success_is_written_down_after_a_short_outage() {
     let database = Database::new("sqlite").await;
-    let scene = Scene::new(open(&database, Origin::Url).await);
-    let (worker, gate) = rules::gated(&scene);
+    let commits_to_refuse = Arc::new(AtomicUsize::new(0));
+    let scene = Scene::new(FollowUps::open(refusing_commits(&database, &commits_to_refuse)).await.unwrap());
     scene.set_variant("i", "1").await;
-    let outage = async {
-        eventually("a run", async || scene.told.len() == 1).await;
-        database.query("ALTER TABLE exthooks_follow_up RENAME TO away").await;
-        gate.add_permits(1);
-        tokio::time::sleep(Duration::from_millis(300)).await;
-        database.query("ALTER TABLE away RENAME TO exthooks_follow_up").await;
-    };
-    assert_eq!((tokio::join!(worker.run_due(), outage).0.unwrap(), scene.waiting().await.len()), (1, 0));
+    // The observer hears of a run between its end and the write of its success.
+    let outage = commits_to_refuse.clone();
+    let worker = scene.worker().observer(move |_| outage.store(2, SeqCst));
+
+    assert_eq!(worker.run_due().await.unwrap(), 1);
+    assert_eq!(commits_to_refuse.load(SeqCst), 0, "the write has met the whole outage");
+    assert_eq!((scene.told.len(), scene.waiting().await.len()), (1, 0));
+}
+
+/// A pool on which each commit fails and counts `left` down, until that is 0.
+fn refusing_commits(database: &Database, left: &Arc<AtomicUsize>) -> SqlPool {
+    let left = left.clone();
+    let options = SqlitePoolOptions::new().after_connect(move |connection, _| {
+        let left = left.clone();
+        let may_commit = move || left.fetch_update(SeqCst, SeqCst, |left| left.checked_sub(1)).is_err();
+        Box::pin(async move {
+            connection.lock_handle().await.map(|mut handle| handle.set_commit_hook(may_commit))
+        })
+    });
+    options.connect_lazy(&database.url).unwrap().into()
 }
 
 #[tokio::test(flavor = "multi_thread", worker_threads = 2)]

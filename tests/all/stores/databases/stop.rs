@@ -1,10 +1,13 @@
 //! After a stop, SQLite's one file holds everything.
 
+use std::sync::mpsc;
+
 use exthooks::{
     replay::Ledger,
     store::{MemoryStore, ProtectedStorage, SqlLedger},
 };
 use sqlx::{Connection, Executor, SqliteConnection};
+use tokio::{runtime::Builder, task::spawn_blocking};
 
 use super::*;
 
@@ -26,6 +29,20 @@ async fn in_the_one_file(database: &Database, select: &str) -> Vec<String> {
         process::run(process::command("cp").args(["test.db", &copy]).current_dir(folder)).await;
     assert_eq!(code, 0, "{output}");
     query(&format!("sqlite://{}/{copy}", folder.display()), select).await
+}
+
+/// Until the result is dropped, time passes only by `advance`. A clock that is merely paused would jump to the
+/// next time limit whenever SQLite's thread is at work, but it does not while a blocking task runs.
+fn stop_the_clock() -> mpsc::Sender<()> {
+    let (stopped, released) = mpsc::channel();
+    spawn_blocking(move || released.recv());
+    tokio::time::pause();
+    stopped
+}
+
+async fn on_a_running_clock<F: Future<Output = ()>>(wait: impl FnOnce() -> F + Send + 'static) {
+    let runtime = || Builder::new_current_thread().enable_time().build().unwrap();
+    spawn_blocking(move || runtime().block_on(async { wait().await })).await.unwrap();
 }
 
 const INSTANCES: &str = "SELECT id FROM extension_instance";
@@ -75,11 +92,27 @@ async fn a_reader_of_an_older_state_is_waited_for() {
     let (store, mut reader) = store_and_bystander(&database, Origin::Url).await;
     reader.execute("BEGIN; SELECT * FROM extension_instance").await.unwrap();
     Site::on(&store).apply(|signer| signer.added("j")).await;
+    let file = database.folder.path().join("test.db");
+    let size_before = file.metadata().unwrap().len();
+
+    let _stopped = stop_the_clock();
     let leave = async {
-        tokio::time::sleep(Duration::from_millis(100)).await;
+        // The file grows at the first attempt, by the pages that the reader does not hold back.
+        on_a_running_clock(move || {
+            eventually("an attempt", async move || file.metadata().unwrap().len() > size_before)
+        })
+        .await;
         reader.execute("COMMIT").await.unwrap();
+        // Only the pause before the next attempt has to pass, so the clock merely creeps.
+        loop {
+            tokio::time::advance(Duration::from_millis(1)).await;
+            on_a_running_clock(|| tokio::time::sleep(Duration::from_millis(50))).await;
+        }
     };
-    tokio::join!(store.pool().close(), leave);
+    tokio::select! {
+        () = store.pool().close() => {}
+        () = leave => {}
+    }
     assert_eq!(in_the_one_file(&database, INSTANCES).await, ["i", "j"]);
 }
 
