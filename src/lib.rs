@@ -73,17 +73,18 @@ pub use outbound::client;
 pub use serve::{Server, stop_signal};
 pub use support::{BoxError, ConfigError, Secret};
 
-// Only rustdoc sees the manual. Its snippets are tested when all the features that they use are on.
-#[cfg(any(
-    all(doc, not(doctest)),
-    all(
-        doctest,
-        feature = "cli",
-        feature = "extension",
-        feature = "postgres",
-        feature = "redis",
-        feature = "sqlite"
-    )
+// Only rustdoc sees the manual.
+#[cfg(all(doc, not(doctest)))]
+pub mod manual;
+// Its snippets are tested when all the features that they use are on. As a part of the condition above,
+// these features would label each page in the reference.
+#[cfg(all(
+    doctest,
+    feature = "cli",
+    feature = "extension",
+    feature = "postgres",
+    feature = "redis",
+    feature = "sqlite"
 ))]
 pub mod manual;
 #[cfg(all(doc, not(doctest)))]
