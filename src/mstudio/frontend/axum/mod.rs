@@ -58,6 +58,8 @@ impl Frontend {
     /// the cookies that it has set. [`Visit::for_instance`](super::Visit::for_instance) describes handlers
     /// that use several instances.
     ///
+    /// A read that got its 307 for the tab's instance can get a second one, if its handler then names another.
+    ///
     /// A GET that spends a one-time token should call a guard before it does so. If its handler names an
     /// instance, put that ID into the URL too.
     ///
@@ -66,7 +68,8 @@ impl Frontend {
     /// - A script's request keeps its URL, unless it accepts `text/html` or is one of htmx's boosted links
     ///   or forms. A request with `hx-push-url` looks like any other for a part of a page, so make its URL
     ///   with `Visit::link`.
-    /// - A request from another site keeps a query that names no instance, since that query may be signed.
+    /// - A request from another origin keeps a query that names no instance, since that query may be signed.
+    /// - After OAuth, a request gets none unless its URL or its referrer names an instance.
     /// - A route that takes neither a `Visit` nor a `Session` keeps its URL and its redirects. So does a
     ///   read that takes a `Visit` and asks it for no session, user or link. A tab that passes through such
     ///   a route loses its instance, unless the link to it came from `Visit::link`. To prevent that, give

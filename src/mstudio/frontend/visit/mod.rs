@@ -147,7 +147,7 @@ impl Visit {
     /// only after the page is made. The whole handler then runs twice, even if it calls a guard first.
     ///
     /// A handler that names several instances, as for an overview, leaves the tab on the one that it had,
-    /// unless the URL holds the ID of the first.
+    /// unless the URL holds the ID of the first. Its 307 may come only at its second guard.
     ///
     /// A page can end up at another instance's address. That happens if it answers a write, or if its
     /// handler uses both the request's instance and one that it names. With axum the page then gets
