@@ -8,10 +8,8 @@
 // A request becomes a `visit`. A page's visit has a `session`, from the browser's `sign_in`, and a
 // `fragment` brings a token. The `guards` check what either may do. `axum` wraps a router in all that.
 // What only programs of the first releases use is in `deprecated`.
-#[cfg(feature = "axum")]
-mod axum;
 mod builder;
-mod deprecated;
+mod entry_points;
 mod error;
 mod fragment;
 mod guards;
@@ -22,6 +20,11 @@ mod redirect;
 mod session;
 mod sign_in;
 mod visit;
+
+// These come last, because the reference lists a type's methods in the order of their modules.
+#[cfg(feature = "axum")]
+mod axum;
+mod deprecated;
 
 use std::{fmt, sync::Arc};
 
@@ -34,16 +37,15 @@ pub use fragment::{FragmentSession, Fragments};
 pub use guards::{FragmentUser, User};
 pub use page_error::PageError;
 use public_path::PublicPath;
-use query::Query;
 pub use redirect::Redirect;
 pub use session::Session;
 pub use sign_in::OAuthClient;
-use sign_in::{Refresher, cookies::Cookies, oauth, sign_out::SignedOut};
+use sign_in::{Refresher, cookies::Cookies, sign_out::SignedOut};
+use visit::Origins;
 pub use visit::Visit;
-use visit::{Origins, arrival};
 
 pub use super::access_token::AccessToken;
-use crate::{inbound::Request, mstudio::InstanceReader, outbound::Service};
+use crate::{mstudio::InstanceReader, outbound::Service};
 
 /// Recognises the users of an extension's pages and fragments. It signs in those who arrive from
 /// mStudio, and keeps their sessions in encrypted cookies. Clones are cheap.
@@ -66,61 +68,6 @@ struct Shared {
     leniency: Leniency,
     refresher: Arc<Refresher>,
     signed_out: Arc<SignedOut>,
-}
-
-impl Frontend {
-    /// Starts a frontend for the instances in `storage`. It serves fragments as it is, and pages once
-    /// it has a [`cookie_secret`](FrontendBuilder::cookie_secret). An `Extension` makes its own.
-    pub fn with_storage(storage: impl InstanceReader, extension_id: impl Into<String>) -> FrontendBuilder {
-        FrontendBuilder::new(extension_id.into()).with_storage(storage)
-    }
-
-    /// Recognises the user and the instance of a request, in any framework. The request needs its method,
-    /// its path and query, and all its headers, `Host` among them. The body is not read.
-    ///
-    /// If the visit has a [`redirect`](Visit::redirect), answer with that. Otherwise run the page, and send
-    /// [`set_cookies`](Visit::set_cookies) with its response.
-    ///
-    /// Only a GET spends the key of a sign-in link, and a prefetch does not. A used link still leads to its
-    /// page in a browser that is signed in as that user. Each refusal is logged with its cause, and never
-    /// with the key.
-    ///
-    /// # Errors
-    /// If the request is a sign-in link that does not work. Nobody being signed in is no error yet.
-    pub async fn visit(&self, request: &Request) -> Result<Visit, SignInError> {
-        arrival::arrive(self, request, None).await
-    }
-
-    /// Sends the visitor to mStudio to sign in, with PKCE and `state`. They have ten minutes, and end up at
-    /// the path `return_to`; anything that would leave this site becomes `/`. The path of the [public
-    /// URL](FrontendBuilder::public_url) goes in front.
-    ///
-    /// Several tabs can each have a flow. If a browser has more than six unfinished ones, its next visit
-    /// drops the oldest.
-    ///
-    /// # Errors
-    /// If no [`OAuthClient`] was given.
-    pub fn begin_oauth(&self, return_to: &str) -> Result<Redirect, SignInError> {
-        oauth::begin(self, return_to)
-    }
-
-    /// Ends the flow at the redirect URI, given that request's path with query and its `Cookie` header.
-    ///
-    /// mStudio's answer names no user and no instance. So [`User::id`] is `None`, and a page's URL or
-    /// [`Visit::for_instance`] must name the instance that the visitor picks.
-    ///
-    /// # Errors
-    /// If this browser did not begin the flow, the user declined, the code is refused, or mStudio is
-    /// unavailable.
-    pub async fn finish_oauth(&self, target: &str, cookie_header: &str) -> Result<Redirect, SignInError> {
-        oauth::finish(self, &Query::of(target), cookie_header).await.inspect_err(SignInError::log_refusal)
-    }
-
-    /// The verifier of fragments' tokens, which [`Visit`] uses. You need it only for a token that comes
-    /// another way than in `x-session-token`, as in a WebSocket's message.
-    pub fn fragments(&self) -> &Fragments {
-        &self.0.fragments
-    }
 }
 
 impl fmt::Debug for Frontend {
