@@ -23,6 +23,51 @@ impl Frontend {
     /// page in a browser that is signed in as that user. Each refusal is logged with its cause, and never
     /// with the key.
     ///
+    /// ```
+    /// use exthooks::{Request, frontend::{Frontend, SignInError}};
+    ///
+    /// /// Stands for your framework's response.
+    /// struct Response {
+    ///     status: u16,
+    ///     headers: Vec<(String, String)>,
+    ///     text: String,
+    /// }
+    ///
+    /// async fn page(frontend: &Frontend, method: &str, target: &str, headers: Vec<(&str, &str)>) -> Response {
+    ///     let visit = match frontend.visit(&Request::new(method, target, headers, "")).await {
+    ///         Ok(visit) => visit,
+    ///         Err(error) => return refusal(&error),
+    ///     };
+    ///     if let Some(redirect) = visit.redirect() {
+    ///         let headers = redirect.headers().map(|(name, value)| (name.into(), value.into()));
+    ///         return Response { status: redirect.status(), headers: headers.collect(), text: String::new() };
+    ///     }
+    ///     let mut response = match visit.require_member().await {
+    ///         Ok(user) => private(200, format!("Instance {}", user.instance().id())),
+    ///         Err(error) => refusal(&error),
+    ///     };
+    ///     // With an error too: a refresh has ended the token in the old cookie.
+    ///     for cookie in visit.set_cookies() {
+    ///         response.headers.push(("set-cookie".into(), cookie));
+    ///     }
+    ///     response
+    /// }
+    ///
+    /// fn refusal(error: &SignInError) -> Response {
+    ///     let mut response = private(error.status(), error.to_string());
+    ///     if let Some(wait) = error.retry_after() {
+    ///         response.headers.push(("retry-after".into(), wait.as_secs().to_string()));
+    ///     }
+    ///     response
+    /// }
+    ///
+    /// /// A cache that kept this response would hand one user's page and cookies to the next.
+    /// fn private(status: u16, text: String) -> Response {
+    ///     let headers = [("cache-control", "no-store"), ("content-type", "text/plain; charset=utf-8")];
+    ///     Response { status, headers: headers.map(|(name, value)| (name.into(), value.into())).into(), text }
+    /// }
+    /// ```
+    ///
     /// # Errors
     /// If the request is a sign-in link that does not work. Nobody being signed in is no error yet.
     pub async fn visit(&self, request: &Request) -> Result<Visit, SignInError> {
