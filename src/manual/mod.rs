@@ -20,7 +20,7 @@ pages! {
     databases = "docs/databases.md",
     extension = "docs/extension.md",
     follow_ups = "docs/follow-ups.md",
-    fragments = "docs/fragments.md",
+    frontend = "docs/frontend.md",
     glossary = "docs/glossary.md",
     guarantees = "docs/guarantees.md",
     guide = "docs/guide.md",

@@ -2,7 +2,7 @@
 //!
 //! A fragment's handler takes a [`FragmentUser`]. For more, a handler takes a [`Visit`] and calls one of its
 //! guards, such as [`require_role`](Visit::require_role). An `Extension` has the [`Frontend`] that makes
-//! visits. The manual compares [the guards](crate::manual::fragments), and covers
+//! visits. The manual compares [the guards](crate::manual::frontend), and covers
 //! [sign-in links and OAuth2](crate::manual::pages).
 
 // A request becomes a `visit`. A page's visit has a `session`, from the browser's `sign_in`, and a
