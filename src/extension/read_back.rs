@@ -9,11 +9,10 @@ use std::{
 };
 
 use async_trait::async_trait;
-use tokio::time::timeout;
 
 use crate::{
     chain::{Handler, Next, Outcome},
-    mstudio::{Delivery, ReadableStorage, event::Event},
+    mstudio::{Delivery, ReadableStorage, event::Event, limited_read::read_within},
     support::{BoxError, Dependency},
 };
 
@@ -54,11 +53,8 @@ impl SecretCheck {
     }
 
     async fn read_back(&self, id: &str) {
-        let (storage, id) = (self.storage.clone(), id.to_owned());
-        // As a task, so that a panic in the read does not fail a delivery that has been stored.
-        let read = tokio::spawn(async move { timeout(READ_BACK_LIMIT, storage.read_instance(&id)).await });
         // A read that fails proves nothing about secrets, and the health check reports it.
-        let Ok(Ok(Ok(instance))) = read.await else { return };
+        let Ok(instance) = read_within(READ_BACK_LIMIT, &*self.storage, id).await else { return };
         if instance.is_some_and(|instance| instance.secret().is_some()) {
             self.has_passed.store(true, Relaxed);
         } else {

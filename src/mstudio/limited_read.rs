@@ -6,7 +6,7 @@ use tokio::time::timeout;
 use super::{Instance, InstanceReader};
 use crate::{chain::panic_message, support::describe};
 
-/// Reads an instance for background work, which must go on if the user's storage hangs or panics.
+/// Reads an instance for work that must go on if the user's storage hangs or panics.
 /// The error is the cause, for the log.
 pub(crate) async fn read_within(
     limit: Duration,

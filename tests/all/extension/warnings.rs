@@ -43,3 +43,28 @@ async fn each_add_whose_secret_cannot_be_read_back_is_logged() {
         }
     }
 }
+
+#[tokio::test]
+async fn a_read_back_that_panics_fails_no_delivery_and_proves_nothing() {
+    struct PanickingReads(MemoryStore);
+
+    #[exthooks::async_trait]
+    impl exthooks::StorageWrapper for PanickingReads {
+        type Storage = MemoryStore;
+
+        fn wrapped(&self) -> &MemoryStore {
+            &self.0
+        }
+
+        async fn read(&self, _: &str) -> Result<Option<exthooks::Instance>, BoxError> {
+            panic!("a broken read")
+        }
+    }
+
+    let (studio, store) = (local_studio().await, MemoryStore::new());
+    let extension = studio.extension(PanickingReads(store.clone())).build().await.unwrap();
+    logs::start();
+    assert!(studio.signer().added("one").send(extension.receiver()).await.is_success());
+    assert!(store.instance("one").is_some());
+    assert!(!logs::take().contains(UNREADABLE));
+}
