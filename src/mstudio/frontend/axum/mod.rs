@@ -40,19 +40,9 @@ impl Frontend {
     /// happens when a read's URL names another instance than its handler does. So a route with a session
     /// must accept that parameter. A URL from [`Visit::link`](super::Visit::link) has it already.
     ///
-    /// A *read* is a GET, HEAD, OPTIONS or CONNECT, and any other request is a *write*. A tab *has an
-    /// instance* if the URL or the referrer names one, or if the browser has opened only one. The first row
-    /// that fits says when the 307 comes.
-    ///
-    /// | Request | When it gets the 307 | What of the handler runs twice |
-    /// |---|---|---|
-    /// | A write in a tab that has an instance | when it takes a `Visit` or `Session`, even if it calls no guard | nothing |
-    /// | Any other write | never | nothing |
-    /// | A read that takes a `Session`, in a tab that has an instance | when it takes the `Session` | nothing |
-    /// | A read that takes the tab from its instance to one that the handler names, and whose URL does not hold that ID as a path segment or parameter | after the page is made | all of it, even if it calls a guard first |
-    /// | A read that calls a guard | at its first guard | the code up to that guard |
-    /// | A read that only asks for a session or a link | after the page is made | all of it |
-    /// | Any other read | never | nothing |
+    /// [The manual's table](crate::manual::pages#when-the-instance-is-added-to-a-url) says when the 307 comes,
+    /// and what of the handler runs twice. A *read* there is a GET, HEAD, OPTIONS or CONNECT, and any other
+    /// request is a *write*. A URL holds an ID if that is one of its path segments or parameters.
     ///
     /// Only a page with the status 200 that is no download is replaced after it is made, and the 307 keeps
     /// the cookies that it has set. [`Visit::for_instance`](super::Visit::for_instance) describes handlers
